@@ -1,0 +1,125 @@
+"""Minimum vertex cover, weighted or not, under a time limit and with a proven bound."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from orchestrator.core.kernel import Kernel
+from orchestrator.core.knowledge import linked_sets
+
+Edge = tuple[int, int]
+# Up to here a direct search is quicker than setting up the solver.
+_MOST_EDGES_SEARCHED = 30
+
+
+class Cover(NamedTuple):
+    vertices: set[int]
+    lower_bound: float
+    """No cover weighs less."""
+    proven: bool
+    """Whether this cover is known to be a minimum one."""
+
+
+def minimum_cover(edges: Sequence[Edge], weights: Mapping[int, float], seconds: float) -> Cover:
+    """A cover of least weight, or the best found within `seconds`, with a bound on the least.
+
+    Reductions come first, then each component is solved alone. The same input gives the same
+    cover unless time runs out.
+    """
+    deadline = time.monotonic() + seconds
+    kernel = Kernel(edges, weights)
+    left = kernel.edges()
+    chosen: set[int] = set()
+    bound, proven = kernel.offset, True
+    for component in sorted(linked_sets(left), key=len):
+        part = _solve([left[at] for at in component], kernel.weights, deadline - time.monotonic())
+        chosen |= part.vertices
+        bound += part.lower_bound
+        proven &= part.proven
+    vertices = kernel.lift(chosen)
+    return Cover(vertices, _weight(vertices, weights) if proven else bound, proven)
+
+
+def _weight(vertices: set[int], weights: Mapping[int, float]) -> float:
+    return math.fsum(weights[vertex] for vertex in vertices)
+
+
+def _solve(edges: list[Edge], weights: Mapping[int, float], seconds: float) -> Cover:
+    if len(edges) <= _MOST_EDGES_SEARCHED:
+        best = _search(edges, weights)
+        return Cover(best, _weight(best, weights), True)
+    best, bound = Kernel(edges, weights).finish_greedily(), _packing_bound(edges, weights)
+    if seconds > 0 and bound < _weight(best, weights):
+        found = _integer_program(edges, weights, best, seconds)
+        if found.proven:
+            return found
+        best, bound = found.vertices, max(bound, found.lower_bound)
+    if all(weights[vertex].is_integer() for edge in edges for vertex in edge):
+        bound = math.ceil(bound - 1e-6 * max(1.0, bound) ** 0.5)
+    return Cover(best, bound, bound >= _weight(best, weights))
+
+
+def _search(edges: list[Edge], weights: Mapping[int, float]) -> set[int]:
+    """Either a busiest vertex is in the cover, or all its neighbours are."""
+    kernel = Kernel(edges, weights)
+    if not kernel.neighbours:
+        return kernel.lift(())
+    busiest = max(kernel.neighbours, key=lambda vertex: len(kernel.neighbours[vertex]))
+    left = kernel.edges()
+    options = [
+        taken | _search([edge for edge in left if taken.isdisjoint(edge)], kernel.weights)
+        for taken in ({busiest}, kernel.neighbours[busiest])
+    ]
+    return kernel.lift(min(options, key=lambda option: _weight(option, kernel.weights)))
+
+
+def _packing_bound(edges: list[Edge], weights: Mapping[int, float]) -> float:
+    """Let each edge take as much as both its ends have left: any cover pays for all of it."""
+    left = {vertex: weights[vertex] for edge in edges for vertex in edge}
+    total = 0.0
+    for a, b in edges:
+        share = min(left[a], left[b])
+        left[a] -= share
+        left[b] -= share
+        total += share
+    return total
+
+
+def _integer_program(edges: list[Edge], weights: Mapping[int, float], start: set[int], seconds: float) -> Cover:
+    import highspy
+
+    vertices, ends = np.unique(np.array(edges).ravel(), return_inverse=True)
+    costs = np.array([weights[vertex] for vertex in vertices.tolist()])
+    scale = costs.max()  # The solver's tolerances are absolute, and it takes 1e20 for infinity.
+    size, rows = len(vertices), len(edges)
+    model = highspy.HighsLp()
+    model.num_col_, model.num_row_ = size, rows
+    model.col_cost_ = costs / scale * 1e3
+    model.col_lower_, model.col_upper_ = np.zeros(size), np.ones(size)
+    model.row_lower_, model.row_upper_ = np.ones(rows), np.full(rows, highspy.kHighsInf)
+    model.integrality_ = [highspy.HighsVarType.kInteger] * size
+    model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+    model.a_matrix_.start_ = np.arange(0, 2 * rows + 1, 2)
+    model.a_matrix_.index_ = ends
+    model.a_matrix_.value_ = np.ones(2 * rows)
+
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("threads", 1)
+    solver.setOptionValue("mip_rel_gap", 0.0)
+    solver.setOptionValue("time_limit", float(seconds))
+    solver.passModel(model)
+    solver.setSolution(size, np.arange(size, dtype=np.int32), np.isin(vertices, list(start)).astype(float))
+    if solver.run() == highspy.HighsStatus.kError:
+        return Cover(start, 0.0, False)
+
+    taken = np.array(solver.getSolution().col_value) > 0.5
+    found = set(vertices[taken].tolist()) if len(taken) == size else set()
+    valid = all(a in found or b in found for a, b in edges)
+    best = min([found, start] if valid else [start], key=lambda cover: _weight(cover, weights))
+    if valid and solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        return Cover(best, _weight(best, weights), True)
+    return Cover(best, max(0.0, solver.getInfo().mip_dual_bound) * scale / 1e3, False)

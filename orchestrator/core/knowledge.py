@@ -1,0 +1,131 @@
+"""What the answers so far prove. An answer touches only its item's groups."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from orchestrator.core.bounds import Bounds
+from orchestrator.core.ordering import Ordering
+from orchestrator.core.problem import Problem
+from orchestrator.core.selection import Selection
+
+Group = Selection | Ordering
+
+
+class Knowledge:
+    """Values may fall outside their bounds: a solved group then opens again if it must."""
+
+    def __init__(self, problem: Problem, values: Mapping[int, float] | None = None) -> None:
+        self.bounds = bounds = Bounds(problem)
+        by_lower = problem.by_group(problem.ranked(problem.lower, problem.upper))
+        self.groups: Sequence[Group]
+        if problem.sort:
+            self.groups = [Ordering(bounds, members) for members in by_lower]
+        else:
+            by_upper = problem.by_group(problem.ranked(problem.upper, problem.lower == problem.upper))
+            self.groups = [
+                Selection(bounds, lows, highs, problem.top)
+                for lows, highs in zip(by_lower, by_upper, strict=True)
+            ]
+        self.groups_of = _groups_by_item(problem.size, by_lower)
+        self.open_count = sum(not group.solved for group in self.groups)
+        self.mandatory = [False] * problem.size
+        for item, value in (values or {}).items():
+            self.learn(item, value)
+
+    def learn(self, item: int, value: float) -> list[int]:
+        """Take in an answer. Returns the groups that it solved or reopened."""
+        bounds, turned = self.bounds, []
+        if bounds.known[item]:
+            return []
+        bounds.lo[item] = bounds.hi[item] = value
+        bounds.known[item] = True
+        for index in self.groups_of[item]:
+            group = self.groups[index]
+            was_solved = group.solved
+            group.learn(item, value)
+            if group.solved != was_solved:
+                self.open_count += 1 if was_solved else -1
+                turned.append(index)
+        return turned
+
+    def open_groups(self) -> list[int]:
+        return [index for index, group in enumerate(self.groups) if not group.solved]
+
+    def newly_mandatory(self, groups: Iterable[int]) -> list[int]:
+        """The items that these groups now prove mandatory, and that no group did before."""
+        found = []
+        for index in groups:
+            for item in self.groups[index].newly_mandatory():
+                if not self.mandatory[item]:
+                    self.mandatory[item] = True
+                    found.append(item)
+        return found
+
+    def contends(self, item: int) -> bool:
+        """Whether the item is unknown, and its value could still change some answer."""
+        if not self.bounds.known[item]:
+            for index in self.groups_of[item]:
+                if self.groups[index].contends(item):
+                    return True
+        return False
+
+    def partners(self, item: int) -> Iterator[int]:
+        """The items that form a witness pair with this one."""
+        if not self.bounds.known[item]:
+            for index in self.groups_of[item]:
+                yield from self.groups[index].partners(item)
+
+    def enforced_by(self, item: int) -> int | None:
+        """An item that this one's prediction enforces."""
+        if not self.bounds.known[item]:
+            for index in self.groups_of[item]:
+                if (other := self.groups[index].enforced_by(item)) is not None:
+                    return other
+        return None
+
+    def parts(self, items: Iterable[int]) -> list[list[int]]:
+        """Split the contenders among `items` into sets whose answers cannot affect one another."""
+        contenders: dict[int, list[int]] = {}
+        for item in items:
+            if not self.bounds.known[item]:
+                for index in self.groups_of[item]:
+                    if self.groups[index].contends(item):
+                        contenders.setdefault(index, []).append(item)
+        clusters = [
+            cluster for index, members in contenders.items() for cluster in self.groups[index].clusters(members)
+        ]
+        return [sorted({item for at in linked for item in clusters[at]}) for linked in linked_sets(clusters)]
+
+
+def _groups_by_item(size: int, groups: list[list[int]]) -> list[Sequence[int]]:
+    # Items in just one group share its tuple, which spares a million small lists.
+    found: list[Sequence[int]] = [()] * size
+    for index, members in enumerate(groups):
+        alone = (index,)
+        for item in members:
+            so_far = found[item]
+            if not so_far:
+                found[item] = alone
+            elif isinstance(so_far, list):
+                so_far.append(index)
+            else:
+                found[item] = [so_far[0], index]
+    return found
+
+
+def linked_sets(sets: Sequence[Sequence[int]]) -> list[list[int]]:
+    """The positions of the sets, gathered wherever a chain of shared items joins them."""
+    first_holder: dict[int, int] = {}
+    links = [
+        (first_holder[item], at)
+        for at, items in enumerate(sets)
+        for item in items
+        if first_holder.setdefault(item, at) != at
+    ]
+    if not links:
+        return [[at] for at in range(len(sets))]
+    import networkx as nx
+
+    graph: nx.Graph[int] = nx.Graph()
+    graph.add_nodes_from(range(len(sets)))
+    graph.add_edges_from(links)
+    return [sorted(component) for component in nx.connected_components(graph)]

@@ -1,0 +1,135 @@
+"""An instance as arrays."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, pairwise
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.model.instance import Instance
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def add_cost(spent: float, cost: float) -> float:
+    """A sum rounded to 15 digits, so that three queries at 0.1 fit a budget of 0.3."""
+    total = spent + cost
+    return total if total.is_integer() else float(f"{total:.15g}")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Lower is always better here: for the goal `max`, every number is multiplied by `sign`, -1.
+
+    Group g's items are `members[starts[g]:starts[g + 1]]`.
+    """
+
+    lower: Floats
+    upper: Floats
+    prediction: Floats
+    cost: Floats
+    members: Ints
+    starts: Ints
+    sort: bool = False
+    top: int = 1
+    tolerance: float = 0.0
+    sign: float = 1.0
+    marked_mandatory: Mask | None = None
+
+    @classmethod
+    def of(cls, instance: Instance) -> Self:
+        items = instance.items
+        position = {item.id: index for index, item in enumerate(items)}
+        lower = np.array([item.lower for item in items])
+        upper = np.array([item.upper for item in items])
+        marks = [item.predicted_mandatory for item in items]
+        sign = -1.0 if instance.goal == "max" else 1.0
+        ids = chain.from_iterable(instance.groups.values())
+        return cls(
+            lower=lower if sign > 0 else -upper,
+            upper=upper if sign > 0 else -lower,
+            prediction=sign * np.array([item.prediction for item in items], dtype=float),
+            cost=np.array([item.cost for item in items]),
+            members=np.fromiter(map(position.__getitem__, ids), dtype=np.int64),
+            starts=np.cumsum([0, *map(len, instance.groups.values())]),
+            sort=instance.goal == "sort",
+            top=instance.top,
+            tolerance=instance.tolerance,
+            sign=sign,
+            marked_mandatory=None if marks.count(None) == len(marks) else np.array(marks, bool),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    @property
+    def group_count(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The group of each entry of `members`."""
+        return np.repeat(np.arange(self.group_count), np.diff(self.starts))
+
+    @cached_property
+    def askable(self) -> Mask:
+        """The items that are in a group and whose value is not given."""
+        return self.any_membership(np.ones(len(self.members), bool)) & (self.lower < self.upper)
+
+    @cached_property
+    def overlapping(self) -> bool:
+        """Whether an askable item is in more than one group."""
+        return bool((np.bincount(self.members, minlength=self.size)[self.askable] > 1).any())
+
+    @cached_property
+    def equal_costs(self) -> bool:
+        costs = self.cost[self.askable]
+        return bool((costs == costs[:1]).all())
+
+    def any_membership(self, flags: Mask) -> Mask:
+        """The items for which one of the flags, given per entry of `members`, is set."""
+        found = np.zeros(self.size, bool)
+        found[self.members[flags]] = True
+        return found
+
+    def by_group(self, entries: Ints) -> list[list[int]]:
+        """Cut an array that runs parallel to `members` into one list a group."""
+        flat = entries.tolist()
+        return [flat[start:end] for start, end in pairwise(self.starts.tolist())]
+
+    def ranked(self, *keys: Floats | Mask) -> Ints:
+        """`members`, with each group sorted by the keys, which are given per item."""
+        columns = [key[self.members] for key in reversed(keys)]
+        return self.members[np.lexsort((*columns, self.owners))]
+
+    def dense(self, values: Mapping[int, float]) -> Floats:
+        """The values as an array, with NaN for the unknown ones."""
+        array = np.where(self.lower == self.upper, self.lower, np.nan)
+        array[list(values)] = list(values.values())
+        return array
+
+    def given(self, values: Mapping[int, float]) -> Self:
+        """The problem in which these values are known from the start."""
+        if not values:
+            return self
+        array = self.dense(values)
+        unknown = np.isnan(array)
+        return replace(
+            self,
+            lower=np.where(unknown, self.lower, array),
+            upper=np.where(unknown, self.upper, array),
+            prediction=np.where(unknown, self.prediction, array),
+        )
+
+    def only(self, groups: Sequence[int]) -> Self:
+        """The problem with just these groups, in ascending order. Items keep their numbers."""
+        kept = np.zeros(self.group_count, bool)
+        kept[list(groups)] = True
+        starts = np.concatenate(([0], np.cumsum(np.diff(self.starts)[kept])))
+        return replace(self, members=self.members[kept[self.owners]], starts=starts)

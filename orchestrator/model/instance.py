@@ -1,0 +1,99 @@
+"""The question that a run answers."""
+
+import math
+import warnings
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from orchestrator.model.errors import FieldError, InputWarning, some
+
+MOST_ITEMS = 2_000_000
+MOST_MEMBERSHIPS = 20_000_000
+# Sums and differences of numbers up to this size cannot overflow.
+LARGEST_NUMBER = 1e300
+
+Goal = Literal["min", "max", "sort"]
+Name = Annotated[str, Field(min_length=1, max_length=4096)]
+Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
+
+
+def just_inside(value: float, lower: float, upper: float) -> float:
+    """The number nearest to `value` strictly between the bounds, or `lower` if there is none."""
+    return max(lower, min(max(value, math.nextafter(lower, upper)), math.nextafter(upper, lower)))
+
+
+class Item(BaseModel):
+    """One candidate: bounds on its value, an untrusted prediction, and the price of a query."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    id: Name
+    lower: Number
+    upper: Number
+    prediction: Number | None = Field(default=None, description="The midpoint when absent.")
+    cost: Number = Field(default=1.0, gt=0)
+    predicted_mandatory: bool | None = None
+    meta: dict[str, Any] = Field(default_factory=dict, description="Passed to the oracle.")
+
+
+class Instance(BaseModel):
+    """Items, the groups that they form, and what to find in each group."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    goal: Goal = "min"
+    top: int = Field(default=1, ge=1, le=MOST_ITEMS)
+    tolerance: Number = Field(default=0.0, ge=0)
+    items: list[Item] = Field(min_length=1, max_length=MOST_ITEMS)
+    groups: dict[Name, list[Name]] = Field(
+        default_factory=dict, description="When absent, one group named `all`."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.goal == "sort" and self.top != 1:
+            raise FieldError(("top",), "a sort orders every item; leave `top` out")
+        ids = self._check_items()
+        if "groups" not in self.model_fields_set and not self.groups:
+            self.groups["all"] = [item.id for item in self.items]
+        self._check_groups(ids)
+        return self
+
+    def _check_items(self) -> set[str]:
+        ids: set[str] = set()
+        moved = []
+        for index, item in enumerate(self.items):
+            if item.id in ids:
+                raise FieldError(("items", index, "id"), f"{item.id!r} is used twice")
+            ids.add(item.id)
+            lower, upper, given = item.lower, item.upper, item.prediction
+            if given is not None and lower < given < upper:
+                continue
+            if lower > upper:
+                raise FieldError(("items", index, "lower"), f"{lower!r} is above upper, {upper!r}")
+            inside = just_inside((lower + upper) / 2 if given is None else given, lower, upper)
+            if inside != given:
+                self.items[index] = item.model_copy(update={"prediction": inside})
+                if given is not None and lower < upper:
+                    moved.append(item.id)
+        if moved:
+            message = f"predictions on or outside their bounds were moved just inside: {some(moved)}"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        return ids
+
+    def _check_groups(self, ids: set[str]) -> None:
+        if sum(map(len, self.groups.values())) > MOST_MEMBERSHIPS:
+            raise FieldError(("groups",), f"more than {MOST_MEMBERSHIPS:,} memberships")
+        if not self.groups:
+            raise FieldError(("groups",), "no item is in a group; leave `groups` out to get one")
+        for name, members in self.groups.items():
+            distinct = set(members)
+            if not members:
+                raise FieldError(("groups", name), "the group is empty")
+            if not distinct <= ids:
+                raise FieldError(("groups", name), f"no item has the id {some(sorted(distinct - ids))}")
+            if len(distinct) < len(members):
+                ranked = sorted(members)
+                twice = next(a for a, b in zip(ranked, ranked[1:], strict=False) if a == b)
+                raise FieldError(("groups", name), f"{twice!r} is listed twice")
