@@ -1,0 +1,1 @@
+"""Which items to ask, one algorithm a file. Nothing here knows of retries, files or Ray."""

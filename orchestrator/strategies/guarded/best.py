@@ -1,0 +1,133 @@
+"""Advice for finding the best item of each group."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import cast
+
+from orchestrator.core.error_model import ErrorModel
+from orchestrator.core.selection import Selection
+from orchestrator.strategies.guarded.advisor import MOST_RIVALS, Advisor
+from orchestrator.strategies.inquiry import Inquiry
+
+_NEGLIGIBLE = 0.005
+# Errors within a group go together, so look-ahead there grows only as its answers come in.
+_FIRST_WINDOW = 2
+
+
+class BestAdvisor(Advisor):
+    def __init__(self, inquiry: Inquiry, model: ErrorModel) -> None:
+        super().__init__(inquiry, model)
+        self.groups = cast(Sequence[Selection], self.knowledge.groups)
+        caution = max(1 - inquiry.settings.lookahead, 1e-9)
+        self._window = [int(_FIRST_WINDOW / caution) * inquiry.problem.top] * len(self.groups)
+        self._cleared: dict[int, tuple[float, deque[int]]] = {}
+        for item in inquiry.pending:
+            self.sent(item)
+        for item in inquiry.standing.values:
+            self._widen(item, 1)
+
+    def _widen(self, item: int, by: int) -> None:
+        for index in self.knowledge.groups_of[item]:
+            self._window[index] += by
+
+    def fronts_in(self, group: int) -> Iterable[int]:
+        return (group,)
+
+    def fronts_of(self, item: int) -> Sequence[int]:
+        return self.knowledge.groups_of[item]
+
+    def is_started(self, front: int, started: Sequence[bool]) -> bool:
+        return started[front]
+
+    def sent(self, item: int) -> None:
+        self._widen(item, -1)
+
+    def replied(self, item: int) -> tuple[Iterable[int], Iterable[int]]:
+        self._widen(item, 2)
+        return self.knowledge.groups_of[item], ()
+
+    def likeliest(self, front: int) -> tuple[float, int] | None:
+        if self._window[front] <= 0 or not self.inquiry.worth_pursuing(front):
+            return None
+        group, fresh = self.groups[front], self.inquiry.fresh
+        chance, cleared = self._cleared.pop(front, (0.0, deque()))
+        while cleared and not (fresh[cleared[0]] and group.contends(cleared[0])):
+            cleared.popleft()
+        if not cleared:
+            chance, cleared = self._clear(group)
+        if len(cleared) > 1:
+            self._cleared[front] = chance, cleared
+        return (chance, cleared[0]) if cleared else None
+
+    def _clear(self, group: Selection) -> tuple[float, deque[int]]:
+        """The next items that are likely to be needed.
+
+        The chance falls as the lower bound rises, so with many queries in flight a whole run of
+        items is judged by its last.
+        """
+        fresh, ahead = self.inquiry.fresh, 0
+        waiting: list[int] = []
+        for item in group.contenders():
+            if not fresh[item]:
+                ahead += 1
+                continue
+            waiting.append(item)
+            if len(waiting) >= 2 + ahead // 4:
+                break
+        run = waiting[: ahead // 4]
+        while len(run) > 1:
+            if (chance := self._chance_in(group, run[-1], self.threshold)) >= self.threshold:
+                return chance, deque(run)
+            del run[len(run) // 2 :]
+        # The leftmost item may be a clear winner that needs no query, unlike the one after it.
+        for item in waiting[: 1 if ahead else 2]:
+            if (chance := self._chance_in(group, item, self.threshold)) >= self.threshold:
+                return chance, deque([item])
+        return 0.0, deque()
+
+    def _chance_in(self, group: Selection, item: int, least: float, *, rough: bool = False) -> float:
+        """The chance that the least other value falls inside the item's interval, or 0 below `least`."""
+        lo, above = self.bounds.lo, self.model.above
+        low, high = lo[item] + self.bounds.tolerance, self.bounds.hi[item] - self.bounds.tolerance
+        if group.best_value <= low:
+            return 0.0
+        none_below, none_within, later = 1.0, float(group.best_value >= high), 0
+        for rival in islice(group.unknown(), MOST_RIVALS if rough else None):
+            if rival == item:
+                continue
+            if lo[rival] < low:
+                none_below *= above(rival, low, rough)
+                if none_below < least:
+                    return 0.0
+            elif none_within < _NEGLIGIBLE or lo[rival] >= high or (later := later + 1) > MOST_RIVALS:
+                break
+            if none_within >= _NEGLIGIBLE:
+                none_within *= above(rival, high, rough)
+        return max(0.0, none_below - none_within)
+
+    def chance(self, item: int) -> float:
+        spared = 1.0
+        for index in self.knowledge.groups_of[item][:MOST_RIVALS]:
+            if self.groups[index].contends(item):
+                spared *= 1 - self._chance_in(self.groups[index], item, _NEGLIGIBLE, rough=True)
+        return 1 - spared
+
+    def obligations(self, front: int) -> list[tuple[int, ...]]:
+        inquiry, group = self.inquiry, self.groups[front]
+        if not inquiry.worth_pursuing(front):
+            return []
+        witnesses = group.witness_set()
+        if any(item in inquiry.pending for item in witnesses):
+            return []
+        if not all(inquiry.fresh[item] for item in witnesses):
+            first = next((item for item in group.contenders() if item not in inquiry.failed), None)
+            return [(first,)] if first is not None and inquiry.fresh[first] else []
+        if len(witnesses) == 1 or self.knowledge.mandatory[witnesses[0]]:
+            return [witnesses[:1]]
+        pairs: list[tuple[int, ...]] = []
+        for partner in group.partners(witnesses[0]):
+            if partner in inquiry.pending:
+                return []
+            pairs.append((witnesses[0], partner))
+        return pairs

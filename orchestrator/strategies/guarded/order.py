@@ -1,0 +1,65 @@
+"""Advice for sorting."""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+from orchestrator.core.error_model import ErrorModel
+from orchestrator.strategies.guarded.advisor import Advisor
+from orchestrator.strategies.inquiry import Inquiry
+
+_MOST_RIVALS = 8
+
+
+class OrderAdvisor(Advisor):
+    def __init__(self, inquiry: Inquiry, model: ErrorModel) -> None:
+        super().__init__(inquiry, model)
+        # For each item, those whose decision or whose credit in the ledger hangs on its reply.
+        self._watchers: dict[int, set[int]] = {}
+
+    def _rivals(self, item: int) -> list[int]:
+        return list(dict.fromkeys(islice(self.knowledge.partners(item), _MOST_RIVALS)))
+
+    def fronts_in(self, group: int) -> Iterable[int]:
+        return self.knowledge.groups[group].contenders()
+
+    def fronts_of(self, item: int) -> Sequence[int]:
+        return (item,)
+
+    def is_started(self, front: int, started: Sequence[bool]) -> bool:
+        return any(started[index] for index in self.knowledge.groups_of[front])
+
+    def sent(self, item: int) -> None:
+        if not self.knowledge.mandatory[item]:
+            for rival in self._rivals(item):
+                self._watchers.setdefault(rival, set()).add(item)
+
+    def replied(self, item: int) -> tuple[Iterable[int], Iterable[int]]:
+        watchers, bounds = sorted(self._watchers.pop(item, ())), self.bounds
+        if not bounds.known[item]:
+            return watchers, ()
+        return watchers, [other for other in watchers if bounds.lower[other] < bounds.lo[item] < bounds.upper[other]]
+
+    def likeliest(self, front: int) -> tuple[float, int] | None:
+        if self.inquiry.is_wanted(front) and (chance := self.chance(front)) >= self.threshold:
+            return chance, front
+        return None
+
+    def chance(self, item: int) -> float:
+        bounds, above = self.bounds, self.model.above
+        low, high = bounds.lo[item] + bounds.tolerance, bounds.hi[item] - bounds.tolerance
+        spared = 1.0
+        for rival in self._rivals(item):
+            spared *= 1 - max(0.0, above(rival, low) - above(rival, high))
+        return 1 - spared
+
+    def obligations(self, front: int) -> list[tuple[int, ...]]:
+        if not self.inquiry.is_wanted(front):
+            return []
+        rivals = self._rivals(front)
+        if awaited := [rival for rival in rivals if rival in self.inquiry.pending]:
+            self._watchers.setdefault(awaited[0], set()).add(front)
+            return []
+        # Should a rival be asked in its place, this item must be looked at again.
+        for rival in rivals:
+            self._watchers.setdefault(rival, set()).add(front)
+        return [(front, rival) for rival in rivals] or [(front,)]

@@ -1,0 +1,241 @@
+"""Which queries to propose. Nothing here can break the bound: the ledger has the last word."""
+
+from collections import OrderedDict, deque
+from collections.abc import Iterable, Sequence
+from heapq import heappop, heappush
+
+from orchestrator.core.error_model import ErrorModel
+from orchestrator.core.kernel import Kernel
+from orchestrator.core.ledger import Ledger
+from orchestrator.strategies.guarded.advisor import MOST_RIVALS
+from orchestrator.strategies.guarded.best import BestAdvisor
+from orchestrator.strategies.guarded.order import OrderAdvisor
+from orchestrator.strategies.guarded.rationing import Rationing
+from orchestrator.strategies.guarded.top import TopAdvisor
+from orchestrator.strategies.inquiry import Inquiry, Reason
+
+# A cover that was planned on fewer answers is planned again once they have grown fourfold.
+_ANSWERS_FOR_A_LASTING_PLAN = 32
+# No weight is 0, so that of two nearly certain items the cheaper is chosen.
+_LEAST_WEIGHT = 1e-3
+# With a lookahead of L, an item that is needed with a chance of 1 - L is always worth an idle slot.
+# Less likely ones are too, while the waste expected of all those in flight stays within this share
+# of L times the floor. That shortens the last rounds, when few groups are left and waiting is dear.
+_BOLD_SHARE = 1 / 25
+
+
+class Policy:
+    def __init__(self, inquiry: Inquiry) -> None:
+        self._inquiry, self._knowledge = inquiry, inquiry.knowledge
+        self._ledger = Ledger(inquiry.cost, inquiry.settings.gamma)
+        self._model = ErrorModel(self._knowledge.bounds)
+        self._restore()
+        problem = inquiry.problem
+        advisor = OrderAdvisor if problem.sort else BestAdvisor if problem.top == 1 else TopAdvisor
+        self._advisor = advisor(inquiry, self._model)
+        self._rationing = Rationing(inquiry)
+        self._mandatory: deque[int] = deque()
+        self._idle: OrderedDict[int, None] = OrderedDict()
+        """Fronts that may have nothing in flight."""
+        self._plan: deque[tuple[int, list[tuple[int, Sequence[int]]]]] = deque()
+        """Members of a cover, each with the witness sets that it meets and their fronts."""
+        self._planned_on = 0
+        self._risks: dict[int, float] = {}
+        """The expected waste of each look-ahead query in flight."""
+        self._at_risk = 0.0
+        self._unranked: dict[int, None] = {}
+        self._likely: list[tuple[float, int]] = []
+        self._start(self._rationing.start_more())
+
+    def _restore(self) -> None:
+        inquiry, bounds = self._inquiry, self._knowledge.bounds
+        for witnesses in inquiry.standing.charges:
+            if inquiry.problem.askable[witnesses[0]]:
+                self._ledger.charge(witnesses)
+        for item in (inquiry.problem.askable & [not fresh for fresh in inquiry.fresh]).nonzero()[0].tolist():
+            if item not in inquiry.standing.gifts:
+                self._ledger.enter(item)
+            if bounds.known[item]:
+                self._model.observe(item, bounds.lo[item])
+        self._model.refit()
+        inquiry.floor = self._ledger.floor
+
+    # Taking in replies
+
+    def absorb(self, replies: list[int]) -> None:
+        knowledge, bounds, started = self._knowledge, self._knowledge.bounds, self._rationing.started
+        touched: dict[int, None] = {}
+        for item in replies:
+            if bounds.known[item]:
+                self._model.observe(item, bounds.lo[item])
+            self._at_risk -= self._risks.pop(item, 0.0)
+            fronts, vindicated = self._advisor.replied(item)
+            self._revisit(fronts)
+            for other in vindicated:
+                self._charge((other,))
+            for index in knowledge.groups_of[item]:
+                if started[index]:
+                    touched[index] = None
+        self._model.refit()
+        self._collect_mandatory(touched)
+        for index, solved in self._inquiry.proposal.turned:
+            if solved:
+                self._rationing.release(index)
+        self._start(self._rationing.start_more())
+        if self._plan and self._planned_on < min(_ANSWERS_FOR_A_LASTING_PLAN, self._model.fitted_on / 4):
+            self._revisit(front for _, duties in self._plan for front, _ in duties)
+            self._plan.clear()
+
+    def _start(self, groups: list[int]) -> None:
+        self._collect_mandatory(groups)
+        for index in groups:
+            self._revisit(self._advisor.fronts_in(index))
+
+    def _revisit(self, fronts: Iterable[int]) -> None:
+        for front in fronts:
+            self._idle[front] = self._unranked[front] = None
+
+    def _collect_mandatory(self, groups: Iterable[int]) -> None:
+        exact = not self._knowledge.bounds.tolerance
+        for item in self._knowledge.newly_mandatory(groups):
+            self._charge((item,))
+            if self._inquiry.fresh[item]:
+                # With a tolerance, an item that the exact answer needs may yet be spared.
+                if exact:
+                    self._mandatory.append(item)
+                else:
+                    self._revisit(self._advisor.fronts_of(item))
+
+    # Sending
+
+    def _charge(self, witnesses: Sequence[int]) -> None:
+        if self._ledger.charge(witnesses):
+            self._inquiry.proposal.charges.append(list(witnesses))
+            self._inquiry.floor = self._ledger.floor
+
+    def _send(self, item: int, reason: Reason) -> bool:
+        if not self._inquiry.send(item, reason):
+            return False
+        self._ledger.enter(item)
+        self._advisor.sent(item)
+        self._rationing.note_sent(item)
+        return True
+
+    def send_mandatory(self) -> None:
+        """Ask the items that every proof needs."""
+        while self._mandatory and self._inquiry.slots:
+            item = self._mandatory.popleft()
+            if self._inquiry.is_wanted(item):
+                self._send(item, Reason.MANDATORY)
+
+    def send_cover(self) -> None:
+        """Give each front with nothing in flight a query, from a cover of their witness sets."""
+        inquiry = self._inquiry
+        while inquiry.slots:
+            if self._plan:
+                self._send_planned(*self._plan.popleft())
+            elif self._idle:
+                self._plan_cover()
+            elif not inquiry.pending and (groups := self._rationing.start_more(at_least_one=True)):
+                self._start(groups)
+                self.send_mandatory()
+            else:
+                return
+
+    def _plan_cover(self) -> None:
+        """Plan for one idle front and all the idle fronts that are linked to it."""
+        advisor, idle = self._advisor, self._idle
+        fronts = [idle.popitem(last=False)[0]]
+        duties: dict[int, list[tuple[int, Sequence[int]]]] = {}
+        weights: dict[int, float] = {}
+        pairs: list[tuple[int, int]] = []
+        forced: set[int] = set()
+        for front in fronts:
+            if not advisor.is_started(front, self._rationing.started):
+                continue
+            for rank, witnesses in enumerate(advisor.obligations(front)):
+                usable = [item for item in witnesses if self._inquiry.fresh[item]]
+                if len(usable) == 2:
+                    pairs.append((usable[0], usable[1]))
+                else:
+                    forced.update(usable)
+                for item in usable:
+                    if item not in duties:
+                        duties[item] = []
+                        # Asking an item that would be needed anyway wastes nothing.
+                        chance = advisor.chance(item) if len(usable) == 2 and rank < MOST_RIVALS else 0.0
+                        weights[item] = self._inquiry.cost[item] * max(1 - chance, _LEAST_WEIGHT)
+                        for linked in advisor.fronts_of(item):
+                            if linked in idle:
+                                del idle[linked]
+                                fronts.append(linked)
+                    duties[item].append((front, witnesses))
+        chosen = forced | _light_cover([pair for pair in pairs if forced.isdisjoint(pair)], weights)
+        self._plan.extend((item, duties[item]) for item in sorted(chosen, key=lambda item: (weights[item], item)))
+        self._planned_on = self._model.fitted_on
+
+    def _send_planned(self, item: int, duties: list[tuple[int, Sequence[int]]]) -> None:
+        inquiry, ledger, known = self._inquiry, self._ledger, self._knowledge.bounds.known
+        # Since the plan was made, the other members may have been asked for other reasons.
+        unmet = [
+            witnesses
+            for _, witnesses in duties
+            if not any(known[other] or other in inquiry.pending for other in witnesses)
+        ]
+        if not (unmet and self._inquiry.is_wanted(item)):
+            self._revisit(front for front, _ in duties)
+            return
+        if not inquiry.can_afford(item):
+            return
+        if not ledger.admits(item):
+            self._charge(unmet[0])
+        if not ledger.admits(item):
+            self._revisit(front for front, _ in duties)
+            paid = next(other for other in unmet[0] if other != item)
+            # There is no bound on the way around a failed item.
+            item = paid if inquiry.fresh[paid] else item
+            if not inquiry.can_afford(item):
+                for front, _ in duties:
+                    self._idle.pop(front, None)
+                return
+        self._send(item, Reason.MANDATORY if self._knowledge.mandatory[item] else Reason.COVER)
+
+    def look_ahead(self) -> None:
+        """Fill idle slots with the items likeliest to be needed anyway."""
+        inquiry, likely, lookahead = self._inquiry, self._likely, self._inquiry.settings.lookahead
+        if not (lookahead and inquiry.slots):
+            return
+        for front in self._unranked:
+            if self._advisor.is_started(front, self._rationing.started) and (found := self._advisor.likeliest(front)):
+                heappush(likely, (-found[0], front))
+        self._unranked.clear()
+        while likely and inquiry.slots:
+            _, front = heappop(likely)
+            while inquiry.slots and (found := self._advisor.likeliest(front)):
+                chance, item = found
+                if likely and -chance > likely[0][0]:
+                    heappush(likely, (-chance, front))
+                    break
+                risk = (1 - chance) * inquiry.cost[item]
+                if chance < 1 - lookahead and self._at_risk + risk > _BOLD_SHARE * lookahead * self._ledger.floor:
+                    heappush(likely, (-chance, front))
+                    return
+                if not (self._admit(item) and self._send(item, Reason.LOOKAHEAD)):
+                    break
+                self._risks[item] = risk
+                self._at_risk += risk
+
+    def _admit(self, item: int) -> bool:
+        if not self._ledger.admits(item) and (partner := next(self._knowledge.partners(item), None)) is not None:
+            self._charge((item, partner))
+        return self._ledger.admits(item)
+
+
+def _light_cover(pairs: list[tuple[int, int]], weights: dict[int, float]) -> set[int]:
+    if not pairs:
+        return set()
+    centre = pairs[0][0]
+    if all(first == centre for first, _ in pairs):
+        leaves = {second for _, second in pairs}
+        return {centre} if weights[centre] <= sum(map(weights.__getitem__, leaves)) else leaves
+    return Kernel(pairs, weights).finish_greedily()

@@ -1,0 +1,46 @@
+"""Advice for finding the best k items of each group, for k above 1."""
+
+from collections import deque
+from itertools import islice
+
+import numpy as np
+
+from orchestrator.core.error_model import ErrorModel
+from orchestrator.core.selection import Selection
+from orchestrator.strategies.guarded.best import BestAdvisor
+from orchestrator.strategies.inquiry import Inquiry
+
+_SCENARIOS = 64
+_MOST_ITEMS_BEYOND_TOP = 512
+
+
+class TopAdvisor(BestAdvisor):
+    """Chances come from drawn scenarios, since the k-th least value has no simple formula."""
+
+    def __init__(self, inquiry: Inquiry, model: ErrorModel) -> None:
+        super().__init__(inquiry, model)
+        self._rng = np.random.default_rng(inquiry.settings.seed)
+
+    def _chances(self, group: Selection) -> dict[int, float]:
+        bounds, top = self.bounds, group.top
+        unknown = list(islice(group.unknown(), top + _MOST_ITEMS_BEYOND_TOP))
+        drawn = self.model.draw(unknown, _SCENARIOS, self._rng)
+        known = np.tile(group.least_values(), (_SCENARIOS, 1))
+        ranked = np.partition(np.hstack((drawn, known)), (top - 1, top))
+        kth, following = ranked[:, [top - 1]], ranked[:, [top]]
+        of_others = np.where(drawn <= kth, following, kth)
+        low = np.array([bounds.lo[item] for item in unknown]) + bounds.tolerance
+        high = np.array([bounds.hi[item] for item in unknown]) - bounds.tolerance
+        needed = ((low < of_others) & (of_others < high)).mean(axis=0)
+        return dict(zip(unknown, needed.tolist(), strict=True))
+
+    def _clear(self, group: Selection) -> tuple[float, deque[int]]:
+        chances, fresh = self._chances(group), self.inquiry.fresh
+        likely = [item for item, chance in chances.items() if chance >= self.threshold and fresh[item]]
+        likely = sorted(filter(group.contends, likely), key=lambda item: -chances[item])
+        # Later answers change the picture, so only the surer half is kept for later.
+        kept = likely[: -(-len(likely) // 2)]
+        return (chances[kept[-1]] if kept else 0.0), deque(kept)
+
+    def _chance_in(self, group: Selection, item: int, least: float, *, rough: bool = False) -> float:
+        return self._chances(group).get(item, 0.0)

@@ -1,0 +1,176 @@
+"""A strategy's view of a run.
+
+A strategy and the engine take turns. The engine hands over the replies that have come and a number
+of free slots; the strategy sends what it wants, and awaits `turn()`. A strategy therefore never
+races with a reply, and can be driven as well by people, a simulation or a Ray actor.
+"""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from orchestrator.core.knowledge import Knowledge
+from orchestrator.core.problem import Problem, add_cost
+from orchestrator.model.settings import Settings
+
+
+class Reason(StrEnum):
+    MANDATORY = "mandatory"
+    PREDICTED = "predicted"
+    WITNESS = "witness"
+    COVER = "cover"
+    LOOKAHEAD = "lookahead"
+    LEFTMOST = "leftmost"
+    EXHAUSTIVE = "exhaustive"
+
+
+@dataclass
+class Standing:
+    """Where a run stands when its strategy starts, or starts again."""
+
+    values: dict[int, float] = field(default_factory=dict)
+    gifts: set[int] = field(default_factory=set)
+    """Those of `values` that were not paid for."""
+    pending: set[int] = field(default_factory=set)
+    failed: set[int] = field(default_factory=set)
+    charges: list[list[int]] = field(default_factory=list)
+    choices: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Offer:
+    """The engine's turn: replies, with None for an item given up, and the room for more."""
+
+    replies: list[tuple[int, float | None]]
+    slots: int
+    spent: float = 0.0
+    budget: float | None = None
+
+
+@dataclass
+class Proposal:
+    """The strategy's turn. `charges` and `choices` must be recorded before `queries` go out."""
+
+    queries: list[tuple[int, Reason]] = field(default_factory=list)
+    charges: list[list[int]] = field(default_factory=list)
+    choices: dict[str, Any] = field(default_factory=dict)
+    turned: list[tuple[int, bool]] = field(default_factory=list)
+    """Groups that were solved (True) or reopened (False)."""
+    open_groups: int = 0
+    floor: float = 0.0
+    short_of_money: bool = False
+
+
+class Inquiry:
+    def __init__(self, problem: Problem, settings: Settings, standing: Standing) -> None:
+        self.problem, self.settings, self.standing = problem, settings, standing
+        self.knowledge = Knowledge(problem, standing.values)
+        self.cost: list[float] = problem.cost.tolist()
+        self.pending, self.failed = set(standing.pending), set(standing.failed)
+        self.fresh: list[bool] = problem.askable.tolist()
+        """Whether each item has yet to be asked."""
+        for item in (*standing.values, *self.pending, *self.failed):
+            self.fresh[item] = False
+        self.slots = 0
+        self.floor = 0.0
+        self.proposal = Proposal()
+        self._spent = 0.0
+        self._budget: float | None = None
+        self._short_of_money = False
+        self._lost_in: dict[int, list[int]] = {}
+        for item in self.failed:
+            self._note_lost(item)
+        self._strategy_done: asyncio.Future[None] | None = None
+        self._engine_done: asyncio.Future[list[int]] | None = None
+        self._task: asyncio.Task[None] | None = None
+
+    # The strategy's side
+
+    @property
+    def money(self) -> float:
+        return float("inf") if self._budget is None else self._budget - self._spent
+
+    def can_afford(self, item: int) -> bool:
+        if self._budget is None or add_cost(self._spent, self.cost[item]) <= self._budget:
+            return True
+        self._short_of_money = True
+        return False
+
+    def send(self, item: int, reason: Reason) -> bool:
+        """Use a slot on a fresh item, if the budget allows."""
+        if self._budget is not None:
+            if not self.can_afford(item):
+                return False
+            self._spent = add_cost(self._spent, self.cost[item])
+        self.slots -= 1
+        self.fresh[item] = False
+        self.pending.add(item)
+        self.proposal.queries.append((item, reason))
+        return True
+
+    async def turn(self) -> list[int]:
+        """Wait for the next offer. Returns the items that were answered or given up since."""
+        self._engine_done = asyncio.get_running_loop().create_future()
+        self._hand_back()
+        return await self._engine_done
+
+    def worth_pursuing(self, index: int) -> bool:
+        """Whether a group is open, and failed items leave a way to solve it."""
+        group = self.knowledge.groups[index]
+        if group.solved:
+            return False
+        return index not in self._lost_in or group.provable_without(self._lost_in[index])
+
+    def is_wanted(self, item: int) -> bool:
+        """Whether an item is fresh, and contends in a group that is worth pursuing."""
+        if self.fresh[item]:
+            for index in self.knowledge.groups_of[item]:
+                if self.knowledge.groups[index].contends(item) and self.worth_pursuing(index):
+                    return True
+        return False
+
+    # The engine's side
+
+    async def exchange(self, strategy: "Strategy", offer: Offer) -> Proposal:
+        """Make an offer, and run the strategy until it awaits its next turn or ends."""
+        proposal = self.proposal = Proposal()
+        self.slots, self._spent, self._budget = offer.slots, offer.spent, offer.budget
+        for item, value in offer.replies:
+            self.pending.discard(item)
+            if value is None:
+                self.failed.add(item)
+                self._note_lost(item)
+            else:
+                for index in self.knowledge.learn(item, value):
+                    proposal.turned.append((index, self.knowledge.groups[index].solved))
+        if self._task is None or not self._task.done():
+            self._strategy_done = asyncio.get_running_loop().create_future()
+            if self._engine_done is None:
+                self._task = asyncio.create_task(strategy(self))
+                self._task.add_done_callback(lambda _: self._hand_back())
+            else:
+                self._engine_done.set_result([item for item, _ in offer.replies])
+            await self._strategy_done
+        if self._task is not None and self._task.done():
+            self._task.result()
+        proposal.open_groups, proposal.floor = self.knowledge.open_count, self.floor
+        proposal.short_of_money = self._short_of_money
+        return proposal
+
+    async def close(self) -> None:
+        if self._task is not None:
+            self._task.cancel()
+            await asyncio.wait([self._task])
+
+    def _hand_back(self) -> None:
+        if self._strategy_done is not None and not self._strategy_done.done():
+            self._strategy_done.set_result(None)
+
+    def _note_lost(self, item: int) -> None:
+        for index in self.knowledge.groups_of[item]:
+            self._lost_in.setdefault(index, []).append(item)
+
+
+Strategy = Callable[[Inquiry], Coroutine[Any, Any, None]]
