@@ -1,0 +1,171 @@
+"""The functions that the package exports."""
+
+import asyncio
+import os
+from collections.abc import Coroutine, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AsyncExitStack
+from pathlib import Path
+from typing import Any, Literal, TypedDict, TypeVar, Unpack
+
+from orchestrator.core.evaluation import evaluate_problem
+from orchestrator.core.problem import Problem
+from orchestrator.launch import Request, prepare
+from orchestrator.model.errors import InputError
+from orchestrator.model.instance import Instance
+from orchestrator.model.query import Oracle, Query
+from orchestrator.model.result import Evaluation, Result
+from orchestrator.model.settings import OracleChoice, StrategyName
+from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS, hand_out, take_back
+from orchestrator.runtime.results import result_of
+from orchestrator.runtime.run import Run
+from orchestrator.runtime.values import positions_and_values
+
+T = TypeVar("T")
+PathLike = str | os.PathLike[str]
+
+
+class SolveOptions(TypedDict, total=False):
+    strategy: StrategyName
+    gamma: float
+    concurrency: int
+    budget: float | None
+    seed: int
+    lookahead: float
+    strict: bool
+    timeout: float | None
+    retries: int
+    backoff: float
+    rate: float | None
+    charge_retries: bool
+    in_doubt: Literal["retry", "hold"]
+    cover_seconds: float
+    directory: PathLike | None
+    known: Mapping[str, float]
+    retry_failed: bool
+    oracle_options: Mapping[str, Any]
+    values: Mapping[str, float]
+    ray: str | None
+    resources: Mapping[str, float]
+
+
+async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[SolveOptions]) -> Result:
+    """Prove each group's answer, asking the oracle for as little as the strategy can.
+
+    Without a directory, this writes no file and prints nothing. With one, the run is durable: call
+    again on the same directory to resume it. Settings that are left out then keep their values.
+
+    Args:
+        instance: The items, their groups and the goal.
+        oracle: A function, async or not, from a Query to a number; or a spec, as for `--oracle`.
+        strategy: `auto` by default.
+        gamma: The worst-case factor over the optimum, from 2 (the default).
+        concurrency: The most queries in flight at once; 8 by default.
+        budget: The most that the whole run may spend; None for no limit.
+        seed: For the strategy's and the simulated oracles' random choices.
+        lookahead: From 0 (never ask ahead) to 1 (time over money); 0.05 by default.
+        strict: Stop at the first value outside its bounds.
+        timeout: Seconds allowed for one attempt.
+        retries: Further attempts after a passing fault; 3 by default.
+        backoff: Seconds before the first retry, doubling after that; 0.5 by default.
+        rate: The most calls of the oracle a second.
+        charge_retries: Charge every attempt to the budget, not only the first.
+        in_doubt: `retry` a query that may or may not have run, or `hold` it for `tell`.
+        cover_seconds: The time limit of one vertex cover search; 10 by default.
+        directory: Where to keep the run.
+        known: Values that are already measured, by id. They cost nothing.
+        retry_failed: On resuming, try the failed items again.
+        oracle_options: The options of an oracle that is given by a spec.
+        values: The true values, by id, for `replay`, `simulated` and `sensor`.
+        ray: `local`, `auto` or a cluster's address.
+        resources: What one query needs on Ray, such as `{"CPU": 4}`.
+
+    Raises:
+        InputError: Before any query, if the input cannot be used.
+        StorageError: If the directory is damaged, in use or full.
+    """
+    settings: dict[str, Any] = dict(options)
+    directory, ray, resources = (settings.pop(name, None) for name in ("directory", "ray", "resources"))
+    oracle_options = dict(settings.pop("oracle_options", {}))
+    if not isinstance(instance, Instance):
+        raise InputError("instance: give an Instance, from Instance.model_validate or read_instance")
+    if oracle_options and not isinstance(oracle, str):
+        raise InputError("oracle_options: they apply only to an oracle that is given by a spec")
+    if resources and ray is None:
+        raise InputError("resources: they apply only on Ray; give `ray` too")
+    request = Request(
+        instance=instance,
+        oracle=OracleChoice(spec=oracle, options=oracle_options) if isinstance(oracle, str) else oracle,
+        directory=None if directory is None else Path(directory),
+        values=settings.pop("values", None) or {},
+        known=settings.pop("known", None) or {},
+        retry_failed=settings.pop("retry_failed", False),
+        settings=settings,
+    )
+    launch = prepare(request)
+    async with AsyncExitStack() as stack:
+        stack.enter_context(launch.run)
+        cluster = None
+        if ray is not None and launch.oracle is not None:
+            from orchestrator.cluster.connection import connect
+
+            cluster = stack.enter_context(connect(ray, resources))
+        return await launch.execute(cluster)
+
+
+def solve_sync(instance: Instance, oracle: Oracle | str, **options: Unpack[SolveOptions]) -> Result:
+    """`solve` for code that is not async. It also works where a loop is running, as in a notebook."""
+    return _wait_for(solve(instance, oracle, **options))
+
+
+def evaluate(instance: Instance, values: Mapping[str, float], *, cover_seconds: float = 10.0) -> Evaluation:
+    """The optimum and the error measures in hindsight. Missing values widen the ranges."""
+    problem = Problem.of(instance)
+    given = positions_and_values(values, {item.id: at for at, item in enumerate(instance.items)})
+    known = {item: problem.sign * value for item, value in given.items() if problem.lower[item] < problem.upper[item]}
+    return evaluate_problem(problem, problem.dense(known), cover_seconds)
+
+
+def status(directory: PathLike) -> Result:
+    """The result so far of a stored run. This never blocks or changes the run."""
+    return result_of(Run.read(Path(directory)))
+
+
+def ask(directory: PathLike, count: int = 8, *, lease: float = DEFAULT_LEASE_SECONDS) -> list[Query]:
+    """Take up to `count` queries of a stored run. For `lease` seconds none is handed out again."""
+    with Run.open(Path(directory)) as run:
+        return _wait_for(hand_out(run, count, lease)).queries
+
+
+def tell(directory: PathLike, values: Mapping[str, float | None], *, correct: bool = False) -> Result:
+    """Give a stored run values by id, None for one that failed. `correct` replaces earlier ones."""
+    with Run.open(Path(directory)) as run:
+        return take_back(run, values, correct=correct)
+
+
+def _wait_for(work: Coroutine[Any, Any, T]) -> T:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        return _wait_in_another_thread(work)
+    return asyncio.run(work)
+
+
+def _wait_in_another_thread(work: Coroutine[Any, Any, T]) -> T:
+    started: Future[asyncio.Task[T]] = Future()
+
+    async def main() -> T:
+        started.set_result(task := asyncio.create_task(work))
+        return await task
+
+    with ThreadPoolExecutor(1) as pool:
+        outcome = pool.submit(asyncio.run, main())
+        try:
+            return outcome.result()
+        except KeyboardInterrupt:
+            # Left alone, the thread would go on buying queries behind the user's back.
+            task = started.result()
+            task.get_loop().call_soon_threadsafe(task.cancel)
+            raise

@@ -1,0 +1,127 @@
+"""From a request to a result: the one path that `solve`, the command line and the service take."""
+
+import asyncio
+from collections.abc import Callable, Mapping
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from orchestrator.model.errors import InputError, validated
+from orchestrator.model.instance import Instance
+from orchestrator.model.query import Oracle, OracleSetup
+from orchestrator.model.result import Result
+from orchestrator.model.settings import MANUAL, OracleChoice, Settings
+from orchestrator.runtime.attempts import Gate
+from orchestrator.runtime.by_hand import reprieves, telling
+from orchestrator.runtime.engine import Engine, PlannerFactory
+from orchestrator.runtime.oracles import load_oracle, opened, replays
+from orchestrator.runtime.results import result_of
+from orchestrator.runtime.run import Run, holds_a_run
+from orchestrator.runtime.values import positions_and_values
+from orchestrator.strategies.planner import LocalPlanner
+
+if TYPE_CHECKING:
+    from orchestrator.cluster.connection import Cluster
+
+
+@dataclass(kw_only=True)
+class Request:
+    """To resume, only `directory` is needed. What else is given replaces what is stored."""
+
+    instance: Instance | None = None
+    oracle: Oracle | OracleChoice | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    directory: Path | None = None
+    run_id: str | None = None
+    values: Mapping[str, float] = field(default_factory=dict)
+    known: Mapping[str, float] = field(default_factory=dict)
+    retry_failed: bool = False
+
+
+@dataclass
+class Launch:
+    """A run that is open for writing, and its oracle, which is None for a manual run."""
+
+    run: Run
+    oracle: Oracle | None
+    setup: OracleSetup | None
+
+    async def execute(
+        self,
+        cluster: "Cluster | None" = None,
+        gate: Gate | None = None,
+        on_start: Callable[[Engine], None] = lambda _: None,
+    ) -> Result:
+        if self.oracle is None:
+            return await asyncio.to_thread(result_of, self.run)
+        planners: PlannerFactory = LocalPlanner
+        async with AsyncExitStack() as stack:
+            if cluster is None:
+                oracle = await stack.enter_async_context(opened(self.oracle))
+            else:
+                from orchestrator.cluster.backend import on_ray
+
+                remote = on_ray(cluster, self.oracle, self.setup, self.run.history.settings)
+                oracle, planners = await stack.enter_async_context(remote)
+            engine = Engine(self.run, oracle, planners, gate)
+            on_start(engine)
+            return await engine.execute()
+
+
+def prepare(request: Request) -> Launch:
+    """Check everything that can be checked, then create or reopen the run. Nothing is paid for."""
+    if request.directory is not None and (request.instance is None or holds_a_run(request.directory)):
+        run = Run.open(request.directory)
+        try:
+            return _resume(run, request)
+        except BaseException:
+            run.close()
+            raise
+    assert request.instance is not None
+    instance, settings = request.instance, validated(Settings, request.settings)
+    if request.values:
+        positions_and_values(request.values, {item.id: at for at, item in enumerate(instance.items)})
+    oracle, setup = oracle_for(request.oracle, instance, request.values, settings.seed)
+    if oracle is None and request.directory is None:
+        raise InputError("oracle: `manual` needs a directory to keep the run in")
+    run = Run.create(
+        instance,
+        settings,
+        oracle=request.oracle if isinstance(request.oracle, OracleChoice) else None,
+        known=request.known,
+        truth={name: float(value) for name, value in request.values.items()} if replays(oracle) else None,
+        directory=request.directory,
+        run_id=request.run_id,
+    )
+    return Launch(run, oracle, setup)
+
+
+def _resume(run: Run, request: Request) -> Launch:
+    if request.instance is not None:
+        run.require_instance(request.instance)
+    chosen = request.oracle or run.history.oracle
+    if chosen is None:
+        raise InputError(
+            f"{run.directory} was started with a Python function; name it with --oracle python:MODULE:FUNCTION"
+        )
+    oracle, setup = oracle_for(chosen, run.instance, run.truth or request.values, run.history.settings.seed)
+    changes = run.reconfiguration(request.settings, chosen if isinstance(chosen, OracleChoice) else None)
+    retried = reprieves(run) if request.retry_failed else []
+    run.record([*changes, *retried, *telling(run, request.known)])
+    return Launch(run, oracle, setup)
+
+
+def oracle_for(
+    chosen: Oracle | OracleChoice | None, instance: Instance, values: Mapping[str, float], seed: int
+) -> tuple[Oracle | None, OracleSetup | None]:
+    if not isinstance(chosen, OracleChoice):
+        if not callable(chosen):
+            raise InputError("oracle: give a function that takes a Query, or a spec such as 'replay'")
+        return chosen, None
+    if chosen.spec == MANUAL:
+        if chosen.options:
+            raise InputError("oracle: `manual` has no options")
+        return None, None
+    setup = OracleSetup(spec=chosen.spec, instance=instance, options=chosen.options, values=values, seed=seed)
+    return load_oracle(setup), setup

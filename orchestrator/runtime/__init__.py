@@ -1,0 +1,1 @@
+"""One run: its journal, dispatch, limits, retries and events."""

@@ -1,0 +1,74 @@
+"""Finding an oracle by name, and making any oracle safe to await."""
+
+import asyncio
+import contextvars
+import inspect
+import threading
+from collections.abc import AsyncIterator, Awaitable, Callable
+from concurrent.futures import Future
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from importlib.metadata import entry_points
+
+from orchestrator.model.errors import InputError, suggestion
+from orchestrator.model.query import Oracle, OracleSetup, Query
+from orchestrator.model.settings import MANUAL
+
+AsyncOracle = Callable[[Query], Awaitable[object]]
+
+
+def load_oracle(setup: OracleSetup) -> Oracle:
+    """Build the oracle that the spec names. Nothing is measured, and no equipment is touched."""
+    name = setup.spec.partition(":")[0]
+    factories = entry_points(group="orchestrator.oracles")
+    if name not in factories.names:
+        known = sorted({*factories.names, MANUAL})
+        raise InputError(f"oracle: there is no {name!r}{suggestion(name, known)}; choose from {', '.join(known)}")
+    oracle: Oracle = factories[name].load()(setup)
+    return oracle
+
+
+def replays(oracle: Oracle | None) -> bool:
+    """Whether the oracle answers from the table's `value` column."""
+    return getattr(oracle, "replays", False) is True
+
+
+@asynccontextmanager
+async def opened(oracle: Oracle) -> AsyncIterator[AsyncOracle]:
+    """Enter the oracle if it is an async context manager, and keep a blocking one off the loop."""
+    async with AsyncExitStack() as stack:
+        if isinstance(oracle, AbstractAsyncContextManager):
+            await stack.enter_async_context(oracle)
+        if inspect.iscoroutinefunction(oracle) or inspect.iscoroutinefunction(type(oracle).__call__):
+            yield oracle  # type: ignore[misc]
+        else:
+            yield _Threaded(oracle)
+
+
+class _Threaded:
+    """A thread for each call. They are daemons, so that a stuck one cannot hold up the exit."""
+
+    def __init__(self, function: Oracle) -> None:
+        self._function = function
+        self._calls: dict[str, Future[object]] = {}
+
+    async def __call__(self, query: Query) -> object:
+        # A thread cannot be stopped. After a time-out, a retry waits for the same call again.
+        if (call := self._calls.get(query.key)) is None:
+            call = self._calls[query.key] = Future()
+            call.set_running_or_notify_cancel()
+            threading.Thread(target=contextvars.copy_context().run, args=(self._run, query, call), daemon=True).start()
+        try:
+            reply = await asyncio.wrap_future(call)
+        except Exception:
+            del self._calls[query.key]
+            raise
+        del self._calls[query.key]
+        return await reply if inspect.isawaitable(reply) else reply
+
+    def _run(self, query: Query, call: Future[object]) -> None:
+        try:
+            call.set_result(self._function(query))
+        except (StopIteration, SystemExit) as error:  # Neither can pass through an asyncio future.
+            call.set_exception(RuntimeError(f"the function raised {error!r}"))
+        except Exception as error:
+            call.set_exception(error)

@@ -1,0 +1,34 @@
+"""What counts as a measured value."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Real
+
+from orchestrator.model.errors import InputError, some
+from orchestrator.model.instance import LARGEST_NUMBER
+
+
+def as_value(reply: object) -> float | None:
+    """The reply as a float, or None if it is not a finite number. Text and booleans are not."""
+    if type(reply) is not float:
+        if getattr(reply, "shape", None) == () and hasattr(reply, "item"):  # a tensor with one number
+            reply = reply.item()
+        if isinstance(reply, bool) or not isinstance(reply, Real | Decimal):
+            return None
+        try:
+            reply = float(reply)
+        except (OverflowError, ValueError):
+            return None
+    return reply if -LARGEST_NUMBER <= reply <= LARGEST_NUMBER else None
+
+
+def positions_and_values(values: Mapping[str, object], positions: Mapping[str, int]) -> dict[int, float]:
+    """Checked values, by the position of their item."""
+    if strangers := [name for name in values if name not in positions]:
+        raise InputError(f"values: no item has the id {some(strangers)}")
+    checked = {}
+    for name, reply in values.items():
+        if (value := as_value(reply)) is None:
+            raise InputError(f"values: {reply!r:.40}, for {name!r}, is not a finite number")
+        checked[positions[name]] = value
+    return checked
