@@ -1,6 +1,6 @@
 """Reductions that shrink a weighted vertex cover problem and keep its optimum."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from heapq import heapify, heappop, heappush
 from typing import NamedTuple
 
@@ -116,3 +116,18 @@ class Kernel:
         for other in self.neighbours.pop(vertex):
             self.neighbours[other].remove(vertex)
             self._unchecked[other] = None
+
+
+def light_cover(edges: list[tuple[int, int]], weigh: Callable[[int], float]) -> list[int]:
+    """A cover of little weight, found quickly and listed lightest first. Weighing may be slow."""
+    if not edges:
+        return []
+    centre = edges[0][0]
+    if all(first == centre for first, _ in edges):
+        leaves, to_beat = list(dict.fromkeys(second for _, second in edges)), weigh(centre)
+        for leaf in reversed(leaves):
+            if (to_beat := to_beat - weigh(leaf)) <= 0:
+                return [centre]
+        return leaves
+    weights = {vertex: weigh(vertex) for vertex in {vertex for edge in edges for vertex in edge}}
+    return sorted(Kernel(edges, weights).finish_greedily(), key=lambda vertex: (weights[vertex], vertex))

@@ -6,6 +6,7 @@ from orchestrator.core.bounds import Bounds
 from orchestrator.core.ordering import Ordering
 from orchestrator.core.problem import Problem
 from orchestrator.core.selection import Selection
+from orchestrator.model.bulk import in_bulk
 
 Group = Selection | Ordering
 
@@ -13,14 +14,16 @@ Group = Selection | Ordering
 class Knowledge:
     """Values may fall outside their bounds: a solved group then opens again if it must."""
 
+    @in_bulk()
     def __init__(self, problem: Problem, values: Mapping[int, float] | None = None) -> None:
         self.bounds = bounds = Bounds(problem)
-        by_lower = problem.by_group(problem.ranked(problem.lower, problem.upper))
+        is_point = problem.lower == problem.upper
+        by_lower = problem.by_group(problem.ranked(problem.lower, ~is_point))
         self.groups: Sequence[Group]
         if problem.sort:
             self.groups = [Ordering(bounds, members) for members in by_lower]
         else:
-            by_upper = problem.by_group(problem.ranked(problem.upper, problem.lower == problem.upper))
+            by_upper = problem.by_group(problem.ranked(problem.upper, is_point))
             self.groups = [
                 Selection(bounds, lows, highs, problem.top)
                 for lows, highs in zip(by_lower, by_upper, strict=True)

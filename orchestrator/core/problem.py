@@ -104,9 +104,12 @@ class Problem:
         return [flat[start:end] for start, end in pairwise(self.starts.tolist())]
 
     def ranked(self, *keys: Floats | Mask) -> Ints:
-        """`members`, with each group sorted by the keys, which are given per item."""
-        columns = [key[self.members] for key in reversed(keys)]
-        return self.members[np.lexsort((*columns, self.owners))]
+        """`members`, with each group sorted by the keys, which are given per item, then by item."""
+        order = np.lexsort(keys[::-1])
+        rank = np.empty(self.size, np.int64)
+        rank[order] = np.arange(self.size)
+        ranked: Ints = order[np.sort(self.owners * self.size + rank[self.members]) % self.size]
+        return ranked
 
     def dense(self, values: Mapping[int, float]) -> Floats:
         """The values as an array, with NaN for the unknown ones."""

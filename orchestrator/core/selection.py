@@ -9,6 +9,7 @@ sorts before an equal lower bound and after an equal upper bound.
 from bisect import bisect_left, insort
 from collections.abc import Iterator
 from heapq import nsmallest
+from math import inf
 
 from orchestrator.core.bounds import Bounds
 
@@ -31,18 +32,17 @@ class Selection:
     )
 
     def __init__(self, bounds: Bounds, by_lower: list[int], by_upper: list[int], top: int) -> None:
-        """`by_upper` needs only its first `top` + 1 items."""
+        """Both orders settle ties as described above, and then by item."""
         self._bounds, self._by_lower, self.members, self.top = bounds, by_lower, by_lower, top
         lo, hi, known = bounds.lo, bounds.hi, bounds.known
         self._lows = [(lo[item], not known[item], item) for item in by_lower[: top + 1]]
         self._highs = [(hi[item], known[item], item) for item in by_upper[: top + 1]]
-        self._lows.sort()
-        self._highs.sort()
         self._next_low = top + 1
         self._kept_values = self._next_proof = 0
         self._undecided: list[int] = []
         self._skip: dict[int, int] = {}
-        self.best_value = next((lo[item] for item in by_lower if known[item]), float("inf"))
+        first_known = next(filter(known.__getitem__, by_lower), None)
+        self.best_value = inf if first_known is None else lo[first_known]
         self.solved = len(by_lower) <= top or self._proven_prefix() is not None
 
     def learn(self, item: int, value: float) -> None:
@@ -183,6 +183,8 @@ class Selection:
                 undecided.append(order[at])
             at += 1
         self._next_proof = at
+        if not undecided:
+            return []
         hi, known, last, following = self._bounds.hi, self._bounds.known, *self._highs[top - 1 :]
         found, self._undecided = [], []
         for item in undecided:
@@ -195,7 +197,9 @@ class Selection:
 
     def witness_set(self) -> tuple[int, ...]:
         """One or two unknown items of an open group, of which every proof needs at least one."""
-        widest = max((item for _, _, item in self._lows[: self.top]), key=self._bounds.hi.__getitem__)
+        widest = self._lows[0][2]
+        if self.top > 1:
+            widest = max((item for _, _, item in self._lows[: self.top]), key=self._bounds.hi.__getitem__)
         _, unknown, following = self._lows[self.top]
         return (widest, following) if unknown else (widest,)
 

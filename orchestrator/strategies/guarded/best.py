@@ -32,7 +32,7 @@ class BestAdvisor(Advisor):
             self._window[index] += by
 
     def fronts_in(self, group: int) -> Iterable[int]:
-        return (group,)
+        return () if self.groups[group].solved else (group,)
 
     def fronts_of(self, item: int) -> Sequence[int]:
         return self.knowledge.groups_of[item]
@@ -45,7 +45,7 @@ class BestAdvisor(Advisor):
 
     def replied(self, item: int) -> tuple[Iterable[int], Iterable[int]]:
         self._widen(item, 2)
-        return self.knowledge.groups_of[item], ()
+        return [index for index in self.knowledge.groups_of[item] if not self.groups[index].solved], ()
 
     def likeliest(self, front: int) -> tuple[float, int] | None:
         if self._window[front] <= 0 or not self.inquiry.worth_pursuing(front):

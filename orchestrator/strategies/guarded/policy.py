@@ -5,9 +5,8 @@ from collections.abc import Iterable, Sequence
 from heapq import heappop, heappush
 
 from orchestrator.core.error_model import ErrorModel
-from orchestrator.core.kernel import Kernel
+from orchestrator.core.kernel import light_cover
 from orchestrator.core.ledger import Ledger
-from orchestrator.strategies.guarded.advisor import MOST_RIVALS
 from orchestrator.strategies.guarded.best import BestAdvisor
 from orchestrator.strategies.guarded.order import OrderAdvisor
 from orchestrator.strategies.guarded.rationing import Rationing
@@ -144,35 +143,38 @@ class Policy:
 
     def _plan_cover(self) -> None:
         """Plan for one idle front and all the idle fronts that are linked to it."""
-        advisor, idle = self._advisor, self._idle
+        advisor, idle, fresh = self._advisor, self._idle, self._inquiry.fresh
         fronts = [idle.popitem(last=False)[0]]
         duties: dict[int, list[tuple[int, Sequence[int]]]] = {}
-        weights: dict[int, float] = {}
         pairs: list[tuple[int, int]] = []
         forced: set[int] = set()
         for front in fronts:
             if not advisor.is_started(front, self._rationing.started):
                 continue
-            for rank, witnesses in enumerate(advisor.obligations(front)):
-                usable = [item for item in witnesses if self._inquiry.fresh[item]]
-                if len(usable) == 2:
-                    pairs.append((usable[0], usable[1]))
+            for witnesses in advisor.obligations(front):
+                first, last = witnesses[0], witnesses[-1]
+                if first != last and fresh[first] and fresh[last]:
+                    pairs.append((first, last))
                 else:
-                    forced.update(usable)
-                for item in usable:
+                    forced.add(first if fresh[first] else last)
+                for item in witnesses:
                     if item not in duties:
                         duties[item] = []
-                        # Asking an item that would be needed anyway wastes nothing.
-                        chance = advisor.chance(item) if len(usable) == 2 and rank < MOST_RIVALS else 0.0
-                        weights[item] = self._inquiry.cost[item] * max(1 - chance, _LEAST_WEIGHT)
                         for linked in advisor.fronts_of(item):
                             if linked in idle:
                                 del idle[linked]
                                 fronts.append(linked)
                     duties[item].append((front, witnesses))
-        chosen = forced | _light_cover([pair for pair in pairs if forced.isdisjoint(pair)], weights)
-        self._plan.extend((item, duties[item]) for item in sorted(chosen, key=lambda item: (weights[item], item)))
-        self._planned_on = self._model.fitted_on
+        if duties:
+            if forced:
+                pairs = [pair for pair in pairs if forced.isdisjoint(pair)]
+            chosen = [*sorted(forced), *light_cover(pairs, self._expected_waste)]
+            self._plan.extend([(item, duties[item]) for item in chosen])
+            self._planned_on = self._model.fitted_on
+
+    def _expected_waste(self, item: int) -> float:
+        """Asking an item that would be needed anyway wastes nothing."""
+        return self._inquiry.cost[item] * max(1 - self._advisor.chance(item), _LEAST_WEIGHT)
 
     def _send_planned(self, item: int, duties: list[tuple[int, Sequence[int]]]) -> None:
         inquiry, ledger, known = self._inquiry, self._ledger, self._knowledge.bounds.known
@@ -229,13 +231,3 @@ class Policy:
         if not self._ledger.admits(item) and (partner := next(self._knowledge.partners(item), None)) is not None:
             self._charge((item, partner))
         return self._ledger.admits(item)
-
-
-def _light_cover(pairs: list[tuple[int, int]], weights: dict[int, float]) -> set[int]:
-    if not pairs:
-        return set()
-    centre = pairs[0][0]
-    if all(first == centre for first, _ in pairs):
-        leaves = {second for _, second in pairs}
-        return {centre} if weights[centre] <= sum(map(weights.__getitem__, leaves)) else leaves
-    return Kernel(pairs, weights).finish_greedily()

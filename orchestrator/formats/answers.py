@@ -1,0 +1,80 @@
+"""The files that carry queries out and answers back."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from pydantic import BaseModel
+
+from orchestrator.formats.columns import find_columns, header_score
+from orchestrator.formats.documents import parse_json, table_from_document
+from orchestrator.formats.grid import as_text, read_grid
+from orchestrator.formats.numbers import NOT_MEASURED, decimal_mark, parse_number
+from orchestrator.formats.source import Reading, Source
+from orchestrator.model.errors import InputError, dotted, validated
+from orchestrator.model.instance import Number
+from orchestrator.model.query import Query
+from orchestrator.model.result import Result
+
+_FAILED = "failed"
+Identify = Callable[[str, str], str]
+"""From a row's id and key to the item's id. Raises a ValueError that gives the cause."""
+
+
+class _Values(BaseModel):
+    values: dict[str, Number | None]
+
+
+def answers_from(source: Source, reading: Reading, identify: Identify = lambda name, _: name) -> dict[str, float | None]:
+    """Values by id. A blank cell is left out, and the word `failed` becomes None."""
+    if source.is_json:
+        document = parse_json(source.name, source.text(reading.encoding))
+        if isinstance(document, dict) and "items" in document:
+            return dict(table_from_document(source.name, document).values)
+        return validated(_Values, document, lambda at: f"{source.name}, {dotted(at)}").values
+    reading = replace(reading, columns={name: header for name, header in reading.columns.items() if name in ("id", "value")})
+    grid = read_grid(source, reading, header_score(("id", "value"), reading))
+    columns = find_columns(grid, ("id", "value"), ("id", "value"), reading)
+    key_at = next((at for at, header in enumerate(grid.header) if header.lower() == "key"), None)
+    rows = list(grid.rows())
+    # The bounds that went out with a batch help to settle the decimal mark, if the values do not.
+    try:
+        mark = decimal_mark(grid, (cells[columns["value"]] for _, cells in rows), reading.decimal)
+    except InputError:
+        bounds = [at for at, header in enumerate(grid.header) if header.lower() in ("lower", "upper", "prediction", "value")]
+        mark = decimal_mark(grid, (cells[at] for _, cells in rows for at in bounds), None)
+    told: dict[str, float | None] = {}
+    for number, cells in rows:
+        cell, column = cells[columns["value"]], "id"
+        if as_text(cell).lower() in NOT_MEASURED:
+            continue
+        try:
+            name = identify(as_text(cells[columns["id"]]), "" if key_at is None else as_text(cells[key_at]))
+            column = "value"
+            value = None if as_text(cell).lower() == _FAILED else parse_number(cell, mark)
+            if told.setdefault(name, value) != value:
+                raise ValueError(f"an earlier row gives {name!r} another value, {told[name]!r}")
+        except ValueError as error:
+            raise InputError(f"{grid.name}, row {number}, column {column}: {error}") from None
+    return told
+
+
+def batch_rows(queries: Sequence[Query]) -> Iterator[list[object]]:
+    """A sheet to fill in. The key finds an item again even if a spreadsheet rewrites its id."""
+    own = ["id", "value", "lower", "upper", "prediction", "key"]
+    meta = list(dict.fromkeys(key for query in queries for key in query.item.meta))
+    yield [*own, *(f"meta {key}" if key.lower() in own else key for key in meta)]
+    for query in queries:
+        item = query.item
+        yield [item.id, None, item.lower, item.upper, item.prediction, query.key, *map(item.meta.get, meta)]
+
+
+def answer_rows(result: Result) -> Iterator[list[object]]:
+    """A row for each item of each group's answer. An open group's guess has a column of its own."""
+    values = {query.item: query.value for query in result.queries}
+    yield ["group", "status", "rank", "id", "value", "guess"]
+    for group, items in result.answer.items():
+        for rank, item in enumerate(items, 1):
+            yield [group, "proven", rank, item, values.get(item), None]
+    for group, found in result.open.items():
+        for rank, item in enumerate(found.guess, 1):
+            yield [group, "open", rank, None, None, item]

@@ -1,0 +1,114 @@
+"""Reading and writing an instance in whichever form a file has."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Literal
+
+from orchestrator.formats.answers import answers_from
+from orchestrator.formats.columns import header_score
+from orchestrator.formats.documents import document_of, parse_json, table_from_document
+from orchestrator.formats.grid import read_grid
+from orchestrator.formats.hif import hif_of, looks_like_hif, table_from_hif
+from orchestrator.formats.rows import COLUMNS, table_from
+from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.table import Table
+from orchestrator.formats.writing import check_writable, write_rows, write_text
+from orchestrator.model.errors import InputError
+from orchestrator.model.instance import Goal, Instance
+
+PathLike = str | os.PathLike[str]
+
+
+def reading_with(
+    columns: Mapping[str, str] | None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    sheet: str | None = None,
+) -> Reading:
+    """`columns["meta"]` lists, joined by `|`, the headers that are no misspellings."""
+    named = dict(columns or {})
+    keep = tuple(filter(None, named.pop("meta", "").split("|")))
+    if decimal not in (None, ".", ","):
+        raise InputError("decimal: it must be `.` or `,`")
+    return Reading(columns=named, keep=keep, encoding=encoding, decimal=decimal, sheet=sheet)
+
+
+def read_table(
+    source: Source, reading: Reading, extra_numbers: Sequence[str] = (), required: Sequence[str] = ("id",)
+) -> Table:
+    if source.is_json:
+        document = parse_json(source.name, source.text(reading.encoding))
+        return (table_from_hif if looks_like_hif(document) else table_from_document)(source.name, document)
+    grid = read_grid(source, reading, header_score((*COLUMNS, *extra_numbers), reading))
+    return table_from(grid, reading, extra_numbers, required)
+
+
+def read_instance(
+    path: PathLike,
+    *,
+    goal: Goal | None = None,
+    top: int | None = None,
+    tolerance: float | None = None,
+    margin: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    sheet: str | None = None,
+) -> Instance:
+    """Read CSV, TSV, xlsx, JSON or HIF. The keywords are the command line's flags.
+
+    Raises:
+        InputError: With the row, the column and the cause.
+    """
+    table = read_table(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
+    if margin is not None:
+        table.apply_margin(margin)
+    return table.instance(goal=goal, top=top, tolerance=tolerance)
+
+
+def read_values(
+    path: PathLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    sheet: str | None = None,
+) -> dict[str, float]:
+    """The filled cells of a file's `value` column, by id."""
+    told = answers_from(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
+    return {name: value for name, value in told.items() if value is not None}
+
+
+def write_instance(instance: Instance, path: PathLike) -> None:
+    """Write HIF to `.hif` or `.hif.json`, JSON to `.json`, and otherwise a table, which has no goal."""
+    write_table(Table.of(instance), Path(path))
+
+
+def write_table(table: Table, path: Path) -> None:
+    check_writable(path, ".json")
+    name = path.name.lower()
+    if name.endswith((".json", ".hif")):
+        document = document_of(table)
+        write_text(path, json.dumps(hif_of(document) if name.endswith((".hif", ".hif.json")) else document, default=str) + "\n")
+    else:
+        write_rows(path, _rows_of(table))
+
+
+def _rows_of(table: Table) -> Iterator[list[object]]:
+    groups_of: dict[str, list[str]] = {}
+    for group, members in (table.groups or {}).items():
+        if "|" in group:
+            raise InputError(f"a table cannot hold the group {group!r}, whose name has a `|`; write .json instead")
+        for member in members:
+            groups_of.setdefault(member, []).append(group)
+    present = {key for item in table.items for key in item} | {"value"} | ({"groups"} if groups_of else set())
+    columns = [column for column in COLUMNS if column in present]
+    meta = list(dict.fromkeys(key for item in table.items for key in item.get("meta", ())))
+    if clash := next((key for key in meta if key.lower() in COLUMNS), None):
+        raise InputError(f"a table cannot hold the extra column {clash!r} beside its own; rename it, or write .json")
+    yield [*columns, *meta]
+    for item in table.items:
+        full = item | {"value": table.values.get(item["id"]), "groups": "|".join(groups_of.get(item["id"], ()))}
+        yield [*(full.get(column) for column in columns), *(item.get("meta", {}).get(key) for key in meta)]

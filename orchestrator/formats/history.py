@@ -1,0 +1,95 @@
+"""Past values: a row a snapshot and a column an item, or a row a reading."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from orchestrator.core.problem import Floats
+from orchestrator.formats.columns import find_columns, header_score
+from orchestrator.formats.grid import Cell, Grid, as_text, read_grid
+from orchestrator.formats.numbers import NOT_MEASURED, decimal_mark, parse_number
+from orchestrator.formats.source import Reading, Source
+from orchestrator.model.errors import InputError, InputWarning, some
+
+MOST_HISTORY_CELLS = 50_000_000
+_SNAPSHOT_HEADERS = ("snapshot", "time", "timestamp", "date", "datetime", "sample", "run")
+_Reading = tuple[int, str, int, int, Cell]
+"""The row and column in the file, the snapshot, the item, and the cell."""
+
+
+def read_history(source: Source, reading: Reading, ids: Sequence[str]) -> Floats:
+    """A row a snapshot and a column for each of `ids`, with NaN in the gaps."""
+    positions = {name: at for at, name in enumerate(ids)}
+    long_score = header_score(("id", "value", "snapshot"), reading)
+
+    def is_long(header: Sequence[str]) -> bool:
+        return header_score(("id", "value"), reading)(header) == 2
+
+    def score(header: Sequence[str]) -> int:
+        return len(ids) + long_score(header) if is_long(header) else len(positions.keys() & set(header))
+
+    grid = read_grid(source, reading, score)
+    strangers: dict[str, None] = {}
+    if is_long(grid.header):
+        readings = list(_long(grid, reading, positions, strangers))
+    else:
+        _check_size(grid, grid.most_rows, len(grid.header))
+        readings = list(_wide(grid, positions, strangers))
+    if not readings:
+        raise InputError(f"{grid.name}: no reading is of the table's items; the header should hold their ids")
+    if strangers:
+        warnings.warn(f"{grid.name}: not in the table, and ignored: {some(list(strangers))}", InputWarning, stacklevel=2)
+    mark = decimal_mark(grid, (found[-1] for found in readings), reading.decimal)
+    _check_size(grid, snapshots := max(found[2] for found in readings) + 1, len(ids))
+    history = np.full((snapshots, len(ids)), np.nan)
+    for row, column, snapshot, item, cell in readings:
+        if isinstance(cell, float) or (cell.lower() not in NOT_MEASURED and cell.lower() != "nan"):
+            try:
+                history[snapshot, item] = parse_number(cell, mark)
+            except ValueError as error:
+                raise InputError(f"{grid.name}, row {row}, column {column}: {error}") from None
+    filled: Floats = history[~np.isnan(history).all(axis=1)]
+    if not len(filled):
+        raise InputError(f"{grid.name}: every reading is blank")
+    return filled
+
+
+def _check_size(grid: Grid, rows: int, columns: int) -> None:
+    if rows * columns > MOST_HISTORY_CELLS:
+        raise InputError(f"{grid.name}: more than the limit of {MOST_HISTORY_CELLS:,} snapshots times items")
+
+
+def _wide(grid: Grid, positions: dict[str, int], strangers: dict[str, None]) -> Iterator[_Reading]:
+    columns = [(at, name) for at, name in enumerate(grid.header) if name in positions]
+    if twice := [name for name, count in Counter(name for _, name in columns).items() if count > 1]:
+        raise InputError(f"{grid.name}, row {grid.header_row}: two columns are headed {twice[0]!r}")
+    strangers.update((name, None) for name in grid.header if name not in positions and name.lower() not in ("", *_SNAPSHOT_HEADERS))
+    for snapshot, (row, cells) in enumerate(grid.rows()):
+        for at, name in columns:
+            yield row, name, snapshot, positions[name], cells[at]
+
+
+def _long(grid: Grid, reading: Reading, positions: dict[str, int], strangers: dict[str, None]) -> Iterator[_Reading]:
+    columns = find_columns(grid, ("id", "value", "snapshot"), ("id", "value"), reading)
+    others = [at for at, header in enumerate(grid.header) if header and at not in columns.values()]
+    named = [at for at in others if grid.header[at].lower() in _SNAPSHOT_HEADERS] or others
+    if "snapshot" not in columns and len(named) > 1:
+        raise InputError(f"{grid.name}: say which column tells the snapshots apart, with --history-column snapshot=HEADER")
+    label_at = columns.get("snapshot", named[0] if named else None)
+    snapshots: dict[object, int] = {}
+    seen: Counter[str] = Counter()
+    taken: set[tuple[int, str]] = set()
+    for row, cells in grid.rows():
+        name = as_text(cells[columns["id"]])
+        if name not in positions:
+            strangers[name] = None
+            continue
+        # Without labels, each item's n-th reading belongs to the n-th snapshot.
+        snapshot = snapshots.setdefault(seen[name] if label_at is None else cells[label_at], len(snapshots))
+        if (snapshot, name) in taken:
+            raise InputError(f"{grid.name}, row {row}: a second reading of {name!r} in one snapshot")
+        taken.add((snapshot, name))
+        seen[name] += 1
+        yield row, "value", snapshot, positions[name], cells[columns["value"]]

@@ -1,0 +1,116 @@
+"""Getting at a file's bytes and text."""
+
+import codecs
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal, Self
+
+from orchestrator.model.errors import InputError, InputWarning
+
+MOST_FILE_BYTES = 2**30
+_CHUNK_BYTES = 2**22
+# UTF-32's marks begin with UTF-16's, so they come first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """What a user can say about a file that does not speak for itself."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Our name for a column, and the file's."""
+    keep: tuple[str, ...] = ()
+    """Columns that are `meta` although they look like a misspelling."""
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    data: bytes
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        try:
+            with path.open("rb") as file:
+                size, chunks = path.stat().st_size, []
+                # A pipe has no size, so what is read is counted too.
+                while size <= MOST_FILE_BYTES and (chunk := file.read(_CHUNK_BYTES)):
+                    chunks.append(chunk)
+                    size = max(size, (len(chunks) - 1) * _CHUNK_BYTES + len(chunk))
+        except OSError as error:
+            raise InputError(f"{path}: {(error.strerror or 'cannot be read').lower()}") from None
+        if size > MOST_FILE_BYTES:
+            raise InputError(f"{path}: the file is larger than the limit of 1 GiB")
+        return cls(str(path), b"".join(chunks))
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+    @property
+    def is_json(self) -> bool:
+        start = self.data[:200].translate(None, b"\0\xef\xbb\xbf\xfe\xff \t\r\n")
+        return self.name.lower().endswith((".json", ".hif")) or start.startswith(b'{"')
+
+    def text(self, encoding: str | None = None) -> str:
+        encoding = encoding or _evident_encoding(self.data)
+        try:
+            text = self.data.decode(encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"encoding: {encoding!r} is not known; try cp1252 or utf-8") from None
+        except UnicodeError as error:
+            line = self.data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            if encoding:
+                raise InputError(f"{self.name}, line {line}: not valid {encoding}; check --encoding") from None
+            text = self._guess(line)
+        if "\0" in (text := text.rstrip("\0\x1a")):
+            raise InputError(f"{self.name}: this is not a text file; save it as CSV or xlsx")
+        return text.lstrip("\ufeff")
+
+    def _guess(self, line: int) -> str:
+        from charset_normalizer import from_bytes
+
+        unclear = f"{self.name}, line {line}: the text is not UTF-8; name its encoding with --encoding"
+        as_utf8 = self.data.decode(errors="replace")
+        broken = as_utf8.count("\ufffd")
+        if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) >= 2 * broken:
+            raise InputError(f"{self.name}, line {line}: the file mixes UTF-8 with another encoding; save it again as UTF-8")
+        # Detectors do poorly on a few accents among numbers, which is nearly always Western Windows.
+        if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", self.data):
+            encoding = "cp1252"
+        elif (best := from_bytes(self.data).best()) is not None:
+            encoding = best.encoding
+        else:
+            raise InputError(unclear)
+        text = self.data.decode(encoding, errors="replace")
+        sample = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text.split("\n", line)[line - 1])
+        warnings.warn(
+            f"{self.name} is not UTF-8 and was read as {encoding}, so line {line} has "
+            f"{sample.group()[:60] if sample else ''!r}; if that is wrong, give --encoding",
+            InputWarning,
+            stacklevel=2,
+        )
+        return text
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:400]
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(start) / 4:
+            return encoding
+    return None

@@ -1,0 +1,71 @@
+"""Items as a file gives them, before they are checked as an instance."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from orchestrator.model.errors import InputError, Location, dotted, validated
+from orchestrator.model.instance import Instance
+
+
+@dataclass
+class Table:
+    """Unlike an instance it may lack bounds, and it may hold true values."""
+
+    name: str
+    items: list[dict[str, Any]]
+    groups: dict[str, list[str]] | None = None
+    values: dict[str, float] = field(default_factory=dict)
+    question: dict[str, Any] = field(default_factory=dict)
+    """`goal`, `top` and `tolerance`, where the file states them."""
+    rows: list[int] | None = None
+    """Each item's row in the file."""
+
+    @classmethod
+    def of(cls, instance: Instance, values: dict[str, float] | None = None) -> Self:
+        data = instance.model_dump(exclude_defaults=True)
+        return cls("the instance", data.pop("items"), data.pop("groups"), values or {}, data)
+
+    def place(self, item: int, column: str) -> str:
+        if self.rows is None:
+            return f"{self.name}, items.{item}.{column}"
+        return f"{self.name}, row {self.rows[item]}, column {column}"
+
+    def require_bounds(self) -> None:
+        if self.items and not any("lower" in item or "upper" in item for item in self.items):
+            raise InputError(
+                f"{self.name}: the items have no bounds (`lower` and `upper`); add them, "
+                "make them with `orchestrator calibrate`, or give --margin"
+            )
+
+    def instance(self, **question: object) -> Instance:
+        """`question` replaces the file's own `goal`, `top` and `tolerance`, except where None."""
+        if not self.items:
+            raise InputError(f"{self.name}: there are no items, and so no bounds to work from")
+        self.require_bounds()
+        asked = {key: value for key, value in question.items() if value is not None}
+        data = {**self.question, **asked, "items": self.items}
+        if self.groups is not None:
+            data["groups"] = self.groups
+
+        def place(location: Location) -> str:
+            match location:
+                case ("items", int(item), *rest) if rest:
+                    return self.place(item, dotted(tuple(rest)))
+                case (str(name),) if name in asked:
+                    return name
+            return f"{self.name}, {dotted(location)}"
+
+        return validated(Instance, data, place)
+
+    def apply_margin(self, margin: float) -> None:
+        """Bound each item by its prediction, give or take `margin`, unless it has that bound."""
+        if not 0 < margin < float("inf"):
+            raise InputError("margin: it must be a number above 0")
+        if all("lower" in item and "upper" in item for item in self.items):
+            raise InputError(f"margin: every item of {self.name} has bounds already; leave --margin out")
+        for at, item in enumerate(self.items):
+            if "lower" not in item or "upper" not in item:
+                if not isinstance(item.get("prediction"), int | float):
+                    raise InputError(f"{self.place(at, 'prediction')}: --margin needs a prediction")
+                item.setdefault("lower", item["prediction"] - margin)
+                item.setdefault("upper", item["prediction"] + margin)

@@ -1,0 +1,54 @@
+"""Writing files: whole or not at all, and never with a formula in them."""
+
+import csv
+import io
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from orchestrator.formats.grid import FORMULA_START
+from orchestrator.model.errors import InputError
+
+
+def safe_cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if value is None or isinstance(value, int | float):
+        return value
+    text = str(value)
+    return f"'{text}" if FORMULA_START.match(text.lstrip(" ")) else text
+
+
+def csv_text(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
+    lines = io.StringIO()
+    # Text is quoted, so that a spreadsheet set to another delimiter cannot cut a formula out of it.
+    writer = csv.writer(lines, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC)
+    plain = csv.writer(lines, delimiter=delimiter)
+    for row in rows:
+        cells = [safe_cell(value) for value in row]
+        risky = any(isinstance(cell, str) and (";" in cell or "\t" in cell or "," in cell) for cell in cells)
+        (writer if risky else plain).writerow(cells)
+    return lines.getvalue()
+
+
+def check_writable(path: Path, *suffixes: str) -> None:
+    """Fail now, not after the work is done."""
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"{path}: cannot be written; does its folder exist?")
+    if path.suffix.lower() in (".xlsx", ".xls", ".json") and path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: this output cannot be {path.suffix}; name a .csv file")
+
+
+def write_text(path: Path, text: str) -> None:
+    target = path.resolve()
+    draft = target if target.exists() and not target.is_file() else target.with_name(f".{target.name}.new")
+    try:
+        draft.write_text(text, encoding="utf-8", newline="")
+        if draft != target:
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror})") from None
+
+
+def write_rows(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    write_text(path, csv_text(rows, "\t" if path.suffix.lower() == ".tsv" else ","))

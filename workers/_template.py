@@ -1,0 +1,50 @@
+"""Filling in `{id}`, `{key}`, `{column}` and `${VARIABLE}`. What is filled in is never read again."""
+
+import os
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping
+
+from orchestrator import InputError, Instance, Query
+
+_FIELD = re.compile(r"\{\{|\}\}|\$\{(?P<variable>\w+)\}|\{(?P<name>\w[^{}\"':,$]*)\}")
+
+
+def fill(template: str, fields: Mapping[str, object], encode: Callable[[str], str] = str) -> str:
+    """`{{` and `}}` stand for braces."""
+
+    def replace(match: re.Match[str]) -> str:
+        if match["variable"]:
+            return encode(os.environ[match["variable"]])
+        return encode(str(fields[match["name"]])) if match["name"] else match[0][0]
+
+    return _FIELD.sub(replace, template)
+
+
+def fields_of(query: Query) -> dict[str, object]:
+    return {**query.item.meta, "id": query.item.id, "key": query.key}
+
+
+def names_in(templates: Iterable[str], kind: str = "name") -> set[str]:
+    return {match[kind] for template in templates for match in _FIELD.finditer(template) if match[kind]}
+
+
+def check(templates: Collection[str], instance: Instance, also: Collection[str] = ()) -> None:
+    """Refuse, before any query, a template that some item could not fill."""
+    for variable in sorted(names_in(templates, "variable")):
+        if not os.environ.get(variable):
+            raise InputError(f"oracle: the environment variable {variable} is not set")
+    for name in sorted(names_in(templates) - {"id", "key", *also}):
+        for item in instance.items:
+            if name not in item.meta and item.lower < item.upper:
+                known = ", ".join(f"{{{field}}}" for field in ("id", "key", *item.meta))
+                raise InputError(
+                    f"oracle: {{{name}}} cannot be filled in for {item.id!r}, which has {known}; "
+                    "write {{ and }} for plain braces"
+                )
+
+
+def conceal(text: str, templates: Iterable[str]) -> str:
+    """Blank out whatever the templates take from the environment."""
+    for variable in names_in(templates, "variable"):
+        text = text.replace(os.environ[variable], "***")
+    return text

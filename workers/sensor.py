@@ -1,0 +1,45 @@
+"""`sensor`: a simulated instrument with channels, settling time and dropouts."""
+
+import asyncio
+import random
+import zlib
+from collections import defaultdict
+
+from pydantic import Field
+
+from orchestrator import OracleSetup, Query, TransientError
+from workers._options import Options
+from workers.replay import Replay
+
+
+class SensorOptions(Options):
+    channels: int = Field(default=4, ge=1, description="Used for items that have no `channel` column.")
+    settling: float = Field(default=0.05, ge=0, description="Seconds after a channel changes item.")
+    reading: float = Field(default=0.01, ge=0, description="Seconds a reading.")
+    dropouts: float = Field(default=0.02, ge=0, le=1, description="The chance that a reading is lost.")
+
+
+class Sensor(Replay):
+    single_process = True
+
+    def __init__(self, setup: OracleSetup) -> None:
+        super().__init__(setup)
+        self._options, self._seed = setup.parse_options(SensorOptions), setup.seed
+        self._locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._connected: dict[str, str] = {}
+
+    async def __call__(self, query: Query) -> float:
+        item, options = query.item, self._options
+        channel = str(item.meta.get("channel", zlib.crc32(item.id.encode()) % options.channels))
+        async with self._locks[channel]:
+            if self._connected.get(channel) != item.id:
+                await asyncio.sleep(options.settling)
+                self._connected[channel] = item.id
+            await asyncio.sleep(options.reading)
+        if random.Random(f"{self._seed}/{query.attempt}/{item.id}").random() < options.dropouts:
+            raise TransientError(f"channel {channel} dropped the reading")
+        return self.values[item.id]
+
+
+def create(setup: OracleSetup) -> Sensor:
+    return Sensor(setup)
