@@ -4,13 +4,12 @@ import asyncio
 import os
 from collections.abc import Coroutine, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AsyncExitStack
 from pathlib import Path
 from typing import Any, Literal, TypedDict, TypeVar, Unpack
 
 from orchestrator.core.evaluation import evaluate_problem
 from orchestrator.core.problem import Problem
-from orchestrator.launch import Request, prepare
+from orchestrator.launch import Request, cluster_at, prepare
 from orchestrator.model.errors import InputError
 from orchestrator.model.instance import Instance
 from orchestrator.model.query import Oracle, Query
@@ -91,8 +90,6 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         raise InputError("instance: give an Instance, from Instance.model_validate or read_instance")
     if oracle_options and not isinstance(oracle, str):
         raise InputError("oracle_options: they apply only to an oracle that is given by a spec")
-    if resources and ray is None:
-        raise InputError("resources: they apply only on Ray; give `ray` too")
     request = Request(
         instance=instance,
         oracle=OracleChoice(spec=oracle, options=oracle_options) if isinstance(oracle, str) else oracle,
@@ -102,15 +99,10 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         retry_failed=settings.pop("retry_failed", False),
         settings=settings,
     )
-    launch = prepare(request)
-    async with AsyncExitStack() as stack:
-        stack.enter_context(launch.run)
-        cluster = None
-        if ray is not None and launch.oracle is not None:
-            from orchestrator.cluster.connection import connect
-
-            cluster = stack.enter_context(connect(ray, resources))
-        return await launch.execute(cluster)
+    with cluster_at(ray, resources) as cluster:
+        launch = prepare(request)
+        with launch.run:
+            return await launch.execute(cluster)
 
 
 def solve_sync(instance: Instance, oracle: Oracle | str, **options: Unpack[SolveOptions]) -> Result:
@@ -122,7 +114,11 @@ def evaluate(instance: Instance, values: Mapping[str, float], *, cover_seconds: 
     """The optimum and the error measures in hindsight. Missing values widen the ranges."""
     problem = Problem.of(instance)
     given = positions_and_values(values, {item.id: at for at, item in enumerate(instance.items)})
-    known = {item: problem.sign * value for item, value in given.items() if problem.lower[item] < problem.upper[item]}
+    known = {
+        item: problem.sign * value
+        for item, value in given.items()
+        if problem.lower[item] < problem.upper[item]
+    }
     return evaluate_problem(problem, problem.dense(known), cover_seconds)
 
 

@@ -1,12 +1,13 @@
 """From a request to a result: the one path that `solve`, the command line and the service take."""
 
 import asyncio
-from collections.abc import Callable, Mapping
-from contextlib import AsyncExitStack
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager, AsyncExitStack, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from orchestrator.model.entries import Choice
 from orchestrator.model.errors import InputError, validated
 from orchestrator.model.instance import Instance
 from orchestrator.model.query import Oracle, OracleSetup
@@ -37,6 +38,8 @@ class Request:
     values: Mapping[str, float] = field(default_factory=dict)
     known: Mapping[str, float] = field(default_factory=dict)
     retry_failed: bool = False
+    notes: Sequence[Choice] = ()
+    """Stored with a new run, for whoever hosts it."""
 
 
 @dataclass
@@ -62,11 +65,23 @@ class Launch:
             else:
                 from orchestrator.cluster.backend import on_ray
 
-                remote = on_ray(cluster, self.oracle, self.setup, self.run.history.settings)
-                oracle, planners = await stack.enter_async_context(remote)
+                oracle, planners = await stack.enter_async_context(on_ray(cluster, self.oracle, self.setup))
             engine = Engine(self.run, oracle, planners, gate)
             on_start(engine)
             return await engine.execute()
+
+
+def cluster_at(
+    address: str | None, resources: Mapping[str, float] | None = None
+) -> "AbstractContextManager[Cluster | None]":
+    """Ray, if an address is given. Enter this first: an oracle's module might import Ray itself."""
+    if address is None:
+        if resources:
+            raise InputError("resources: they apply only on Ray; give `ray` too")
+        return nullcontext()
+    from orchestrator.cluster.connection import connect
+
+    return connect(address, resources)
 
 
 def prepare(request: Request) -> Launch:
@@ -93,6 +108,7 @@ def prepare(request: Request) -> Launch:
         truth={name: float(value) for name, value in request.values.items()} if replays(oracle) else None,
         directory=request.directory,
         run_id=request.run_id,
+        notes=request.notes,
     )
     return Launch(run, oracle, setup)
 

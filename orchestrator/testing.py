@@ -1,10 +1,10 @@
 """The contract that every oracle keeps, as tests to inherit. It needs pytest, and no plug-in.
 
-    class TestMyOracle(OracleContract):
-        @pytest.fixture
-        def setup_for_oracle(self, my_mock_server):
-            my_mock_server.answer_with(self.values)
-            return self.make_setup("mine:127.0.0.1")
+class TestMyOracle(OracleContract):
+    @pytest.fixture
+    def setup_for_oracle(self, my_mock_server):
+        my_mock_server.answer_with(self.values)
+        return self.make_setup("mine:127.0.0.1")
 """
 
 import asyncio
@@ -36,7 +36,9 @@ class OracleContract:
             {"id": name, "lower": value - 1, "upper": value + 1, "meta": {"number": number}}
             for number, (name, value) in enumerate(self.values.items(), 1)
         ]
-        return OracleSetup(spec=spec, instance=Instance.model_validate({"items": items}), options=options, values=self.values)
+        return OracleSetup(
+            spec=spec, instance=Instance.model_validate({"items": items}), options=options, values=self.values
+        )
 
     def test_it_answers_queries_that_come_at_once(self, setup_for_oracle: OracleSetup) -> None:
         async def ask_all() -> list[object]:
@@ -50,7 +52,9 @@ class OracleContract:
             async with opened(load_oracle(setup_for_oracle)) as oracle:
                 return await _value(oracle, replace(_queries(setup_for_oracle)[0], attempt=attempt))
 
-        assert [asyncio.run(ask_once(attempt)) for attempt in (1, 2)] == [next(iter(self.values.values()))] * 2
+        assert [asyncio.run(ask_once(attempt)) for attempt in (1, 2)] == [
+            next(iter(self.values.values()))
+        ] * 2
 
     def test_a_cancelled_query_does_not_spoil_the_next(self, setup_for_oracle: OracleSetup) -> None:
         async def cancel_then_ask() -> object:

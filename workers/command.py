@@ -18,7 +18,9 @@ _TEMPORARY_FAILURE = 75  # EX_TEMPFAIL
 
 
 class CommandOptions(Options):
-    retry_exit_codes: list[int] = Field(default=[_TEMPORARY_FAILURE], description="Exit codes of passing faults.")
+    retry_exit_codes: list[int] = Field(
+        default=[_TEMPORARY_FAILURE], description="Exit codes of passing faults."
+    )
 
 
 class CommandError(Exception):
@@ -60,11 +62,15 @@ class Command:
             raise
         if code:
             kind = TransientError if code in self._options.retry_exit_codes else CommandError
-            raise kind(f"the program exited with {code}: {_template.conceal(complaint or output, self._words)}")
+            raise kind(
+                f"the program exited with {code}: {_template.conceal(complaint or output, self._words)}"
+            )
         try:
             return float(output)
         except ValueError:
-            raise CommandError(f"the last line of output is not a number: {_template.conceal(output, self._words)!r}") from None
+            raise CommandError(
+                f"the last line of output is not a number: {_template.conceal(output, self._words)!r}"
+            ) from None
 
 
 async def _last_line(stream: asyncio.StreamReader | None) -> str:

@@ -16,11 +16,15 @@ from workers import _template
 from workers._options import Options
 
 _MOST_REPLY_BYTES = 16 * 2**20
-_SECRET_NAME = re.compile(r"authorization|cookie|token|secret|passw|api[-_]?key|^key$|signature", re.IGNORECASE)
+_SECRET_NAME = re.compile(
+    r"authorization|cookie|token|secret|passw|api[-_]?key|^key$|signature", re.IGNORECASE
+)
 
 
 class HttpOptions(Options):
-    method: Literal["GET", "POST", "PUT"] | None = Field(default=None, description="POST with a body, else GET.")
+    method: Literal["GET", "POST", "PUT"] | None = Field(
+        default=None, description="POST with a body, else GET."
+    )
     headers: dict[str, str] = {}
     body: Any = Field(default=None, description="Sent as JSON. Its texts are templates.")
     path: str | None = Field(default=None, description="Where the value is, such as `data.results.0.energy`.")
@@ -30,7 +34,9 @@ class HttpOptions(Options):
     poll_seconds: float = Field(default=5.0, ge=0)
     status_path: str = "status"
     failed_statuses: list[str] = ["failed", "error", "cancelled"]
-    done_statuses: list[str] = Field(default=[], description="If given, no value is taken before one of these.")
+    done_statuses: list[str] = Field(
+        default=[], description="If given, no value is taken before one of these."
+    )
 
 
 class HttpError(Exception):
@@ -55,7 +61,9 @@ class Http:
         if options.poll_url and "job" not in _template.names_in([options.poll_url]):
             raise InputError("oracle option poll_url: it must hold {job}")
         if not _template.names_in([self._url, *(text for _, text in named)]) - {"job"}:
-            raise InputError("oracle: the request is the same for every item; put {id} in the URL or the body")
+            raise InputError(
+                "oracle: the request is the same for every item; put {id} in the URL or the body"
+            )
         self._client: httpx.AsyncClient | None = None
 
     async def __aenter__(self) -> Self:
@@ -102,17 +110,25 @@ class Http:
     def _value(self, reply: object) -> float:
         found = self._found(reply)
         if isinstance(found, bool) or not isinstance(found, int | float):
-            raise HttpError(f"the reply has no JSON number at {self._options.path or 'value'!r}; set the option `path`")
+            raise HttpError(
+                f"the reply has no JSON number at {self._options.path or 'value'!r}; set the option `path`"
+            )
         return found
 
-    async def _request(self, method: str, url: str, fields: Mapping[str, object], body: object) -> tuple[object, float | None]:
+    async def _request(
+        self, method: str, url: str, fields: Mapping[str, object], body: object
+    ) -> tuple[object, float | None]:
         """The reply's JSON and its `Retry-After`. Errors quote neither the URL nor the reply."""
         assert self._client is not None, "enter the oracle with `async with` first"
         headers = {"Idempotency-Key": str(fields["key"]), "Accept": "application/json"}
-        headers |= {name: _template.fill(text, fields, _for_header) for name, text in self._options.headers.items()}
+        headers |= {
+            name: _template.fill(text, fields, _for_header) for name, text in self._options.headers.items()
+        }
         content = bytearray()
         try:
-            async with self._client.stream(method, _template.fill(url, fields, _for_url), headers=headers, json=body) as response:
+            async with self._client.stream(
+                method, _template.fill(url, fields, _for_url), headers=headers, json=body
+            ) as response:
                 async for chunk in response.aiter_bytes():
                     content += chunk
                     if len(content) > _MOST_REPLY_BYTES:
@@ -120,12 +136,20 @@ class Http:
         except (httpx.LocalProtocolError, httpx.InvalidURL, httpx.UnsupportedProtocol):
             raise HttpError("the request is not valid HTTP; check the URL and the headers") from None
         except httpx.RequestError as error:
-            raise TransientError(f"{type(error).__name__}: {_template.conceal(str(error), self._templates)}") from None
-        wait, verdict = _retry_after(response), f"HTTP {response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}"
+            raise TransientError(
+                f"{type(error).__name__}: {_template.conceal(str(error), self._templates)}"
+            ) from None
+        wait, verdict = (
+            _retry_after(response),
+            f"HTTP {response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}",
+        )
         if response.status_code in self._options.retry_statuses:
             raise TransientError(verdict, retry_after=wait)
         if not response.is_success:
-            raise HttpError(verdict + ("; redirects are not followed, so give the final URL" if response.is_redirect else ""))
+            raise HttpError(
+                verdict
+                + ("; redirects are not followed, so give the final URL" if response.is_redirect else "")
+            )
         try:
             return (json.loads(content) if content else None), wait
         except (ValueError, RecursionError):
@@ -174,7 +198,11 @@ def _filled(body: object, fields: Mapping[str, object]) -> object:
     if not isinstance(body, str):
         return body
     # A text that is just one field keeps that field's JSON type.
-    return fields[body[1:-1]] if body[:1] + body[-1:] == "{}" and body[1:-1] in fields else _template.fill(body, fields)
+    return (
+        fields[body[1:-1]]
+        if body[:1] + body[-1:] == "{}" and body[1:-1] in fields
+        else _template.fill(body, fields)
+    )
 
 
 def _at(reply: object, path: str) -> object:

@@ -21,7 +21,11 @@ def create(setup: OracleSetup) -> Oracle:
         module = importlib.import_module(module_name)
     except (Exception, SystemExit) as error:
         is_absent = isinstance(error, ModuleNotFoundError) and module_name.startswith(error.name or "?")
-        cause = "it is neither in the working directory nor installed" if is_absent else f"{type(error).__name__}: {error}"
+        cause = (
+            "it is neither in the working directory nor installed"
+            if is_absent
+            else f"{type(error).__name__}: {error}"
+        )
         raise InputError(f"oracle: the module {module_name!r} cannot be imported: {cause}") from None
     try:
         function: Oracle = attrgetter(name)(module)

@@ -9,7 +9,9 @@ class Replay:
 
     def __init__(self, setup: OracleSetup) -> None:
         if setup.target:
-            raise InputError(f"oracle: nothing may follow {setup.spec.partition(':')[0]!r}; use --option NAME=VALUE")
+            raise InputError(
+                f"oracle: nothing may follow {setup.spec.partition(':')[0]!r}; use --option NAME=VALUE"
+            )
         grouped = {member for members in setup.instance.groups.values() for member in members}
         missing = [
             item.id

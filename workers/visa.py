@@ -39,7 +39,9 @@ class Visa:
         try:
             import pyvisa
         except ImportError:
-            raise InputError("oracle: `visa` needs PyVISA; install this package with its `visa` extra") from None
+            raise InputError(
+                "oracle: `visa` needs PyVISA; install this package with its `visa` extra"
+            ) from None
         self._pyvisa, self._resource = pyvisa, setup.target
         self._options = setup.parse_options(VisaOptions)
         commands = [*self._options.setup, self._options.query]
@@ -47,11 +49,17 @@ class Visa:
         if not self._resource:
             raise InputError("oracle: write visa:RESOURCE, such as visa:GPIB0::22::INSTR")
         if not (names := _template.names_in(commands) - {"key"}):
-            raise InputError("oracle: the commands are the same for every item; put {id} or a column in `query` or `setup`")
+            raise InputError(
+                "oracle: the commands are the same for every item; put {id} or a column in `query` or `setup`"
+            )
         for item in setup.instance.items:
             for name in names:
-                if not _PLAIN_TEXT.fullmatch(text := item.id if name == "id" else str(item.meta.get(name, ""))):
-                    raise InputError(f"oracle: {text!r}, the {name} of {item.id!r}, cannot go into a SCPI command")
+                if not _PLAIN_TEXT.fullmatch(
+                    text := item.id if name == "id" else str(item.meta.get(name, ""))
+                ):
+                    raise InputError(
+                        f"oracle: {text!r}, the {name} of {item.id!r}, cannot go into a SCPI command"
+                    )
         self._instrument: Any = None
         self._unsettled = False
 
@@ -78,7 +86,9 @@ class Visa:
                 write_termination=options.termination,
             )
         except Exception as error:  # Each backend has errors of its own.
-            raise InputError(f"oracle: {self._resource} cannot be opened: {str(error).splitlines()[0]}") from None
+            raise InputError(
+                f"oracle: {self._resource} cannot be opened: {str(error).splitlines()[0]}"
+            ) from None
 
     def _read(self, query: Query) -> float:
         fields = _template.fields_of(query)

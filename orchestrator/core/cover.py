@@ -88,7 +88,9 @@ def _packing_bound(edges: list[Edge], weights: Mapping[int, float]) -> float:
     return total
 
 
-def _integer_program(edges: list[Edge], weights: Mapping[int, float], start: set[int], seconds: float) -> Cover:
+def _integer_program(
+    edges: list[Edge], weights: Mapping[int, float], start: set[int], seconds: float
+) -> Cover:
     import highspy
 
     vertices, ends = np.unique(np.array(edges).ravel(), return_inverse=True)

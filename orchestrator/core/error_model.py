@@ -67,7 +67,8 @@ class ErrorModel:
             seen = rng.random(errors.shape) >= self._prior_share
             errors[seen] = rng.choice(self._quantiles, int(seen.sum()))
         lower, upper, prediction = (
-            np.array([column[item] for item in items]) for column in (self._lower, self._upper, self._prediction)
+            np.array([column[item] for item in items])
+            for column in (self._lower, self._upper, self._prediction)
         )
         values: Floats = prediction + errors * np.where(errors > 0, upper - prediction, prediction - lower)
         return values

@@ -9,7 +9,9 @@ from orchestrator.core.problem import Floats, Mask, Problem
 from orchestrator.model.result import Errors, Evaluation, Range
 
 
-def evaluate_problem(problem: Problem, values: Floats, seconds: float, predicted: Mask | None = None) -> Evaluation:
+def evaluate_problem(
+    problem: Problem, values: Floats, seconds: float, predicted: Mask | None = None
+) -> Evaluation:
     """`values` holds NaN where unknown. `predicted` replaces the prediction mandatory items."""
     if predicted is None:
         predicted = mandatory_items(problem, problem.prediction)

@@ -19,7 +19,11 @@ class HopCounter:
         """The bounds passed between two numbers. An interval passed whole counts twice."""
         start, end = np.minimum(one, other), np.maximum(one, other)
         lowers = np.searchsorted(self._lowers, end) - np.searchsorted(self._lowers, start)
-        return lowers + np.searchsorted(self._uppers, end, "right") - np.searchsorted(self._uppers, start, "right")
+        return (
+            lowers
+            + np.searchsorted(self._uppers, end, "right")
+            - np.searchsorted(self._uppers, start, "right")
+        )
 
     def exactly(self, items: Ints, one: Floats, other: Floats) -> Ints:
         """The intervals, other than the item's own, of which at least one bound is passed."""

@@ -94,7 +94,9 @@ class Knowledge:
                     if self.groups[index].contends(item):
                         contenders.setdefault(index, []).append(item)
         clusters = [
-            cluster for index, members in contenders.items() for cluster in self.groups[index].clusters(members)
+            cluster
+            for index, members in contenders.items()
+            for cluster in self.groups[index].clusters(members)
         ]
         return [sorted({item for at in linked for item in clusters[at]}) for linked in linked_sets(clusters)]
 

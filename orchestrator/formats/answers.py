@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from orchestrator.formats.columns import find_columns, header_score
 from orchestrator.formats.documents import parse_json, table_from_document
@@ -24,14 +25,18 @@ class _Values(BaseModel):
     values: dict[str, Number | None]
 
 
-def answers_from(source: Source, reading: Reading, identify: Identify = lambda name, _: name) -> dict[str, float | None]:
+def answers_from(
+    source: Source, reading: Reading, identify: Identify = lambda name, _: name
+) -> dict[str, float | None]:
     """Values by id. A blank cell is left out, and the word `failed` becomes None."""
     if source.is_json:
         document = parse_json(source.name, source.text(reading.encoding))
         if isinstance(document, dict) and "items" in document:
             return dict(table_from_document(source.name, document).values)
         return validated(_Values, document, lambda at: f"{source.name}, {dotted(at)}").values
-    reading = replace(reading, columns={name: header for name, header in reading.columns.items() if name in ("id", "value")})
+    reading = replace(
+        reading, columns={name: header for name, header in reading.columns.items() if name in ("id", "value")}
+    )
     grid = read_grid(source, reading, header_score(("id", "value"), reading))
     columns = find_columns(grid, ("id", "value"), ("id", "value"), reading)
     key_at = next((at for at, header in enumerate(grid.header) if header.lower() == "key"), None)
@@ -40,7 +45,11 @@ def answers_from(source: Source, reading: Reading, identify: Identify = lambda n
     try:
         mark = decimal_mark(grid, (cells[columns["value"]] for _, cells in rows), reading.decimal)
     except InputError:
-        bounds = [at for at, header in enumerate(grid.header) if header.lower() in ("lower", "upper", "prediction", "value")]
+        bounds = [
+            at
+            for at, header in enumerate(grid.header)
+            if header.lower() in ("lower", "upper", "prediction", "value")
+        ]
         mark = decimal_mark(grid, (cells[at] for _, cells in rows for at in bounds), None)
     told: dict[str, float | None] = {}
     for number, cells in rows:
@@ -78,3 +87,26 @@ def answer_rows(result: Result) -> Iterator[list[object]]:
     for group, found in result.open.items():
         for rank, item in enumerate(found.guess, 1):
             yield [group, "open", rank, None, None, item]
+
+
+class HandedOut(BaseModel):
+    item: str
+    key: str
+    lower: float
+    upper: float
+    prediction: float | None
+    meta: dict[str, Any]
+
+
+class BatchDocument(BaseModel):
+    queries: list[HandedOut]
+    note: str | None = Field(description="Why the batch is shorter than was asked for.")
+
+
+def batch_document(queries: Sequence[Query], note: str | None) -> BatchDocument:
+    shown = {"lower", "upper", "prediction", "meta"}
+    handed = [
+        HandedOut(item=query.item.id, key=query.key, **query.item.model_dump(include=shown))
+        for query in queries
+    ]
+    return BatchDocument(queries=handed, note=note)

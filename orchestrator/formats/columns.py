@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from orchestrator.formats.grid import Grid, Score
 from orchestrator.formats.source import Reading
@@ -29,12 +30,21 @@ def header_score(known: Collection[str], reading: Reading) -> Score:
     return lambda header: len(wanted.intersection(map(_plain, header)))
 
 
-def find_columns(grid: Grid, known: Sequence[str], required: Sequence[str], reading: Reading) -> dict[str, int]:
+def find_columns(
+    grid: Grid, known: Sequence[str], required: Sequence[str], reading: Reading
+) -> dict[str, int]:
     """The position of each known column that the file has."""
     plain = [_plain(header) for header in grid.header]
+    if reading.lenient:
+        reading = replace(
+            reading,
+            columns={name: header for name, header in reading.columns.items() if _plain(header) in plain},
+        )
     for name, header in reading.columns.items():
         if name not in known:
-            raise InputError(f"--column {name}={header}: no such column{suggestion(name, known)}; known: {', '.join(known)}")
+            raise InputError(
+                f"--column {name}={header}: no such column{suggestion(name, known)}; known: {', '.join(known)}"
+            )
         if _plain(header) not in plain:
             raise InputError(f"{grid.name}: no column is headed {header!r}; there is {some(grid.header, 12)}")
     claimed = {_plain(header) for header in (*reading.columns.values(), *reading.keep)}
@@ -66,11 +76,16 @@ def find_columns(grid: Grid, known: Sequence[str], required: Sequence[str], read
 
 def _resembles(header: str, name: str) -> bool:
     words = re.split(r"[^a-z]+", header)
-    if header in _SYNONYMS.get(name, ()) or header.replace("_", "") in (f"{name}bound", name.replace("_", "")):
+    if header in _SYNONYMS.get(name, ()) or header.replace("_", "") in (
+        f"{name}bound",
+        name.replace("_", ""),
+    ):
         return True
     if name == "predicted_mandatory" or "mandatory" in words:
         return name == "predicted_mandatory" and difflib.SequenceMatcher(None, header, name).ratio() >= 0.8
     # `lower (eV)` and `group name` are near misses; `functional_group` and `p_value` are not.
     if words[0] in (name, name.removesuffix("s")) or sorted(header) == sorted(name):
         return True
-    return difflib.SequenceMatcher(None, header, name).ratio() >= 0.85 or (len(header) == len(name) > 4 and sum(map(str.__ne__, header, name)) == 1)
+    return difflib.SequenceMatcher(None, header, name).ratio() >= 0.85 or (
+        len(header) == len(name) > 4 and sum(map(str.__ne__, header, name)) == 1
+    )

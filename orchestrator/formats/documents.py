@@ -1,10 +1,13 @@
-"""Instances as JSON."""
+"""JSON and TOML documents."""
 
 import json
+import tomllib
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
+from orchestrator.formats.source import Source
 from orchestrator.formats.table import Table
 from orchestrator.model.bulk import in_bulk
 from orchestrator.model.errors import InputError, dotted, validated
@@ -32,7 +35,9 @@ def parse_json(name: str, text: str) -> Any:
         if "\\ud" in text or "\\uD" in text:
             json.dumps(document, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
+        raise InputError(
+            f"{name}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
+        ) from None
     except RecursionError:
         raise too_deep from None
     except UnicodeEncodeError:
@@ -86,11 +91,26 @@ def table_from_document(name: str, document: object) -> Table:
         row = validated(_Row, item, lambda place, at=at: table.place(at, dotted(place)))  # type: ignore[misc]
         if row.value is not None:
             table.values[row.id] = row.value
-        checked = {key: getattr(row, key, given) if key in _Row.model_fields else given for key, given in item.items()}
-        table.items.append({key: given for key, given in checked.items() if key != "value" and given is not None})
+        checked = {
+            key: getattr(row, key, given) if key in _Row.model_fields else given
+            for key, given in item.items()
+        }
+        table.items.append(
+            {key: given for key, given in checked.items() if key != "value" and given is not None}
+        )
     return table
 
 
 def document_of(table: Table) -> dict[str, Any]:
-    items = [item | {"value": table.values[item["id"]]} if item["id"] in table.values else item for item in table.items]
+    items = [
+        item | {"value": table.values[item["id"]]} if item["id"] in table.values else item
+        for item in table.items
+    ]
     return {**table.question, "items": items} | ({} if table.groups is None else {"groups": table.groups})
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(Source.of(path).text().replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None

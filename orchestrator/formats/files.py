@@ -91,7 +91,11 @@ def write_table(table: Table, path: Path) -> None:
     name = path.name.lower()
     if name.endswith((".json", ".hif")):
         document = document_of(table)
-        write_text(path, json.dumps(hif_of(document) if name.endswith((".hif", ".hif.json")) else document, default=str) + "\n")
+        write_text(
+            path,
+            json.dumps(hif_of(document) if name.endswith((".hif", ".hif.json")) else document, default=str)
+            + "\n",
+        )
     else:
         write_rows(path, _rows_of(table))
 
@@ -100,15 +104,22 @@ def _rows_of(table: Table) -> Iterator[list[object]]:
     groups_of: dict[str, list[str]] = {}
     for group, members in (table.groups or {}).items():
         if "|" in group:
-            raise InputError(f"a table cannot hold the group {group!r}, whose name has a `|`; write .json instead")
+            raise InputError(
+                f"a table cannot hold the group {group!r}, whose name has a `|`; write .json instead"
+            )
         for member in members:
             groups_of.setdefault(member, []).append(group)
     present = {key for item in table.items for key in item} | {"value"} | ({"groups"} if groups_of else set())
     columns = [column for column in COLUMNS if column in present]
     meta = list(dict.fromkeys(key for item in table.items for key in item.get("meta", ())))
     if clash := next((key for key in meta if key.lower() in COLUMNS), None):
-        raise InputError(f"a table cannot hold the extra column {clash!r} beside its own; rename it, or write .json")
+        raise InputError(
+            f"a table cannot hold the extra column {clash!r} beside its own; rename it, or write .json"
+        )
     yield [*columns, *meta]
     for item in table.items:
-        full = item | {"value": table.values.get(item["id"]), "groups": "|".join(groups_of.get(item["id"], ()))}
+        full = item | {
+            "value": table.values.get(item["id"]),
+            "groups": "|".join(groups_of.get(item["id"], ())),
+        }
         yield [*(full.get(column) for column in columns), *(item.get("meta", {}).get(key) for key in meta)]

@@ -32,10 +32,14 @@ def from_frame(
         raise InputError("frame: expected a pandas or polars DataFrame")
     header = list(map(str, records[0] if records else frame.columns))
     rows = [(number, list(map(_cell, record.values()))) for number, record in enumerate(records)]
-    table = table_from(Grid("the frame", header, -1, rows.copy, len(rows)), reading_with(columns, decimal="."))
+    table = table_from(
+        Grid("the frame", header, -1, rows.copy, len(rows)), reading_with(columns, decimal=".")
+    )
     for item, row in zip(table.items, table.rows or (), strict=True):
         if "meta" in item:
-            item["meta"] = {str(key): value for key, value in records[row].items() if str(key) in item["meta"]}
+            item["meta"] = {
+                str(key): value for key, value in records[row].items() if str(key) in item["meta"]
+            }
     return table.instance(goal=goal, top=top, tolerance=tolerance)
 
 

@@ -17,7 +17,11 @@ QUESTION = ("goal", "top", "tolerance")
 
 def item_from_attributes(name: str, attributes: Mapping[str, Any]) -> dict[str, Any]:
     """Attributes that are not an item's fields become its `meta`."""
-    own = {key: value for key, value in attributes.items() if key in (*Item.model_fields, "value") and key != "id"}
+    own = {
+        key: value
+        for key, value in attributes.items()
+        if key in (*Item.model_fields, "value") and key != "id"
+    }
     others = {key: value for key, value in attributes.items() if key not in own}
     if others and isinstance(meta := own.get("meta", {}), dict):
         own["meta"] = others | meta

@@ -80,7 +80,9 @@ def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
         }
         best = max((points for points, _ in found.values()), default=0)
         if best and len(tied := [sheet for sheet, (points, _) in found.items() if points == best]) > 1:
-            raise InputError(f"{source.name}: the sheets {some(tied)} all hold a table; choose one with --sheet")
+            raise InputError(
+                f"{source.name}: the sheets {some(tied)} all hold a table; choose one with --sheet"
+            )
         candidates = list(found.values())
     else:
         text = source.text(reading.encoding)
@@ -95,7 +97,9 @@ def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
     return replace(grid, bars=0 if source.is_workbook else source.data.count(b"|"))
 
 
-def _headed(name: str, rows: Callable[[], Iterable[Row]], count: int, delimiter: str | None, score: Score) -> tuple[int, Grid]:
+def _headed(
+    name: str, rows: Callable[[], Iterable[Row]], count: int, delimiter: str | None, score: Score
+) -> tuple[int, Grid]:
     best: tuple[int, int, int, list[str]] = (0, 0, 0, [])
     try:
         for number, cells in islice((row for row in rows() if any(row[1])), _MOST_TITLE_ROWS):

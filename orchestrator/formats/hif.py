@@ -45,7 +45,9 @@ def looks_like_hif(document: object) -> bool:
 
 def table_from_hif(name: str, document: object) -> Table:
     """Directions and weights mean nothing here, and an edge without nodes is left out."""
-    graph = validated(_Hypergraph, document, lambda at: f"{name} has no `items`, and is not valid HIF: {dotted(at)}")
+    graph = validated(
+        _Hypergraph, document, lambda at: f"{name} has no `items`, and is not valid HIF: {dotted(at)}"
+    )
     attributes: dict[str, dict[str, Any]] = {}
     for node in graph.nodes:
         merged = attributes.setdefault(str(node.node), {})

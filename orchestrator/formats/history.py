@@ -40,7 +40,9 @@ def read_history(source: Source, reading: Reading, ids: Sequence[str]) -> Floats
     if not readings:
         raise InputError(f"{grid.name}: no reading is of the table's items; the header should hold their ids")
     if strangers:
-        warnings.warn(f"{grid.name}: not in the table, and ignored: {some(list(strangers))}", InputWarning, stacklevel=2)
+        warnings.warn(
+            f"{grid.name}: not in the table, and ignored: {some(list(strangers))}", InputWarning, stacklevel=2
+        )
     mark = decimal_mark(grid, (found[-1] for found in readings), reading.decimal)
     _check_size(grid, snapshots := max(found[2] for found in readings) + 1, len(ids))
     history = np.full((snapshots, len(ids)), np.nan)
@@ -65,18 +67,26 @@ def _wide(grid: Grid, positions: dict[str, int], strangers: dict[str, None]) -> 
     columns = [(at, name) for at, name in enumerate(grid.header) if name in positions]
     if twice := [name for name, count in Counter(name for _, name in columns).items() if count > 1]:
         raise InputError(f"{grid.name}, row {grid.header_row}: two columns are headed {twice[0]!r}")
-    strangers.update((name, None) for name in grid.header if name not in positions and name.lower() not in ("", *_SNAPSHOT_HEADERS))
+    strangers.update(
+        (name, None)
+        for name in grid.header
+        if name not in positions and name.lower() not in ("", *_SNAPSHOT_HEADERS)
+    )
     for snapshot, (row, cells) in enumerate(grid.rows()):
         for at, name in columns:
             yield row, name, snapshot, positions[name], cells[at]
 
 
-def _long(grid: Grid, reading: Reading, positions: dict[str, int], strangers: dict[str, None]) -> Iterator[_Reading]:
+def _long(
+    grid: Grid, reading: Reading, positions: dict[str, int], strangers: dict[str, None]
+) -> Iterator[_Reading]:
     columns = find_columns(grid, ("id", "value", "snapshot"), ("id", "value"), reading)
     others = [at for at, header in enumerate(grid.header) if header and at not in columns.values()]
     named = [at for at in others if grid.header[at].lower() in _SNAPSHOT_HEADERS] or others
     if "snapshot" not in columns and len(named) > 1:
-        raise InputError(f"{grid.name}: say which column tells the snapshots apart, with --history-column snapshot=HEADER")
+        raise InputError(
+            f"{grid.name}: say which column tells the snapshots apart, with --history-column snapshot=HEADER"
+        )
     label_at = columns.get("snapshot", named[0] if named else None)
     snapshots: dict[object, int] = {}
     seen: Counter[str] = Counter()

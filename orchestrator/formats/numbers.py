@@ -13,7 +13,9 @@ _SPELLINGS = str.maketrans(
     | dict.fromkeys("$€£¥", "")
 )
 _FORMS = {
-    mark: re.compile(rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ]\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?")
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ]\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?"
+    )
     for mark, other in ((".", ","), (",", "."))
 }
 
@@ -29,7 +31,9 @@ def decimal_mark(grid: Grid, cells: Iterable[Cell], stated: str | None) -> str:
     ambiguous = None
     for text in texts:
         if "," in text or "." in text:
-            marks = [mark for mark, form in _FORMS.items() if form.fullmatch(text.translate(_SPELLINGS).strip())]
+            marks = [
+                mark for mark, form in _FORMS.items() if form.fullmatch(text.translate(_SPELLINGS).strip())
+            ]
             if len(marks) == 1:
                 proofs.setdefault(marks[0], text)
             elif marks:
@@ -40,7 +44,9 @@ def decimal_mark(grid: Grid, cells: Iterable[Cell], stated: str | None) -> str:
             "write them all one way, or give --decimal to find the others"
         )
     if ambiguous and not proofs:
-        raise InputError(f"{grid.name}: {ambiguous!r} could have decimals or thousands; give --decimal . or --decimal ,")
+        raise InputError(
+            f"{grid.name}: {ambiguous!r} could have decimals or thousands; give --decimal . or --decimal ,"
+        )
     return next(iter(proofs), ".")
 
 

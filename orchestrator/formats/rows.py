@@ -21,29 +21,37 @@ _TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "1", "wahr", "vrai"), True) | 
 
 
 @in_bulk()
-def table_from(grid: Grid, reading: Reading, extra_numbers: Sequence[str] = (), required: Sequence[str] = ("id",)) -> Table:
+def table_from(
+    grid: Grid, reading: Reading, extra_numbers: Sequence[str] = (), required: Sequence[str] = ("id",)
+) -> Table:
     """`extra_numbers` are further columns to read as numbers. They go into `meta`."""
     columns = find_columns(grid, (*COLUMNS, *extra_numbers), required, reading)
     _check_limits(grid, columns)
-    numeric = {name: at for name, at in columns.items() if name not in _TEXT_COLUMNS}
+    numeric = {name: at for name, at in columns.items() if name not in (*_TEXT_COLUMNS, *reading.skip)}
     rows = list(grid.rows())
     mark = decimal_mark(grid, (cells[at] for _, cells in rows for at in numeric.values()), reading.decimal)
     others = _meta_columns(grid, columns)
     builder = _Builder(grid.name, has_groups="groups" in columns)
     for number, cells in rows:
-        fields: dict[str, Any] = {"id": as_text(cells[columns["id"]]) if "id" in columns else str(number)}
+        fields: dict[str, Any] = {
+            "id": as_text(cells[columns["id"]]) if "id" in columns else f"{grid.name}, row {number}"
+        }
         name = "id"
         try:
             if not fields["id"]:
                 raise ValueError("the cell is empty")
             for name, at in numeric.items():
                 cell = cells[at]
-                if cell != "" and not (name == "value" and isinstance(cell, str) and cell.lower() in NOT_MEASURED):
+                if cell != "" and not (
+                    name == "value" and isinstance(cell, str) and cell.lower() in NOT_MEASURED
+                ):
                     fields[name] = parse_number(cell, mark)
             if (name := "predicted_mandatory") in columns and cells[columns[name]] != "":
                 fields[name] = _truth(cells[columns[name]])
         except ValueError as error:
-            raise InputError(f"{grid.name}, row {number}, column {grid.header[columns[name]]}: {error}") from None
+            raise InputError(
+                f"{grid.name}, row {number}, column {grid.header[columns[name]]}: {error}"
+            ) from None
         meta: dict[str, Any] = {header: as_text(cells[at]) for header, at in others.items()}
         meta.update((name, fields.pop(name)) for name in extra_numbers if name in fields)
         builder.add(number, fields, meta, as_text(cells[columns["groups"]]) if "groups" in columns else "")
@@ -100,7 +108,9 @@ class _Builder:
             if not listed:
                 self._ungrouped.append(name)
         elif not listed or any(name in self._groups.get(group, ()) for group in listed):
-            raise InputError(f"{self._name}, row {row}, column id: {name!r} is used in row {self._rows[name]} too")
+            raise InputError(
+                f"{self._name}, row {row}, column id: {name!r} is used in row {self._rows[name]} too"
+            )
         else:
             self._merge(row, name, first, fields)
             self._merge(row, name, first.get("meta", {}), meta)

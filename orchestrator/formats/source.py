@@ -30,6 +30,10 @@ class Reading:
     """Our name for a column, and the file's."""
     keep: tuple[str, ...] = ()
     """Columns that are `meta` although they look like a misspelling."""
+    skip: tuple[str, ...] = ()
+    """Our columns whose cells are not to be read."""
+    lenient: bool = False
+    """Whether `columns` also serves another file, and so may name headers that this one lacks."""
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
@@ -73,7 +77,9 @@ class Source:
         except UnicodeError as error:
             line = self.data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             if encoding:
-                raise InputError(f"{self.name}, line {line}: not valid {encoding}; check --encoding") from None
+                raise InputError(
+                    f"{self.name}, line {line}: not valid {encoding}; check --encoding"
+                ) from None
             text = self._guess(line)
         if "\0" in (text := text.rstrip("\0\x1a")):
             raise InputError(f"{self.name}: this is not a text file; save it as CSV or xlsx")
@@ -86,7 +92,9 @@ class Source:
         as_utf8 = self.data.decode(errors="replace")
         broken = as_utf8.count("\ufffd")
         if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) >= 2 * broken:
-            raise InputError(f"{self.name}, line {line}: the file mixes UTF-8 with another encoding; save it again as UTF-8")
+            raise InputError(
+                f"{self.name}, line {line}: the file mixes UTF-8 with another encoding; save it again as UTF-8"
+            )
         # Detectors do poorly on a few accents among numbers, which is nearly always Western Windows.
         if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", self.data):
             encoding = "cp1252"

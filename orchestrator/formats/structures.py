@@ -28,7 +28,9 @@ def read_structure(path: Path) -> Structure:
         else:
             size, count, weighted = int(header[1]), int(header[0]), header[2:] in (["1"], ["11"])
         if not (0 < size <= MOST_ITEMS and 0 < count <= MOST_MEMBERSHIPS):
-            raise InputError(f"{path}, line {number}: expected 1 to {MOST_ITEMS:,} vertices, and at least one edge")
+            raise InputError(
+                f"{path}, line {number}: expected 1 to {MOST_ITEMS:,} vertices, and at least one edge"
+            )
         for number, words in lines[1 : count + 1]:
             members = list(dict.fromkeys(int(word) - 1 for word in words[weighted or words[0] == "e" :]))
             if not members or min(members) < 0 or max(members) >= size:
@@ -37,7 +39,9 @@ def read_structure(path: Path) -> Structure:
     except InputError:
         raise
     except (ValueError, IndexError):
-        raise InputError(f"{path}, line {number}: this is not a line of an hMETIS, PACE or DIMACS file") from None
+        raise InputError(
+            f"{path}, line {number}: this is not a line of an hMETIS, PACE or DIMACS file"
+        ) from None
     if len(groups) < count:
         raise InputError(f"{path}: the header promises {count} edges, and {len(groups)} follow")
     return Structure(size, groups)

@@ -22,15 +22,21 @@ def sheets_of(source: Source, only: str | None) -> dict[str, list[Row]]:
         _check_size(source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
         if only is not None and only not in book.sheet_names:
-            raise InputError(f"{source.name}: no sheet is named {only!r}; there is {some(book.sheet_names, 10)}")
+            raise InputError(
+                f"{source.name}: no sheet is named {only!r}; there is {some(book.sheet_names, 10)}"
+            )
         return {name: _rows(book, name) for name in book.sheet_names if only in (None, name)}
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise InputError(f"{source.name}: the workbook cannot be read ({error}); save it again, or as CSV") from None
+        raise InputError(
+            f"{source.name}: the workbook cannot be read ({error}); save it again, or as CSV"
+        ) from None
 
 
 def _check_size(source: Source) -> None:
     if not source.data.startswith(b"PK"):
-        raise InputError(f"{source.name}: old .xls and password-protected workbooks are not read; save it as xlsx")
+        raise InputError(
+            f"{source.name}: old .xls and password-protected workbooks are not read; save it as xlsx"
+        )
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_BYTES:
             raise InputError(f"{source.name}: the workbook unpacks to more than 512 MiB; save it as CSV")
@@ -41,9 +47,13 @@ def _check_size(source: Source) -> None:
             rows = columns = 0
             for match in _CELL_WITH_CONTENT.finditer(archive.read(part)):
                 rows = max(rows, int(match[2]))
-                columns = max(columns, sum((letter - 64) * 26**at for at, letter in enumerate(match[1][::-1])))
+                columns = max(
+                    columns, sum((letter - 64) * 26**at for at, letter in enumerate(match[1][::-1]))
+                )
             if rows * columns > MOST_CELLS:
-                raise InputError(f"{source.name}: a sheet spans more than {MOST_CELLS:,} cells; delete the stray ones")
+                raise InputError(
+                    f"{source.name}: a sheet spans more than {MOST_CELLS:,} cells; delete the stray ones"
+                )
 
 
 def _rows(book: CalamineWorkbook, name: str) -> list[Row]:

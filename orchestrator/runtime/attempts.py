@@ -21,7 +21,13 @@ Gate = Callable[[], AbstractAsyncContextManager[object]]
 """Entered around each call of the oracle, for limits that several runs share."""
 
 _LONGEST_BACKOFF = 60.0
-_PASSING_FAULTS = (TransientError, ConnectionError, TimeoutError)
+PASSING_FAULTS = (TransientError, ConnectionError, TimeoutError)
+
+
+def checked(reply: object) -> float:
+    if (value := as_value(reply)) is None:
+        raise TransientError(f"the oracle returned {reply!r:.200}, which is not a finite number")
+    return value
 
 
 class Attempts:
@@ -49,7 +55,9 @@ class Attempts:
                     return False
             except Pending as job:
                 failures, waited = 0, waited + job.retry_after
-                if job.ticket != purchase.ticket and not await self._recorder.record(Ticket(item, job.ticket)):
+                if job.ticket != purchase.ticket and not await self._recorder.record(
+                    Ticket(item, job.ticket)
+                ):
                     return False
                 if not await self._pause(job.retry_after):
                     return False
@@ -93,15 +101,13 @@ class Attempts:
                 if limit.expired():
                     raise InDoubtError(f"no answer within {seconds:g} s") from None
                 raise
-        if (value := as_value(reply)) is None:
-            raise TransientError(f"the oracle returned {reply!r:.60}, which is not a finite number")
-        return value, self._clock() - start
+        return checked(reply), self._clock() - start
 
     def _verdict(self, error: BaseException, failures: int, query: Query) -> str:
         settings = self._run.history.settings
         if isinstance(error, InDoubtError) and settings.in_doubt == "hold" and query.ticket is None:
             return "doubt"
-        if not isinstance(error, _PASSING_FAULTS):
+        if not isinstance(error, PASSING_FAULTS):
             return "failed"
         return "retry" if failures <= settings.retries else "exhausted"
 

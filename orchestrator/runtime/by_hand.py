@@ -49,7 +49,7 @@ async def hand_out(run: Run, count: int, lease_seconds: float) -> Batch:
         await planner.close()
     run.record(again + intents(run, proposal, planner.shards, now + lease_seconds))
     items += [item for item, _ in proposal.queries]
-    queries = [Query(run.instance.items[item], run.key(item), history.purchases[item].attempts) for item in items]
+    queries = [_query(run, item) for item in items]
     if len(items) == count:
         return Batch(queries, None)
     if not proposal.open_groups:
@@ -57,14 +57,18 @@ async def hand_out(run: Run, count: int, lease_seconds: float) -> Batch:
     if proposal.short_of_money:
         return Batch(queries, "the budget allows no more; raise it to go on")
     if history.pending:
-        return Batch(queries, f"what comes next depends on the {len(history.pending):,} answers that are awaited")
+        return Batch(
+            queries, f"what comes next depends on the {len(history.pending):,} answers that are awaited"
+        )
     return Batch(queries, "failed items block the rest; retry them, or tell their values")
 
 
 def telling(run: Run, told: Mapping[str, float | None], *, correct: bool = False) -> list[entries.Entry]:
     """The entries for these values, None being a measurement that failed. All are taken or none."""
     history, now = run.history, time.time()
-    numbers = positions_and_values({name: 0 if value is None else value for name, value in told.items()}, run.positions)
+    numbers = positions_and_values(
+        {name: 0 if value is None else value for name, value in told.items()}, run.positions
+    )
     new: list[entries.Entry] = []
     conflicts = []
     for item, value in numbers.items():
@@ -76,7 +80,9 @@ def telling(run: Run, told: Mapping[str, float | None], *, correct: bool = False
                 raise InputError(f"{name!r} is not awaited, so it cannot be reported as failed")
         elif given.lower == given.upper:
             if value != given.lower:
-                raise InputError(f"the instance gives {name!r} as {given.lower!r}; changing that takes a new run")
+                raise InputError(
+                    f"the instance gives {name!r} as {given.lower!r}; changing that takes a new run"
+                )
         elif history.values.get(item) == value:
             continue
         elif item in history.values and not correct:
@@ -102,7 +108,9 @@ def take_back(run: Run, told: Mapping[str, float | None], *, correct: bool = Fal
     before = [group.solved for group in knowledge_of(run).groups]
     run.record(new)
     knowledge = knowledge_of(run)
-    run.emit_turned([(at, group.solved) for at, group in enumerate(knowledge.groups) if group.solved != before[at]])
+    run.emit_turned(
+        [(at, group.solved) for at, group in enumerate(knowledge.groups) if group.solved != before[at]]
+    )
     result = result_of(run, knowledge)
     if new and result.status == "solved":
         announce(run, result)
@@ -111,3 +119,11 @@ def take_back(run: Run, told: Mapping[str, float | None], *, correct: bool = Fal
 
 def reprieves(run: Run) -> list[entries.Entry]:
     return [entries.Reprieve(item) for item in run.history.failed]
+
+
+def awaited(run: Run) -> Batch:
+    return Batch([_query(run, item) for item in run.history.pending], None)
+
+
+def _query(run: Run, item: int) -> Query:
+    return Query(run.instance.items[item], run.key(item), run.history.purchases[item].attempts)

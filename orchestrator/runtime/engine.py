@@ -29,7 +29,9 @@ SHARDS = "shards"
 _MOST_FAILURES_IN_A_ROW = 10
 
 
-def intents(run: Run, proposal: Proposal, shards: int, lease_until: float | None = None) -> list[entries.Entry]:
+def intents(
+    run: Run, proposal: Proposal, shards: int, lease_until: float | None = None
+) -> list[entries.Entry]:
     """What must be on disk before the proposal's queries go out."""
     new: list[entries.Entry] = [entries.Choice(name, value) for name, value in proposal.choices.items()]
     if run.history.choices.get(SHARDS) != shards:
@@ -37,7 +39,10 @@ def intents(run: Run, proposal: Proposal, shards: int, lease_until: float | None
     if proposal.charges:
         new.append(entries.Charges(proposal.charges))
     items, now = run.instance.items, time.time()
-    new += [entries.Dispatch(item, reason.value, items[item].cost, now, lease_until) for item, reason in proposal.queries]
+    new += [
+        entries.Dispatch(item, reason.value, items[item].cost, now, lease_until)
+        for item, reason in proposal.queries
+    ]
     return new
 
 
@@ -49,7 +54,7 @@ class Engine:
         self._recorder = Recorder(run, self._hear)
         self._attempts = Attempts(run, oracle, self._recorder, gate)
         self._planner: Planner | None = None
-        self._planner_is_stale = True
+        self._planner_is_stale, self._has_proposed = True, False
         self._news = asyncio.Event()
         self._replies: list[tuple[int, float | None]] = []
         self._resumable: deque[int] = deque()
@@ -116,7 +121,7 @@ class Engine:
         history = self.run.history
         if self._planner_is_stale or self._planner is None:
             self._planner = await self._new_planner()
-        while self._resumable and self._free_slots() and self.latest.open_groups:
+        while self._resumable and self._free_slots() and self._has_proposed and self.latest.open_groups:
             if (item := self._resumable.popleft()) in history.pending:
                 self._launch(tasks, item, resumed=True)
         replies, self._replies = self._replies, []
@@ -124,6 +129,7 @@ class Engine:
         slots = 0 if self._resumable else self._free_slots()
         offer = Offer(replies, slots, history.spent, history.settings.budget)
         self.latest = proposal = await self._planner.propose(offer)
+        self._has_proposed = True
         self.run.emit_turned(proposal.turned)
         if self._ending is not None:  # It may have come while the strategy was thinking.
             proposal.queries = []
@@ -139,7 +145,7 @@ class Engine:
         run = self.run
         self._planner_is_stale, self._replies = False, []
         planner = await asyncio.to_thread(self._planners, run.problem, run.history.settings, run.standing())
-        self.latest = Proposal()  # Whether anything is open is not known until it has proposed.
+        self._has_proposed = False
         return planner
 
     def _free_slots(self) -> int:
@@ -165,7 +171,10 @@ class Engine:
                 self._free(entry.item, None)
                 self._failures_in_a_row += 1
                 if self._failures_in_a_row >= _MOST_FAILURES_IN_A_ROW:
-                    self.stop(f"{_MOST_FAILURES_IN_A_ROW} items in a row failed, the last with: {entry.error}", "blocked")
+                    self.stop(
+                        f"{_MOST_FAILURES_IN_A_ROW} items in a row failed, the last with: {entry.error}",
+                        "blocked",
+                    )
         if self._recorder.error is not None:
             self._news.set()
 
@@ -183,6 +192,9 @@ class Engine:
         if self.latest.short_of_money or self._attempts.short_of_money:
             return "budget", f"the budget of {history.settings.budget:g} allows no further query"
         if history.pending:
-            return "waiting", f"in doubt, and held for an answer by hand: {some([ids[item] for item in history.pending])}"
+            return (
+                "waiting",
+                f"in doubt, and held for an answer by hand: {some([ids[item] for item in history.pending])}",
+            )
         error = next((error for item, _, error in reversed(history.faults) if item in history.failed), "")
         return "blocked", f"{some([ids[item] for item in history.failed])} failed, the last with: {error}"

@@ -88,7 +88,9 @@ def last_logged_entry(directory: Path) -> int:
     return 0
 
 
-def describe(entry: entries.Entry, history: History, instance: Instance) -> list[tuple[str, dict[str, object]]]:
+def describe(
+    entry: entries.Entry, history: History, instance: Instance
+) -> list[tuple[str, dict[str, object]]]:
     """The events that tell of an entry which has just been applied."""
     items = instance.items
     match entry:
@@ -104,16 +106,28 @@ def describe(entry: entries.Entry, history: History, instance: Instance) -> list
                 "attempt": purchase.attempts,
             }
             if not items[item].lower <= value <= items[item].upper:
-                return [("query.answered", answered), ("value.outside", {"item": items[item].id, "value": value})]
+                return [
+                    ("query.answered", answered),
+                    ("value.outside", {"item": items[item].id, "value": value}),
+                ]
             return [("query.answered", answered)]
         case entries.Fault(item, error, outcome, _):
             attempt = history.purchases[item].attempts
-            return [("query.failed", {"item": items[item].id, "attempt": attempt, "error": error, "outcome": outcome})]
+            return [
+                (
+                    "query.failed",
+                    {"item": items[item].id, "attempt": attempt, "error": error, "outcome": outcome},
+                )
+            ]
         case entries.Gift(item, value, _):
             return [("value.given", {"item": items[item].id, "value": value})]
         case entries.Correction(item, value, _):
-            return [("value.corrected", {"item": items[item].id, "old": history.corrections[-1][1], "new": value})]
+            return [
+                ("value.corrected", {"item": items[item].id, "old": history.corrections[-1][1], "new": value})
+            ]
         case entries.Opening():
             sizes = {"items": len(instance.items), "groups": len(instance.groups)}
-            return [("run.started", {**sizes, "answered": len(history.values), **history.settings.model_dump()})]
+            return [
+                ("run.started", {**sizes, "answered": len(history.values), **history.settings.model_dump()})
+            ]
     return []

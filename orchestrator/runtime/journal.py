@@ -73,7 +73,9 @@ class Journal:
             draft.unlink(missing_ok=True)
             with closing(sqlite3.connect(draft)) as database:
                 database.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {_SCHEMA}")
-                packed = (zlib.compress(text.encode(), 1) for text in (header.instance_json, _encode(header.truth)))
+                packed = (
+                    zlib.compress(text.encode(), 1) for text in (header.instance_json, _encode(header.truth))
+                )
                 database.execute("INSERT INTO header VALUES (?, ?, ?)", (header.run, *packed))
                 _insert(database, 0, entries)
                 database.commit()
@@ -93,7 +95,9 @@ class Journal:
         """The entries that follow the first `after`."""
         entries = []
         with self._explained("read"):
-            rows = self._database.execute("SELECT * FROM entries WHERE number > ? ORDER BY number LIMIT ?", (after, most))
+            rows = self._database.execute(
+                "SELECT * FROM entries WHERE number > ? ORDER BY number LIMIT ?", (after, most)
+            )
             for expected, (number, kind, fields, checksum) in enumerate(rows.fetchall(), after + 1):
                 if number != expected or checksum != _checksum(number, kind, fields):
                     raise self._damage(f"entry {expected} is missing or altered")

@@ -17,7 +17,9 @@ def lock(directory: Path) -> BinaryIO:
         directory.mkdir(parents=True, exist_ok=True)
         file = (directory / _FILE_NAME).open("ab")
     except OSError as error:
-        raise StorageError(f"{directory} cannot be written ({error.strerror}); choose another directory") from None
+        raise StorageError(
+            f"{directory} cannot be written ({error.strerror}); choose another directory"
+        ) from None
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while not _try_lock(file, exclusive=True):
         if time.monotonic() > deadline:

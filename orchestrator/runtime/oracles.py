@@ -22,7 +22,9 @@ def load_oracle(setup: OracleSetup) -> Oracle:
     factories = entry_points(group="orchestrator.oracles")
     if name not in factories.names:
         known = sorted({*factories.names, MANUAL})
-        raise InputError(f"oracle: there is no {name!r}{suggestion(name, known)}; choose from {', '.join(known)}")
+        raise InputError(
+            f"oracle: there is no {name!r}{suggestion(name, known)}; choose from {', '.join(known)}"
+        )
     oracle: Oracle = factories[name].load()(setup)
     return oracle
 
@@ -56,7 +58,9 @@ class _Threaded:
         if (call := self._calls.get(query.key)) is None:
             call = self._calls[query.key] = Future()
             call.set_running_or_notify_cancel()
-            threading.Thread(target=contextvars.copy_context().run, args=(self._run, query, call), daemon=True).start()
+            threading.Thread(
+                target=contextvars.copy_context().run, args=(self._run, query, call), daemon=True
+            ).start()
         try:
             reply = await asyncio.wrap_future(call)
         except Exception:

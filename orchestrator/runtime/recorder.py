@@ -64,7 +64,11 @@ class Recorder:
         try:
             self._run.record(outcomes)
         except StorageError:
-            unsaved = [f"{self._run.ids[entry.item]},{entry.value!r}" for entry in outcomes if isinstance(entry, Answer)]
+            unsaved = [
+                f"{self._run.ids[entry.item]},{entry.value!r}"
+                for entry in outcomes
+                if isinstance(entry, Answer)
+            ]
             if unsaved:
                 advice = "These answers were not saved. Put them in a file and `tell` it before resuming:"
                 raise StorageError("\n".join((str(self.error), advice, "id,value", *unsaved))) from None

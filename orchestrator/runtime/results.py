@@ -45,10 +45,14 @@ def result_of(run: Run, knowledge: Knowledge | None = None) -> Result:
         if group.solved:
             answer[name] = [ids[item] for item in group.answer()]
         else:
-            guess, contenders = ([ids[item] for item in items] for items in (group.guess(), group.candidates()))
+            guess, contenders = (
+                [ids[item] for item in items] for items in (group.guess(), group.candidates())
+            )
             still_open[name] = {"guess": guess, "contenders": contenders}
     replayed = {run.positions[name]: value for name, value in run.truth.items()}
-    values = problem.dense({item: problem.sign * value for item, value in (replayed | history.values).items()})
+    values = problem.dense(
+        {item: problem.sign * value for item, value in (replayed | history.values).items()}
+    )
     values = np.where(problem.lower == problem.upper, problem.lower, values)
     evaluation = evaluate_problem(
         problem,
@@ -71,9 +75,13 @@ def result_of(run: Run, knowledge: Knowledge | None = None) -> Result:
             "queries": [_answered(run, item, value) for item, value in history.values.items()],
             "pending": [ids[item] for item in history.pending],
             "failed": [ids[item] for item in history.failed],
-            "faults": [{"item": ids[item], "attempt": at, "error": error} for item, at, error in history.faults],
+            "faults": [
+                {"item": ids[item], "attempt": at, "error": error} for item, at, error in history.faults
+            ],
             "outside": outside,
-            "corrections": [{"item": ids[item], "old": old, "new": new} for item, old, new in history.corrections],
+            "corrections": [
+                {"item": ids[item], "old": old, "new": new} for item, old, new in history.corrections
+            ],
             "spent": history.spent,
             "budget": settings.budget,
             "optimum": evaluation.optimum,

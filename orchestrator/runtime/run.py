@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -39,11 +39,14 @@ def holds_a_run(directory: Path) -> bool:
 class Run:
     """Made by `create`, `open` or `read`. Close it, or use it in a `with`, to release the lock."""
 
-    def __init__(self, run_id: str, instance: Instance, truth: Mapping[str, float], directory: Path | None) -> None:
+    def __init__(
+        self, run_id: str, instance: Instance, truth: Mapping[str, float], directory: Path | None
+    ) -> None:
         self.id, self.instance, self.truth, self.directory = run_id, instance, dict(truth), directory
         self.history = History()
         self.journal: Journal | None = None
         self.events: events.Events | None = None
+        self.observer: Callable[[entries.Entry], None] | None = None
         self._resources = ExitStack()
         self._problem: tuple[tuple[int, int], Problem] | None = None
 
@@ -58,12 +61,14 @@ class Run:
         truth: Mapping[str, float] | None = None,
         directory: Path | None = None,
         run_id: str | None = None,
+        notes: Sequence[entries.Choice] = (),
     ) -> Self:
         run = cls(run_id or new_run_id(), instance, truth or {}, directory)
         strategy = choose_strategy(settings.strategy, run.given_problem)
         first: list[entries.Entry] = [
             _configuration(settings.model_copy(update={"strategy": strategy}), oracle),
             entries.Choice(DRAWN_GAMMA, drawn_gamma(settings)),
+            *notes,
         ]
         if known:
             given = positions_and_values(known, run.positions)
@@ -209,6 +214,8 @@ class Run:
         log = self.events if self.events is not None and self.events.wanted else None
         for entry in written:
             self.history.apply(entry)
+            if self.observer is not None:
+                self.observer(entry)
             if log is not None:
                 for event, fields in events.describe(entry, self.history, self.instance):
                     log.emit(event, **fields, entry=self.history.length)
@@ -222,7 +229,9 @@ class Run:
     def emit_turned(self, turned: Sequence[tuple[int, bool]]) -> None:
         if self.events is not None and self.events.wanted:
             for index, solved in turned:
-                self.events.emit("group.solved" if solved else "group.reopened", group=self.group_names[index])
+                self.events.emit(
+                    "group.solved" if solved else "group.reopened", group=self.group_names[index]
+                )
 
     def reconfiguration(self, changes: Mapping[str, Any], oracle: OracleChoice | None) -> list[entries.Entry]:
         """The entries that would put these settings and this oracle into force."""
@@ -232,7 +241,9 @@ class Run:
             new = new.model_copy(update={"strategy": old.strategy})
         for name in _FIXED_SETTINGS:
             if getattr(new, name) != getattr(old, name):
-                raise InputError(f"{name}: this run began with {getattr(old, name)!r}; start a new run to change it")
+                raise InputError(
+                    f"{name}: this run began with {getattr(old, name)!r}; start a new run to change it"
+                )
         return [] if (new, oracle) == (old, self.history.oracle) else [_configuration(new, oracle)]
 
     def require_instance(self, instance: Instance) -> None:
@@ -242,7 +253,9 @@ class Run:
 
 
 def _configuration(settings: Settings, oracle: OracleChoice | None) -> entries.Configuration:
-    return entries.Configuration(settings.model_dump(), oracle and oracle.model_dump(mode="json"), time.time())
+    return entries.Configuration(
+        settings.model_dump(), oracle and oracle.model_dump(mode="json"), time.time()
+    )
 
 
 def _as_json(instance: Instance) -> str:

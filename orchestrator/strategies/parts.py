@@ -42,7 +42,9 @@ class Part:
     def request(self, *items: int, reason: Reason) -> None:
         """Add items to the step that the next `ask` completes."""
         if not self.asked:
-            self._pass.request(self, filter(self.knowledge.mandatory.__getitem__, self.items), Reason.MANDATORY)
+            self._pass.request(
+                self, filter(self.knowledge.mandatory.__getitem__, self.items), Reason.MANDATORY
+            )
         self._pass.request(self, items, reason)
 
     async def ask(self, *items: int, reason: Reason) -> None:
@@ -72,9 +74,7 @@ class Part:
 
     async def ask_minimum_cover(self) -> None:
         """Ask a smallest set that meets every witness pair. That solves the part."""
-        edges = sorted(
-            {(min(a, b), max(a, b)) for a in self.items for b in self.knowledge.partners(a)}
-        )
+        edges = sorted({(min(a, b), max(a, b)) for a in self.items for b in self.knowledge.partners(a)})
         await self.ask(*await self._pass.cover(edges), reason=Reason.COVER)
 
 
@@ -91,7 +91,9 @@ class _Pass:
         inquiry, view = self._inquiry, self.view
         open_groups = view.open_groups()
         view.newly_mandatory(open_groups)
-        self.start(algorithm, view.parts(sorted({item for at in open_groups for item in view.groups[at].members})))
+        self.start(
+            algorithm, view.parts(sorted({item for at in open_groups for item in view.groups[at].members}))
+        )
         while self._alive:
             while self._running:
                 self._all_waiting.clear()
@@ -191,4 +193,6 @@ async def on_each_part(inquiry: Inquiry, algorithm: Algorithm) -> None:
 
 def _answered(inquiry: Inquiry) -> Iterator[int]:
     bounds = inquiry.knowledge.bounds
-    return (item for item, known in enumerate(bounds.known) if known and bounds.lower[item] < bounds.upper[item])
+    return (
+        item for item, known in enumerate(bounds.known) if known and bounds.lower[item] < bounds.upper[item]
+    )

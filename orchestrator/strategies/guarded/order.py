@@ -37,7 +37,9 @@ class OrderAdvisor(Advisor):
         watchers, bounds = sorted(self._watchers.pop(item, ())), self.bounds
         if not bounds.known[item]:
             return watchers, ()
-        return watchers, [other for other in watchers if bounds.lower[other] < bounds.lo[item] < bounds.upper[other]]
+        return watchers, [
+            other for other in watchers if bounds.lower[other] < bounds.lo[item] < bounds.upper[other]
+        ]
 
     def likeliest(self, front: int) -> tuple[float, int] | None:
         if self.inquiry.is_wanted(front) and (chance := self.chance(front)) >= self.threshold:

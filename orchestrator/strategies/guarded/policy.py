@@ -208,7 +208,9 @@ class Policy:
         if not (lookahead and inquiry.slots):
             return
         for front in self._unranked:
-            if self._advisor.is_started(front, self._rationing.started) and (found := self._advisor.likeliest(front)):
+            if self._advisor.is_started(front, self._rationing.started) and (
+                found := self._advisor.likeliest(front)
+            ):
                 heappush(likely, (-found[0], front))
         self._unranked.clear()
         while likely and inquiry.slots:
@@ -219,7 +221,10 @@ class Policy:
                     heappush(likely, (-chance, front))
                     break
                 risk = (1 - chance) * inquiry.cost[item]
-                if chance < 1 - lookahead and self._at_risk + risk > _BOLD_SHARE * lookahead * self._ledger.floor:
+                if (
+                    chance < 1 - lookahead
+                    and self._at_risk + risk > _BOLD_SHARE * lookahead * self._ledger.floor
+                ):
                     heappush(likely, (-chance, front))
                     return
                 if not (self._admit(item) and self._send(item, Reason.LOOKAHEAD)):
@@ -228,6 +233,9 @@ class Policy:
                 self._at_risk += risk
 
     def _admit(self, item: int) -> bool:
-        if not self._ledger.admits(item) and (partner := next(self._knowledge.partners(item), None)) is not None:
+        if (
+            not self._ledger.admits(item)
+            and (partner := next(self._knowledge.partners(item), None)) is not None
+        ):
             self._charge((item, partner))
         return self._ledger.admits(item)

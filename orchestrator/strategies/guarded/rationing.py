@@ -20,7 +20,9 @@ class Rationing:
         self._rationed = inquiry.money < math.fsum(problem.cost[inquiry.fresh].tolist())
         if self._rationed:
             self._expected = self._expected_costs()
-        self._waiting = sorted(range(problem.group_count), key=lambda at: (self._expected[at], at), reverse=True)
+        self._waiting = sorted(
+            range(problem.group_count), key=lambda at: (self._expected[at], at), reverse=True
+        )
 
     def _expected_costs(self) -> list[float]:
         """What the predictions call mandatory in each group, and one item more."""
@@ -29,7 +31,9 @@ class Rationing:
         costs = np.where(self._inquiry.fresh, problem.cost, 0)[problem.members]
         needed = mandatory_items(problem, estimates)[problem.members]
         starts = problem.starts[:-1]
-        expected = np.add.reduceat(costs * needed, starts) + np.add.reduceat(costs, starts) / np.diff(problem.starts)
+        expected = np.add.reduceat(costs * needed, starts) + np.add.reduceat(costs, starts) / np.diff(
+            problem.starts
+        )
         return list(expected.tolist())
 
     def start_more(self, *, at_least_one: bool = False) -> list[int]:
@@ -39,7 +43,9 @@ class Rationing:
             index = self._waiting[-1]
             if self._inquiry.knowledge.groups[index].solved:
                 self._expected[index] = 0.0
-            elif self._committed + self._expected[index] > self._inquiry.money and (starting or not at_least_one):
+            elif self._committed + self._expected[index] > self._inquiry.money and (
+                starting or not at_least_one
+            ):
                 break
             self._committed += self._expected[index]
             self.started[index] = True

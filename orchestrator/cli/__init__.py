@@ -1,0 +1,75 @@
+"""The `orchestrator` command. Commands import what they need late, to keep `--help` quick."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from orchestrator.cli import by_hand, experiments, preparing, running, sharing
+from orchestrator.cli.output import BAD_INPUT, INTERRUPTED, note
+from orchestrator.model.errors import InputError, InputWarning, StorageError
+
+app = typer.Typer(
+    help="Buy only the measurements that prove which items are best.",
+    epilog="Example: orchestrator example && orchestrator run catalysts.csv --goal max --oracle simulated",
+    no_args_is_help=True,
+    add_completion=False,
+    # A traceback's local variables could hold secrets.
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+for command, example in (
+    (preparing.example, "example --out ."),
+    (preparing.calibrate, "calibrate predictions.csv --coverage 0.95 --out table.csv"),
+    (preparing.learn, "learn table.csv --history history.csv --target hop --out learnt.csv"),
+    (preparing.plan, "plan table.csv --goal max --concurrency 24"),
+    (running.run, "run table.csv --oracle python:lab:measure --budget 500 --out answers.csv"),
+    (running.resume, "resume runs/screen --budget 800 --retry-failed"),
+    (running.status, "status runs/screen --attempts"),
+    (by_hand.ask, "ask runs/screen --count 24 --out batch.csv"),
+    (by_hand.tell, "tell runs/screen batch.csv"),
+    (sharing.report, "report runs/screen --out report.html"),
+    (sharing.serve, "serve --dir runs --port 8000 --config oracles.toml"),
+    (experiments.evaluate, "evaluate table.csv --goal max"),
+    (experiments.generate, "generate hypergraph --option items=500 --error 0.2 --out table.csv"),
+    (experiments.sweep, "sweep tradeoffs.toml --ray local"),
+    (sharing.schema, "schema instance"),
+):
+    app.command(epilog=f"Example: orchestrator {example}")(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(version("query-orchestrator"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    warnings.simplefilter("default", InputWarning)
+    warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+
+
+def main() -> None:
+    try:
+        app(prog_name="orchestrator")
+    except (InputError, StorageError) as error:
+        note(f"error: {error}")
+        sys.exit(BAD_INPUT)
+    except MemoryError:
+        note("error: there is not enough memory for this input; allow about 4 kB an item")
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

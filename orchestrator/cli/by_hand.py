@@ -1,0 +1,90 @@
+"""`ask` and `tell`."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from orchestrator.cli import options as o
+from orchestrator.cli.output import command, note, say, say_exactly, say_json
+from orchestrator.model.errors import InputWarning, some
+
+
+def ask(
+    directory: o.RunDirectory,
+    count: Annotated[int, Option(metavar="N", help="The most queries to take.")] = 8,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write a CSV to fill in, instead of printing it.")
+    ] = None,
+    lease: Annotated[
+        float, Option(metavar="SECONDS", help="How long until they may be handed out again.")
+    ] = 604800,
+    again: Annotated[
+        bool, Option("--again", help="List the awaited queries instead, and take no new ones.")
+    ] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Take the next batch of queries to measure by hand."""
+    import asyncio
+
+    from orchestrator.formats.answers import batch_document, batch_rows
+    from orchestrator.formats.writing import check_writable, csv_text, write_rows
+    from orchestrator.runtime.batch_files import refuse_to_lose_values
+    from orchestrator.runtime.by_hand import awaited, hand_out
+    from orchestrator.runtime.run import Run
+
+    with (Run.read if again else Run.open)(directory) as run:
+        if out is not None:
+            check_writable(out)
+            refuse_to_lose_values(run, out)
+        batch = awaited(run) if again else asyncio.run(hand_out(run, count, lease))
+    if out is not None and batch.queries:
+        write_rows(out, batch_rows(batch.queries))
+    if as_json:
+        say_json(batch_document(*batch))
+        return
+    if out is None:
+        say_exactly(csv_text(batch_rows(batch.queries)))
+    elif batch.queries:
+        say(
+            f"{len(batch.queries):,} to measure. Fill in the `value` column of {out}, then: {command('tell', directory, out)}"
+        )
+    if batch.note:
+        note(f"{'No more' if batch.queries else 'Nothing'} for now: {batch.note}.")
+
+
+def tell(
+    directory: o.RunDirectory,
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A table with id and value. Write `failed` for a lost sample.")
+    ],
+    correct: Annotated[
+        bool, Option("--correct", help="Replace values that were told wrongly before.")
+    ] = False,
+    out: o.Answers = None,
+    as_json: o.Json = False,
+    column: o.Columns = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Give a run the values that were measured."""
+    from orchestrator.cli.summary import present
+    from orchestrator.formats.answers import answers_from
+    from orchestrator.formats.source import Source
+    from orchestrator.runtime.batch_files import identifier
+    from orchestrator.runtime.by_hand import take_back
+    from orchestrator.runtime.run import Run
+
+    with Run.open(directory) as run:
+        told = answers_from(Source.of(file), o.reading(column, encoding, decimal, sheet), identifier(run))
+        if not told:
+            note(f"warning: the `value` column of {file} is blank; was the file saved?")
+        result = take_back(run, told, correct=correct)
+    if outside := [name for name in result.outside if name in told]:
+        message = (
+            f"outside their bounds: {some(outside)}; if one is a typo, mend it and tell it with --correct"
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
+    present(run, result, out, as_json)

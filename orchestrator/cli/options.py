@@ -1,0 +1,108 @@
+"""Flags that several commands share."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Argument, Option
+
+from orchestrator.model.errors import InputError
+
+if TYPE_CHECKING:
+    from orchestrator.formats.source import Reading
+    from orchestrator.formats.table import Table
+
+File = Annotated[Path, Argument(metavar="FILE", help="A table (CSV, TSV, xlsx), or JSON or HIF.")]
+RunDirectory = Annotated[Path, Argument(metavar="DIR", help="The run's directory.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
+Out = Annotated[Path, Option(metavar="FILE", help="Where to write the table.")]
+Answers = Annotated[Path | None, Option("--out", metavar="FILE", help="Write the answers as CSV.")]
+
+Goal = Annotated[
+    Literal["min", "max", "sort"] | None, Option(help="What to find in each group; min by default.")
+]
+Top = Annotated[int | None, Option(metavar="K", help="How many best items a group; 1 by default.")]
+Tolerance = Annotated[float | None, Option(metavar="T", help="Accept an answer that is wrong by this much.")]
+Margin = Annotated[float | None, Option(metavar="X", help="For missing bounds, take the prediction ± X.")]
+
+Columns = Annotated[
+    list[str] | None,
+    Option("--column", metavar="NAME=HEADER", help="The file's header for one of our columns."),
+]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The file's encoding, if it is misread.")]
+Decimal = Annotated[Literal[".", ","] | None, Option(help="The decimal mark, if it is ambiguous.")]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet, if several hold tables.")]
+
+Strategy = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="auto (default), guarded, hop, mandatory, sorting, witness, trusting, leftmost, exhaustive.",
+    ),
+]
+Gamma = Annotated[
+    float | None, Option(metavar="X", help="The worst-case factor over the optimum; 2 by default.")
+]
+Seed = Annotated[int | None, Option(metavar="N", help="For all random choices; 0 by default.")]
+Concurrency = Annotated[int | None, Option(metavar="N", help="The most queries in flight; 8 by default.")]
+Budget = Annotated[
+    float | None, Option(metavar="B", help="The most that the whole run may spend; inf for no limit.")
+]
+Lookahead = Annotated[
+    float | None, Option(metavar="L", help="From 0 (least money) to 1 (least time); 0.05 by default.")
+]
+Known = Annotated[Path | None, Option(metavar="FILE", help="A table of id and value, already measured.")]
+Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Use Ray: local, auto, or HOST:PORT.")]
+
+
+def pairs(flag: str, given: Sequence[str] | None) -> list[tuple[str, str]]:
+    if any("=" not in text for text in given or ()):
+        raise InputError(f"{flag}: write NAME=VALUE")
+    return [(name.strip(), value) for name, _, value in (text.partition("=") for text in given or ())]
+
+
+def nested(flag: str, given: Sequence[str] | None) -> dict[str, Any]:
+    """Values are JSON where they parse as it, else text. `a.b=1` sets `b` inside `a`."""
+    found: dict[str, Any] = {}
+    for name, text in pairs(flag, given):
+        try:
+            value = json.loads(text)
+        except ValueError:
+            value = text
+        outer, _, inner = name.partition(".")
+        earlier = found.get(outer)
+        found[outer] = (earlier if isinstance(earlier, dict) else {}) | {inner: value} if inner else value
+    return found
+
+
+def given(**flags: Any) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def reading(
+    column: Sequence[str] | None, encoding: str | None, decimal: Literal[".", ","] | None, sheet: str | None
+) -> "Reading":
+    from orchestrator.formats.files import reading_with
+
+    named = pairs("--column", column)
+    kept = "|".join(header for name, header in named if name == "meta")
+    return reading_with(
+        {name.lower(): header for name, header in named} | {"meta": kept}, encoding, decimal, sheet
+    )
+
+
+def table_at(path: Path, how: "Reading", margin: float | None = None) -> "Table":
+    from orchestrator.formats.files import read_table
+    from orchestrator.formats.source import Source
+
+    table = read_table(Source.of(path), how)
+    if margin is not None:
+        table.apply_margin(margin)
+    return table
+
+
+def values_at(path: Path | None) -> dict[str, float]:
+    from orchestrator.formats.files import read_values
+
+    return {} if path is None else read_values(path)

@@ -1,0 +1,217 @@
+"""What comes before a run: `example`, `calibrate`, `learn` and `plan`."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+from orchestrator.cli import options as o
+from orchestrator.cli.output import between, command, counted, number, say, say_exactly, say_json, say_table
+from orchestrator.model.errors import some, validated
+
+_COVERAGES_COMPARED = (0.8, 0.9, 0.95, 0.99)
+
+
+def example(out: Annotated[Path, Option(metavar="DIR", help="The folder to write into.")] = Path()) -> None:
+    """Write made-up tables to try the other commands on."""
+    from orchestrator.experiments.example import write_examples
+
+    say_table((path, about) for path, about in write_examples(out))
+    say(f"\nNext: {command('run', out / 'catalysts.csv', '--goal', 'max', '--oracle', 'simulated')}")
+
+
+def calibrate(
+    file: o.File,
+    out: o.Out,
+    coverage: Annotated[
+        float, Option(metavar="P", help="The share of values that should fall within their bounds.")
+    ] = 0.95,
+    past: Annotated[
+        Path | None, Option(metavar="FILE", help="Past results, with prediction and value.")
+    ] = None,
+    minimum: Annotated[float | None, Option(metavar="X", help="No value can be below this.")] = None,
+    maximum: Annotated[float | None, Option(metavar="X", help="No value can be above this.")] = None,
+    goal: o.Goal = None,
+    top: o.Top = None,
+    tolerance: Annotated[
+        list[float] | None, Option(metavar="T", help="A tolerance to compare; may be repeated.")
+    ] = None,
+    as_json: o.Json = False,
+    column: o.Columns = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Give every row bounds, from how wrong the predictions were on the measured rows."""
+    import asyncio
+    import json
+    from dataclasses import replace
+
+    from orchestrator.experiments.tradeoff import tradeoffs
+    from orchestrator.formats.files import read_table, write_table
+    from orchestrator.formats.source import Source
+    from orchestrator.learning.calibration import UNCERTAINTY, measured_errors, rows_of, write_bounds
+    from orchestrator.learning.conformal import Calibration
+
+    how = o.reading(column, encoding, decimal, sheet)
+    table = read_table(
+        Source.of(file), replace(how, lenient=past is not None), [UNCERTAINTY], ["id", "prediction"]
+    )
+    earlier = None
+    if past is not None:
+        earlier = read_table(
+            Source.of(past), replace(how, sheet=None, lenient=True), [UNCERTAINTY], ["prediction", "value"]
+        )
+    limits = (-math.inf if minimum is None else minimum, math.inf if maximum is None else maximum)
+    rows = rows_of(table, earlier, limits)
+    errors = measured_errors(rows)
+    calibration = Calibration.fit(errors, coverage)
+    moved = write_bounds(rows[0], calibration, limits)
+    instance = table.instance(goal=goal, top=top, tolerance=min(tolerance or [0]))
+    write_table(table, out)
+    coverages = sorted({*_COVERAGES_COMPARED, coverage})
+    compared = asyncio.run(tradeoffs(rows, limits, coverages, tolerance or [], instance.goal, instance.top))
+    if as_json:
+        figures = {
+            "coverage": coverage,
+            "measured_rows": len(errors),
+            "below": calibration.low,
+            "above": calibration.high,
+        }
+        say_exactly(json.dumps(figures | {"tradeoffs": [each.model_dump() for each in compared]}) + "\n")
+        return
+    unit = " times the uncertainty" if (rows[0].scale != 1).any() else ""
+    say(
+        f"From {counted(len(errors), 'measured row')}, bounds with {coverage * 100:g}% coverage are the prediction {calibration.low:+.4g} to {calibration.high:+.4g}{unit}."
+    )
+    say(f"Wrote {out}: {counted(len(table.items), 'item')}, of which {len(table.values):,} are known.")
+    if moved:
+        say(f"{counted(moved, 'prediction')} lay outside these bounds or the limits, and were moved inside.")
+    for each in compared:
+        basis = (
+            "Replayed on {}, held out from the fit:"
+            if each.basis == "held-out"
+            else "Simulated on {}, with independent errors:"
+        )
+        say("\n" + basis.format(counted(each.groups, "group")))
+        cells = [
+            (f"{c.coverage * 100:g}%", f"{c.tolerance:g}", f"{c.measured:.0%}", f"{c.right:.1%}")
+            for c in each.choices
+        ]
+        say_table([("coverage", "tolerance", "items measured", "groups right"), *cells], "  ")
+    say(
+        f"\nNext: {command('plan', out, *(['--goal', goal] if goal else []), *(['--top', top] if top else []))}"
+    )
+
+
+def learn(
+    file: o.File,
+    history: Annotated[
+        Path, Option(metavar="FILE", help="Past values: a row a snapshot, or a row a reading.")
+    ],
+    out: o.Out,
+    target: Annotated[
+        Literal["hop", "mandatory", "mandatory-weights"], Option(help="What to learn.")
+    ] = "hop",
+    goal: o.Goal = None,
+    top: o.Top = None,
+    epsilon: Annotated[
+        float, Option(metavar="E", help="For the sample size: the excess error allowed.")
+    ] = 0.5,
+    delta: Annotated[
+        float, Option(metavar="D", help="For the sample size: the chance of exceeding it.")
+    ] = 0.05,
+    as_json: o.Json = False,
+    column: o.Columns = None,
+    history_column: Annotated[
+        list[str] | None, Option(metavar="NAME=HEADER", help="For id, value or snapshot.")
+    ] = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    history_sheet: Annotated[str | None, Option(metavar="NAME", help="The history's sheet.")] = None,
+) -> None:
+    """Learn predictions, or the likely mandatory items, from past snapshots."""
+    from orchestrator.formats.files import write_table
+    from orchestrator.formats.history import read_history
+    from orchestrator.formats.source import Source
+    from orchestrator.learning import lesson
+
+    table = o.table_at(file, o.reading(column, encoding, decimal, sheet))
+    how = o.reading(history_column, encoding, decimal, history_sheet)
+    snapshots = read_history(Source.of(history), how, [item["id"] for item in table.items])
+    learnt = lesson.learn(table, snapshots, target, epsilon, delta, goal=goal, top=top)
+    write_table(table, out)
+    if as_json:
+        say_json(learnt)
+        return
+    what = "`predicted_mandatory`" if target == "mandatory" else "predictions"
+    say(f"Wrote {out}, with {what} learnt from {counted(learnt.snapshots, 'snapshot')}.")
+    if learnt.bounded_from_history:
+        say(f"{counted(learnt.bounded_from_history, 'item')} got bounds from the range of the readings.")
+    if learnt.error_before is not None and learnt.error_after is not None:
+        say(
+            f"Mean {'k_h' if target == 'hop' else 'k_M'} on the last {learnt.held_out:,}, learning from the others: "
+            f"{number(learnt.error_after)} (the table's own predictions: {number(learnt.error_before)})."
+        )
+    say(
+        f"To promise an error within {epsilon:g} of the best with a chance of {1 - delta:g}, "
+        f"the theory asks for {learnt.snapshots_needed:.3g} independent snapshots."
+    )
+
+
+def plan(
+    file: o.File,
+    goal: o.Goal = None,
+    top: o.Top = None,
+    tolerance: o.Tolerance = None,
+    margin: o.Margin = None,
+    known: o.Known = None,
+    strategy: o.Strategy = None,
+    gamma: o.Gamma = None,
+    lookahead: o.Lookahead = None,
+    concurrency: o.Concurrency = None,
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    column: o.Columns = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Forecast the bill before anything is spent. The `value` column plays no part."""
+    import asyncio
+    from dataclasses import replace
+
+    from orchestrator.experiments.forecast import forecast
+    from orchestrator.model.settings import Settings
+    from orchestrator.runtime.run import Run
+
+    table = o.table_at(file, replace(o.reading(column, encoding, decimal, sheet), skip=("value",)), margin)
+    flags = o.given(strategy=strategy, gamma=gamma, lookahead=lookahead, concurrency=concurrency, seed=seed)
+    instance = table.instance(goal=goal, top=top, tolerance=tolerance)
+    with Run.create(instance, validated(Settings, flags), known=o.values_at(known)) as run:
+        found = asyncio.run(forecast(run.problem, run.ids, run.history.settings))
+    if as_json:
+        say_json(found)
+        return
+    say(f"{found.decided_groups:,} of {counted(found.groups, 'group')} are decided by the bounds alone.")
+    say(f"{found.contenders:,} of {counted(found.items, 'item')} could still matter.")
+    if not instance.tolerance:
+        needed = f": {some(found.needed)}" if found.needed else ""
+        say(
+            f"{len(found.needed):,} are certainly needed{needed}. No proof can cost less than {number(found.floor)}."
+        )
+    say()
+    rounds = f"rounds at {found.concurrency:,} a time"
+    lines = zip(
+        ("queries", "cost", rounds), (found.queries, found.cost, found.rounds), found.everything, strict=True
+    )
+    rows = [
+        (name, number(each.likely), between(each.lower, each.upper), number(all_of_it))
+        for name, each, (_, all_of_it) in lines
+    ]
+    say_table([("", "forecast", "range", "measuring everything"), *rows], "  ")
+    say(
+        "\nThe range runs from nearly right predictions to nearly useless ones. It is an estimate, not a bound."
+    )

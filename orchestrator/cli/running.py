@@ -1,0 +1,187 @@
+"""`run`, `resume` and `status`."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from typer import Option
+
+from orchestrator.cli import options as o
+from orchestrator.cli.output import say_table
+from orchestrator.model.errors import InputError, InputWarning
+
+_ORACLE_HELP = (
+    "replay, simulated, sensor, manual, python:MODULE:FUNCTION, 'command:PROGRAM {id}', "
+    "an http(s) URL with {id}, visa:RESOURCE, or a .toml file."
+)
+OracleOptions = Annotated[
+    list[str] | None, Option("--option", "-o", metavar="NAME=VALUE", help="An option of the oracle.")
+]
+Strict = Annotated[
+    bool | None,
+    Option("--strict/--no-strict", help="Stop at a value outside its bounds.", show_default=False),
+]
+Timeout = Annotated[float | None, Option(metavar="SECONDS", help="The time limit of one attempt.")]
+Retries = Annotated[
+    int | None, Option(metavar="N", help="Further attempts after a passing fault; 3 by default.")
+]
+Backoff = Annotated[
+    float | None, Option(metavar="SECONDS", help="The wait before the first retry; 0.5 by default.")
+]
+Rate = Annotated[float | None, Option(metavar="R", help="The most calls of the oracle a second.")]
+ChargeRetries = Annotated[
+    bool | None,
+    Option(
+        "--charge-retries/--no-charge-retries", help="Charge every attempt to the budget.", show_default=False
+    ),
+]
+InDoubt = Annotated[
+    Literal["retry", "hold"] | None,
+    Option(help="Ask again (default) what may have run, or hold it for `tell`."),
+]
+CoverSeconds = Annotated[
+    float | None, Option(metavar="SECONDS", help="The time limit of a vertex cover; 10 by default.")
+]
+Resources = Annotated[
+    list[str] | None,
+    Option("--resource", metavar="NAME=AMOUNT", help="What a query needs on Ray, such as CPU=4."),
+]
+
+
+def _settings(flags: dict[str, Any]) -> dict[str, Any]:
+    from orchestrator.model.settings import Settings
+
+    return o.given(**{name: value for name, value in flags.items() if name in Settings.model_fields})
+
+
+def run(
+    file: o.File,
+    oracle: Annotated[str, Option(metavar="SPEC", help=_ORACLE_HELP)],
+    option: OracleOptions = None,
+    goal: o.Goal = None,
+    top: o.Top = None,
+    tolerance: o.Tolerance = None,
+    margin: o.Margin = None,
+    known: o.Known = None,
+    strategy: o.Strategy = None,
+    gamma: o.Gamma = None,
+    lookahead: o.Lookahead = None,
+    concurrency: o.Concurrency = None,
+    budget: o.Budget = None,
+    seed: o.Seed = None,
+    directory: Annotated[
+        Path | None, Option("--dir", metavar="DIR", help="Where to keep the run; under runs/ by default.")
+    ] = None,
+    out: o.Answers = None,
+    as_json: o.Json = False,
+    strict: Strict = None,
+    timeout: Timeout = None,
+    retries: Retries = None,
+    backoff: Backoff = None,
+    rate: Rate = None,
+    charge_retries: ChargeRetries = None,
+    in_doubt: InDoubt = None,
+    cover_seconds: CoverSeconds = None,
+    ray: o.Ray = None,
+    resource: Resources = None,
+    column: o.Columns = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Find each group's answer, measuring as little as possible."""
+    flags = _settings(locals())
+    from orchestrator.cli.sitting import conduct
+    from orchestrator.formats.oracle_files import choose_oracle
+    from orchestrator.launch import Launch, Request
+    from orchestrator.runtime.run import new_run_id
+
+    table = o.table_at(file, o.reading(column, encoding, decimal, sheet), margin)
+    choice, limits = choose_oracle(oracle, o.nested("--option", option))
+    run_id = new_run_id()
+    request = Request(
+        instance=table.instance(goal=goal, top=top, tolerance=tolerance),
+        oracle=choice,
+        settings=limits | flags,
+        directory=directory or Path("runs", run_id),
+        run_id=run_id,
+        values=table.values,
+        known=o.values_at(known),
+    )
+
+    def warn_of_buying_twice(launch: Launch) -> None:
+        run = launch.run
+        unrecorded = [
+            run.positions[name] for name in table.values if run.positions[name] not in run.history.values
+        ]
+        if not run.truth and (count := int(run.problem.askable[unrecorded].sum())):
+            message = f"the `value` column holds {count:,} values that this run may pay for again; add --known {file} to use them"
+            warnings.warn(message, InputWarning, stacklevel=1)
+
+    conduct(request, ray, o.nested("--resource", resource), out, as_json, warn_of_buying_twice)
+
+
+def resume(
+    directory: o.RunDirectory,
+    budget: o.Budget = None,
+    concurrency: o.Concurrency = None,
+    lookahead: o.Lookahead = None,
+    retry_failed: Annotated[bool, Option("--retry-failed", help="Try the failed items again.")] = False,
+    oracle: Annotated[
+        str | None, Option(metavar="SPEC", help="Another oracle, in place of the stored one.")
+    ] = None,
+    option: OracleOptions = None,
+    known: o.Known = None,
+    out: o.Answers = None,
+    as_json: o.Json = False,
+    strict: Strict = None,
+    timeout: Timeout = None,
+    retries: Retries = None,
+    backoff: Backoff = None,
+    rate: Rate = None,
+    charge_retries: ChargeRetries = None,
+    in_doubt: InDoubt = None,
+    cover_seconds: CoverSeconds = None,
+    ray: o.Ray = None,
+    resource: Resources = None,
+) -> None:
+    """Go on with a stored run. Settings that are left out keep their values."""
+    flags = _settings(locals())
+    from orchestrator.cli.sitting import conduct
+    from orchestrator.formats.oracle_files import choose_oracle, merged
+    from orchestrator.launch import Request
+    from orchestrator.runtime.run import Run
+
+    choice, limits, options = None, {}, o.nested("--option", option)
+    if oracle is not None:
+        choice, limits = choose_oracle(oracle, options)
+    elif options:
+        if (stored := Run.read(directory).history.oracle) is None:
+            raise InputError("--option: this run has no stored oracle; give --oracle too")
+        choice = stored.model_copy(update={"options": merged(stored.options, options)})
+    request = Request(
+        oracle=choice,
+        settings=limits | flags,
+        directory=directory,
+        known=o.values_at(known),
+        retry_failed=retry_failed,
+    )
+    conduct(request, ray, o.nested("--resource", resource), out, as_json)
+
+
+def status(
+    directory: o.RunDirectory,
+    attempts: Annotated[bool, Option("--attempts", help="List every attempt, with its outcome.")] = False,
+    out: o.Answers = None,
+    as_json: o.Json = False,
+) -> None:
+    """Show a run's result so far. This never disturbs a run that is under way."""
+    from orchestrator.cli.summary import attempt_rows, present
+    from orchestrator.runtime.results import result_of
+    from orchestrator.runtime.run import Run
+
+    stored = Run.read(directory)
+    if attempts and not as_json:
+        say_table(attempt_rows(stored))
+        print()
+    present(stored, result_of(stored), out, as_json)

@@ -1,0 +1,100 @@
+"""A run at a terminal: its progress, its signals and its exit status."""
+
+import asyncio
+import os
+import signal
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, redirect_stdout
+from pathlib import Path
+
+import typer
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from orchestrator.cli.output import INTERRUPTED, UNFINISHED, command, note, number
+from orchestrator.cli.summary import present
+from orchestrator.formats.writing import check_writable
+from orchestrator.launch import Launch, Request, cluster_at, prepare
+from orchestrator.model.errors import StorageError
+from orchestrator.runtime.engine import Engine
+
+
+def conduct(
+    request: Request,
+    ray: str | None,
+    resources: Mapping[str, float],
+    out: Path | None,
+    as_json: bool,
+    before_paying: Callable[[Launch], None] = lambda _: None,
+) -> None:
+    if out is not None:
+        check_writable(out)
+    with asyncio.Runner() as runner, ExitStack() as stack:
+        # Whatever the user's oracle prints must not get into the JSON.
+        stack.enter_context(redirect_stdout(sys.stderr))
+        cluster = stack.enter_context(cluster_at(ray, resources))
+        launch = prepare(request)
+        stack.enter_context(launch.run)
+        before_paying(launch)
+        again = command("resume", request.directory, *(["--ray", ray] if ray else []))
+        if launch.oracle is not None:
+            note(f"If this is interrupted, go on with: {again}")
+        watch = _Watch(stack)
+        try:
+            result = runner.run(launch.execute(cluster, on_start=watch.start))
+        except StorageError as error:
+            note(f"error: {error}")
+            raise typer.Exit(UNFINISHED) from None
+        except asyncio.CancelledError:
+            stack.close()
+            note(f"Left at once. The queries in flight are in doubt. Go on with: {again}")
+            os._exit(INTERRUPTED)  # An ordinary exit would wait for a search in another thread.
+    present(launch.run, result, out, as_json)
+    if result.status != "solved":
+        raise typer.Exit(INTERRUPTED if watch.interrupted else UNFINISHED)
+
+
+class _Watch:
+    def __init__(self, stack: ExitStack) -> None:
+        self._stack = stack
+        self.interrupted = False
+
+    def start(self, engine: Engine) -> None:
+        loop, task = asyncio.get_running_loop(), asyncio.current_task()
+
+        def interrupt() -> None:
+            if self.interrupted and task is not None:
+                task.cancel()
+                return
+            self.interrupted = True
+            engine.stop("interrupted")
+            note(
+                f"Stopping after the {len(engine.flying)} queries in flight. Interrupt again to leave at once."
+            )
+
+        for number_of_signal in (signal.SIGINT, signal.SIGTERM):
+            loop.add_signal_handler(number_of_signal, interrupt)
+        if sys.stderr.isatty():
+            console = Console(stderr=True)
+            self._stack.enter_context(
+                Live(console=console, transient=True, get_renderable=lambda: _progress(engine))
+            )
+
+
+def _progress(engine: Engine) -> RenderableType:
+    history, groups = engine.run.history, len(engine.run.instance.groups)
+    solved = groups - engine.latest.open_groups
+    bar = Table.grid(padding=(0, 2))
+    bar.add_row(ProgressBar(groups, solved, width=36), f"{solved:,} of {groups:,} groups proven")
+    facts = [
+        f"measured {len(history.values):,} of {len(engine.run.instance.items):,}",
+        f"{len(engine.flying)} in flight",
+        f"spent {number(history.spent)}",
+        f"certified floor {number(engine.latest.floor)}",
+        *([f"{len(history.failed)} failed"] if history.failed else []),
+    ]
+    return Group(bar, Text(" · ".join(facts)))

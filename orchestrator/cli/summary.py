@@ -1,0 +1,153 @@
+"""A result in words."""
+
+import math
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from orchestrator.cli.output import between, command, counted, number, say, say_json, say_table
+from orchestrator.formats.answers import answer_rows
+from orchestrator.formats.writing import check_writable, write_rows
+from orchestrator.model import entries
+from orchestrator.model.errors import some
+from orchestrator.model.result import Result
+from orchestrator.runtime.run import Run
+
+_MOST_GROUPS_SHOWN = 10
+_MOST_ITEMS_SHOWN = 5
+_HEADLINES = {
+    "solved": "Solved",
+    "running": "Running",
+    "waiting": "Waiting for answers",
+    "budget": "Out of budget",
+    "blocked": "Blocked by failed items",
+    "stopped": "Stopped",
+}
+
+
+def present(run: Run, result: Result, out: Path | None, as_json: bool) -> None:
+    if out is not None:
+        check_writable(out)
+        write_rows(out, answer_rows(result))
+    if as_json:
+        say_json(result)
+        return
+    instance = run.instance
+    best = {"min": "lowest", "max": "highest", "sort": "order"}[instance.goal]
+    wanted = best if instance.top == 1 else f"{instance.top} {best}"
+    within = f", to within {instance.tolerance:g}" if instance.tolerance else ""
+    say(
+        f"{_HEADLINES[result.status]}: the {wanted} is proven in {len(result.answer):,} of {counted(len(instance.groups), 'group')}{within}."
+    )
+    if result.message:
+        say(f"({result.message})")
+    if result.answer:
+        say()
+        say_table([("group", wanted, "value"), *_answers(run, result)], "  ")
+        if (rest := len(result.answer) - _MOST_GROUPS_SHOWN) > 0:
+            say(f"  ... and {rest:,} more" + ("" if out else "; --out answers.csv writes them all"))
+    say()
+    say_table(_figures(run, result, out))
+
+
+def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
+    def value_of(name: str) -> str:
+        item = run.instance.items[at := run.positions[name]]
+        if at in run.history.values or item.lower == item.upper:
+            return f"{run.history.values.get(at, item.lower):g}"
+        return f"{item.lower:g} to {item.upper:g} (proven without measuring it)"
+
+    joint = " < " if run.instance.goal == "sort" else ", "
+    for _, (group, names) in zip(range(_MOST_GROUPS_SHOWN), result.answer.items(), strict=False):
+        more = f"{joint}... ({len(names):,} in all)" if len(names) > _MOST_ITEMS_SHOWN else ""
+        yield (
+            group,
+            joint.join(names[:_MOST_ITEMS_SHOWN]) + more,
+            value_of(names[0]) if len(names) == 1 else "",
+        )
+
+
+def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
+    problem, history, optimum = run.problem, run.history, result.optimum
+    measured = len(history.values.keys() & history.purchases.keys())
+    known = (
+        int((problem.lower == problem.upper).sum())
+        + len(history.values)
+        - measured
+        - len(history.known_at_start)
+    )
+    yield (
+        "Measured",
+        f"{measured:,} of {counted(problem.size, 'item')} ({measured / problem.size:.0%})"
+        + (f"; {known:,} more were known already" if known else ""),
+    )
+    everything = math.fsum(problem.cost[problem.askable].tolist())
+    saved = (
+        f", so {1 - result.spent / everything:.0%} was saved"
+        if result.status == "solved" and result.spent < everything
+        else ""
+    )
+    budget = "" if result.budget is None else f" of a budget of {number(result.budget)}"
+    yield "Spent", f"{number(result.spent)}{budget}; measuring everything costs {number(everything)}{saved}"
+    exact = optimum.lower == optimum.upper
+    line = f"{between(optimum.lower, optimum.upper)}, the cheapest {'exact ' if problem.tolerance else ''}proof with hindsight"
+    if result.status == "solved" and optimum.lower:
+        line += f"; this run spent {'' if exact else 'at most '}{result.spent / optimum.lower:.3f} times that"
+    yield "Optimum", line
+    yield "Guarantee", f"{result.guarantee.statement} (strategy: {result.strategy})"
+    if result.outside:
+        yield (
+            "Outside",
+            (
+                f"{counted(len(result.outside), 'value')} fell outside the bounds: {some(result.outside)}. "
+                "The answers use them, and trust the bounds of the unmeasured items"
+            ),
+        )
+    if result.failed:
+        yield "Failed", f"{some(result.failed)}; see {command('status', run.directory, '--attempts')}"
+    if result.pending:
+        yield "Awaited", some(result.pending)
+    if out is not None:
+        yield "Answers", str(out)
+    yield "Run", str(run.directory)
+    if step := _next_step(run, result):
+        yield "Next", step
+
+
+def _next_step(run: Run, result: Result) -> str | None:
+    match result.status:
+        case "waiting" if run.is_manual:
+            return command("ask", run.directory, "--count", 24, "--out", "batch.csv")
+        case "waiting":
+            return f"{command('tell', run.directory, 'FILE')}, or {command('resume', run.directory, '--in-doubt', 'retry')}"
+        case "budget":
+            return command("resume", run.directory, "--budget", "MORE")
+        case "blocked":
+            return f"mend the cause, then {command('resume', run.directory, '--retry-failed')}"
+        case "stopped":
+            return command("resume", run.directory)
+    return None
+
+
+def attempt_rows(run: Run) -> Iterator[tuple[object, ...]]:
+    yield "time", "item", "attempt", "outcome"
+    attempts: dict[int, int] = {}
+    for entry in run.stored_entries(0):
+        match entry:
+            case entries.Dispatch():
+                attempts[entry.item] = attempts.get(entry.item, 0) + 1
+                outcome = f"sent ({entry.reason})"
+            case entries.Answer():
+                outcome = f"answered {entry.value!r}"
+            case entries.Fault():
+                outcome = f"{entry.error} ({entry.outcome})"
+            case entries.Correction():
+                outcome = f"corrected to {entry.value!r}"
+            case _:
+                continue
+        yield (
+            time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(entry.at)),
+            run.ids[entry.item],
+            attempts.get(entry.item, 0),
+            outcome,
+        )

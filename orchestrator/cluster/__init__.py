@@ -1,0 +1,1 @@
+"""Ray. Nothing here is imported unless a run or a sweep asks for it."""

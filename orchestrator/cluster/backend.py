@@ -1,0 +1,89 @@
+"""A run's strategy and oracle on Ray. The journal, budget and limits stay with the engine."""
+
+import asyncio
+import secrets
+import zlib
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
+from typing import Any
+
+import ray
+from ray.exceptions import RayError
+
+from orchestrator.cluster.connection import Cluster
+from orchestrator.cluster.link import Link
+from orchestrator.cluster.parcel import Parcel
+from orchestrator.cluster.remote import Outcome, measure_heavily
+from orchestrator.cluster.shards import ShardedPlanner
+from orchestrator.model.errors import InputError
+from orchestrator.model.query import InDoubtError, Oracle, OracleSetup, Query
+from orchestrator.runtime.engine import PlannerFactory
+from orchestrator.runtime.oracles import AsyncOracle, opened
+
+_MOST_ACTORS = 32
+
+
+@asynccontextmanager
+async def on_ray(
+    cluster: Cluster, oracle: Oracle, setup: OracleSetup | None
+) -> AsyncIterator[tuple[AsyncOracle, PlannerFactory]]:
+    needs = cluster.needs_of(oracle)
+    stays_here = getattr(oracle, "single_process", False)
+    parcel = None if stays_here else ray.put(Parcel.of(setup or oracle))
+    async with AsyncExitStack() as stack:
+        links = [Link(node, None if needs else parcel) for node in _placements(cluster)]
+        for link in links:
+            stack.push_async_callback(link.close)
+        for started in await asyncio.gather(*(link.actor() for link in links), return_exceptions=True):
+            if isinstance(started, RayError):
+                raise InputError(
+                    f"ray: no worker could start; is this package installed on every node? {started}"
+                )
+            if isinstance(started, BaseException):
+                raise started
+        measure: AsyncOracle
+        if stays_here:
+            measure = await stack.enter_async_context(opened(oracle))
+        elif needs:
+            measure = partial(_as_task, _task(needs), secrets.token_hex(8), parcel)
+        else:
+            measure = partial(_on_actor, links)
+        yield measure, partial(ShardedPlanner, links)
+
+
+def _placements(cluster: Cluster) -> list[str]:
+    """A node for each actor: one a CPU, dealt out in turn."""
+    nodes = cluster.nodes()
+    seats = sorted(
+        (seat, node["NodeID"]) for node in nodes for seat in range(int(node["Resources"].get("CPU", 0)))
+    )
+    return [node for _, node in seats[:_MOST_ACTORS]] or [nodes[0]["NodeID"]]
+
+
+async def _on_actor(links: Sequence[Link], query: Query) -> float:
+    # A retry goes to the same actor, where a blocking call that timed out may still be running.
+    return await links[zlib.crc32(query.key.encode()) % len(links)].measure(query)
+
+
+def _task(needs: dict[str, float]) -> Any:
+    custom = dict(needs)
+    return ray.remote(measure_heavily).options(
+        num_cpus=custom.pop("CPU", 1),
+        num_gpus=custom.pop("GPU", 0),
+        memory=custom.pop("memory", None),
+        resources=custom,
+        max_retries=0,  # By default Ray runs a task again, silently, when its node dies.
+    )
+
+
+async def _as_task(task: Any, name: str, parcel: Any, query: Query) -> float:
+    reference = task.remote(name, parcel, query)
+    try:
+        outcome: Outcome = await reference
+    except asyncio.CancelledError:
+        ray.cancel(reference, force=True)
+        raise
+    except RayError as error:
+        raise InDoubtError(f"its Ray worker was lost ({type(error).__name__})") from None
+    return outcome.unwrap()

@@ -1,0 +1,126 @@
+"""Starting or joining Ray."""
+
+import logging
+import math
+import socket
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from orchestrator.cluster.loopback import loopback_environment
+from orchestrator.model.errors import InputError, InputWarning
+
+_CONNECT_SECONDS = 3
+_users_of_our_ray = 0
+
+
+@dataclass(frozen=True)
+class Cluster:
+    is_embedded: bool
+    resources: Mapping[str, float]
+    """What each query needs; empty if queries only wait."""
+
+    def nodes(self) -> list[dict[str, Any]]:
+        import ray
+
+        return [node for node in ray.nodes() if node["Alive"]]
+
+    def cpus(self) -> int:
+        return max(1, int(sum(node["Resources"].get("CPU", 0) for node in self.nodes())))
+
+    def needs_of(self, oracle: object) -> dict[str, float]:
+        """What one query needs: as given for the run, or as the oracle's `resources` declare."""
+        declared = self.resources or getattr(oracle, "resources", None) or {}
+        if not isinstance(declared, Mapping):
+            raise InputError('resources: expected a mapping, such as {"CPU": 2}')
+        needs = {}
+        for name, amount in declared.items():
+            if (
+                not isinstance(amount, int | float)
+                or not 0 <= amount < math.inf
+                or (amount > 1 and amount % 1)
+            ):
+                raise InputError(f"resources: {name} must be a whole number, or a fraction below 1")
+            needs[name.upper() if name.upper() in ("CPU", "GPU") else name] = float(amount)
+        if not any(
+            all(node["Resources"].get(name, 0) >= amount for name, amount in needs.items())
+            for node in self.nodes()
+        ):
+            if self.is_embedded:
+                raise InputError(f"resources: this machine cannot give one query {needs}")
+            warnings.warn(
+                f"no node can give a query {needs}; waiting for one to join", InputWarning, stacklevel=2
+            )
+        return needs
+
+
+@contextmanager
+def connect(address: str, resources: Mapping[str, float] | None = None) -> Iterator[Cluster]:
+    """`local` starts a Ray of our own. A Ray that the program has started is used and left running."""
+    global _users_of_our_ray
+    cluster = Cluster(address == "local", resources or {})
+    is_running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+    if is_running and not _users_of_our_ray:
+        yield cluster
+        return
+    if not is_running:
+        if cluster.is_embedded:
+            _start_embedded()
+        else:
+            _join(address)
+    _users_of_our_ray += 1
+    try:
+        yield cluster
+    finally:
+        _users_of_our_ray -= 1
+        if not _users_of_our_ray:
+            sys.modules["ray"].shutdown(wait_for_processes=True)
+
+
+def _start_embedded() -> None:
+    with loopback_environment():
+        import ray
+        from ray._private import ray_constants
+
+        if ray_constants.ENABLE_RAY_CLUSTER:
+            raise InputError(
+                "ray: it was imported before we could confine it to this machine; "
+                "import it later, or call ray.init() yourself first"
+            )
+        ray.init(address="local", include_dashboard=False, logging_level=logging.ERROR)
+
+
+def _join(address: str) -> None:
+    if "://" in address:
+        raise InputError(
+            "ray: give HOST:PORT from a node of the cluster; from outside, submit the command as a job"
+        )
+    if address != "auto":
+        _knock(address)
+    import ray
+    from ray._private.services import canonicalize_bootstrap_address
+
+    try:
+        if address == "auto":
+            _knock(canonicalize_bootstrap_address("auto") or "")
+        ray.init(address=address, logging_level=logging.ERROR)
+    except InputError:
+        raise
+    except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
+        raise InputError(f"ray: cannot join {address!r}: {str(error).strip().splitlines()[0]}") from None
+
+
+def _knock(address: str) -> None:
+    """Ray would retry an unreachable address for minutes."""
+    host, _, port = address.rpartition(":")
+    if not host or not port.isdecimal() or int(port) > 65535:
+        raise InputError(f"ray: {address!r} is not `local`, `auto` or HOST:PORT")
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
+    except OSError as error:
+        raise InputError(
+            f"ray: nothing answers at {address} ({error.strerror or error}); is the head running?"
+        ) from None

@@ -1,0 +1,111 @@
+"""The driver's end of one actor: batches out, batches back, and a new actor if it is lost."""
+
+import asyncio
+import itertools
+from contextlib import suppress
+from typing import Any
+
+import ray
+from ray.exceptions import RayError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from orchestrator.cluster.remote import Outcome, Station
+from orchestrator.model.errors import InputError
+from orchestrator.model.query import InDoubtError, Query
+
+_CLOSING_SECONDS = 5
+
+
+class Link:
+    def __init__(self, node: str, parcel: Any) -> None:
+        """`parcel` is a reference to the oracle's Parcel, or None if this actor only plans."""
+        self._node, self._parcel = node, parcel
+        self._actor: Any = None
+        self._starting = asyncio.Lock()
+        self._numbers = itertools.count()
+        self._awaited: dict[int, asyncio.Future[Outcome]] = {}
+        self._unsent: list[tuple[int, Query]] = []
+        self._abandoned: list[int] = []
+        self._has_news = asyncio.Event()
+        self._pumps: list[asyncio.Task[None]] = []
+
+    async def actor(self) -> Any:
+        async with self._starting:
+            if self._actor is None:
+                # Ray must never repeat a call: the journal alone decides what is asked again.
+                # Asking for no CPU leaves them all to queries that declare some.
+                actor = (
+                    ray.remote(Station)
+                    .options(
+                        num_cpus=0,
+                        max_restarts=0,
+                        max_task_retries=0,
+                        scheduling_strategy=NodeAffinitySchedulingStrategy(self._node, soft=True),
+                    )
+                    .remote()
+                )
+                if self._parcel is not None and (fault := await actor.equip.remote(self._parcel)):
+                    raise InputError(f"oracle: it could not be set up on a Ray worker: {fault}")
+                self._actor = actor
+                self._pumps = [
+                    asyncio.create_task(self._pump(actor, pump)) for pump in (self._send, self._receive)
+                ]
+        return self._actor
+
+    def lose(self, actor: Any, error: BaseException) -> None:
+        """Give up on an actor. It is killed, since one that is only cut off could still be measuring."""
+        if actor is not self._actor:
+            return
+        ray.kill(actor)
+        self._actor, self._unsent, self._abandoned = None, [], []
+        self._node = ray.get_runtime_context().get_node_id()
+        for pump in self._pumps:
+            pump.cancel()
+        for outcome in self._awaited.values():
+            if not outcome.done():
+                outcome.set_exception(InDoubtError(f"its Ray worker was lost ({type(error).__name__})"))
+
+    async def measure(self, query: Query) -> float:
+        try:
+            await self.actor()
+        except RayError as error:
+            raise ConnectionError(f"no Ray worker could be started ({type(error).__name__})") from None
+        number = next(self._numbers)
+        outcome = self._awaited[number] = asyncio.get_running_loop().create_future()
+        self._unsent.append((number, query))
+        self._has_news.set()
+        try:
+            return (await outcome).unwrap()
+        except asyncio.CancelledError:
+            self._abandoned.append(number)
+            self._has_news.set()
+            raise
+        finally:
+            del self._awaited[number]
+
+    async def _pump(self, actor: Any, step: Any) -> None:
+        try:
+            while True:
+                await step(actor)
+        except Exception as error:  # Whatever it was, nobody may be left waiting.
+            self.lose(actor, error)
+
+    async def _send(self, actor: Any) -> None:
+        await self._has_news.wait()
+        self._has_news.clear()
+        batch, self._unsent, self._abandoned = (self._unsent, self._abandoned), [], []
+        await actor.begin.remote(*batch)
+
+    async def _receive(self, actor: Any) -> None:
+        for number, outcome in await actor.collect.remote():
+            if number in self._awaited and not self._awaited[number].done():
+                self._awaited[number].set_result(outcome)
+
+    async def close(self) -> None:
+        for pump in self._pumps:
+            pump.cancel()
+        await asyncio.gather(*self._pumps, return_exceptions=True)
+        if self._actor is not None:
+            with suppress(RayError, TimeoutError):
+                await asyncio.wait_for(self._actor.close.remote(), _CLOSING_SECONDS)
+            ray.kill(self._actor)

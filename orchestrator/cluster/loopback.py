@@ -1,0 +1,50 @@
+"""The environment in which an embedded Ray stays on this machine.
+
+Left to itself, Ray listens on every interface, finds its own address through a public DNS server
+and probes cloud metadata addresses, even with usage statistics off.
+"""
+
+import atexit
+import os
+import secrets
+import shutil
+import site
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+
+@cache
+def loopback_variables() -> dict[str, str]:
+    """They must be set before `import ray`."""
+    # This file in the daemons' home is the only thing that makes them skip the metadata probes.
+    home = Path(tempfile.mkdtemp(prefix="orchestrator-ray-"))
+    atexit.register(shutil.rmtree, home, ignore_errors=True)
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    return {
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_USAGE_STATS_REPORT_URL": "disabled",
+        "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN": secrets.token_hex(32),
+        "HOME": str(home),
+        "PYTHONUSERBASE": site.getuserbase(),
+    }
+
+
+@contextmanager
+def loopback_environment() -> Iterator[None]:
+    """Processes that start inside this inherit the variables."""
+    before = {name: os.environ.get(name) for name in loopback_variables()}
+    os.environ.update(loopback_variables())
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value

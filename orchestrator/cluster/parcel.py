@@ -1,0 +1,94 @@
+"""An oracle, packed with the user's own source files for a process on another machine."""
+
+import atexit
+import os
+import pickle
+import shutil
+import site
+import sys
+import sysconfig
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from orchestrator.model.errors import InputError
+from orchestrator.model.query import Oracle, OracleSetup
+from orchestrator.runtime.oracles import load_oracle
+
+_MOST_SOURCE_BYTES = 32 * 2**20
+
+
+@dataclass(frozen=True)
+class Parcel:
+    oracle: bytes
+    """Pickled, because it can be unpickled only once the sources are importable."""
+    sources: dict[Path, dict[Path, bytes]]
+    """For each folder that modules are imported from, its files."""
+    working_directory: Path
+    home: str
+
+    @classmethod
+    def of(cls, oracle: Oracle | OracleSetup) -> Self:
+        from ray import cloudpickle
+
+        try:
+            packed = cloudpickle.dumps(oracle)
+        except Exception as error:
+            raise InputError(
+                f"oracle: it cannot be sent to Ray ({error}); name it as python:MODULE:FUNCTION"
+            ) from None
+        return cls(packed, _own_sources(), Path.cwd(), str(Path.home()))
+
+    def unpack(self) -> Oracle:
+        if (
+            Path(os.environ.get("HOME", ""), "ray_bootstrap_config.yaml").exists()
+            and Path(self.home).is_dir()
+        ):
+            os.environ["HOME"] = self.home  # The stand-in is for an embedded Ray's daemons only.
+        with suppress(OSError):
+            os.chdir(self.working_directory)
+        # The working directory is listed here so that the oracle's loader does not put it first.
+        sys.path.append(str(Path.cwd()))
+        sys.path[:0] = [str(_importable(root, files)) for root, files in self.sources.items()]
+        oracle: Oracle | OracleSetup = pickle.loads(self.oracle)
+        return load_oracle(oracle) if isinstance(oracle, OracleSetup) else oracle
+
+
+def _importable(root: Path, files: dict[Path, bytes]) -> Path:
+    """The folder itself if this machine has the same files there, so that data beside them is found."""
+    with suppress(OSError):
+        if all((root / name).read_bytes() == text for name, text in files.items()):
+            return root
+    copy = Path(tempfile.mkdtemp(prefix="orchestrator-sources-"))
+    atexit.register(shutil.rmtree, copy, ignore_errors=True)
+    for name, text in files.items():
+        (copy / name).parent.mkdir(parents=True, exist_ok=True)
+        (copy / name).write_bytes(text)
+    return copy
+
+
+def _own_sources() -> dict[Path, dict[Path, bytes]]:
+    """The imported modules and packages that are not installed, and the modules beside them."""
+    installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    wanted: dict[Path, set[Path]] = {}
+    for name, module in list(sys.modules.items()):
+        file = getattr(module, "__dict__", {}).get("__file__")
+        top = name.partition(".")[0]
+        if not isinstance(file, str) or not file.endswith(".py") or top in ("orchestrator", "workers"):
+            continue
+        path = Path(file).absolute()
+        depth = name.count(".") + (path.name == "__init__.py")
+        if depth >= len(path.parents) or any(path.is_relative_to(folder) for folder in installed):
+            continue
+        root = path.parents[depth]
+        if root not in wanted:
+            wanted[root] = set(root.glob("*.py"))
+        if depth and path not in wanted[root]:
+            wanted[root].update((root / top).rglob("*.py"))
+    if sum(path.stat().st_size for paths in wanted.values() for path in paths) > _MOST_SOURCE_BYTES:
+        raise InputError("oracle: its source files exceed 32 MiB; install them on the cluster as a package")
+    return {
+        root: {path.relative_to(root): path.read_bytes() for path in paths} for root, paths in wanted.items()
+    }

@@ -1,0 +1,141 @@
+"""One strategy a shard, behind the interface of a single planner."""
+
+import asyncio
+from collections.abc import Sequence
+from dataclasses import replace
+from heapq import heapreplace
+from typing import Any
+
+import numpy as np
+from ray.exceptions import RayError, RayTaskError
+
+from orchestrator.cluster.link import Link
+from orchestrator.core.knowledge import linked_sets
+from orchestrator.core.problem import Problem
+from orchestrator.model.errors import InputError
+from orchestrator.model.settings import Settings
+from orchestrator.runtime.engine import SHARDS
+from orchestrator.strategies.inquiry import Offer, Proposal, Standing
+
+_MOST_REBUILDS_IN_A_ROW = 5
+
+
+def pack(problem: Problem, count: int) -> list[list[int]]:
+    """The groups in at most `count` shards of about equal size that share no askable item."""
+    askable = problem.askable.tolist()
+    members = [[item for item in group if askable[item]] for group in problem.by_group(problem.members)]
+    parts = [(sum(len(members[index]) for index in part), part) for part in linked_sets(members)]
+    shards: list[list[int]] = [[] for _ in range(count)]
+    loads = [(0, at) for at in range(count)]
+    for size, part in sorted(parts, reverse=True):
+        load, lightest = loads[0]
+        shards[lightest] += part
+        heapreplace(loads, (load + size, lightest))
+    return [sorted(shard) for shard in shards if shard]
+
+
+class _Shard:
+    def __init__(
+        self, link: Link, problem: Problem, groups: list[int], settings: Settings, whole: Standing
+    ) -> None:
+        self._link, self._settings, self.groups = link, settings, groups
+        self.problem = problem.only(groups)
+        mine = self.problem.askable
+        self._standing = Standing(
+            values={item: value for item, value in whole.values.items() if mine[item]},
+            gifts=whole.gifts,
+            pending={item for item in whole.pending if mine[item]},
+            failed={item for item in whole.failed if mine[item]},
+            charges=[witnesses for witnesses in whole.charges if mine[witnesses[0]]],
+            choices=dict(whole.choices),
+        )
+        self._actor: Any = None
+        self.replies: list[tuple[int, float | None]] = []
+        self.wants_more = True
+        self.latest = Proposal()
+
+    async def propose(self, offer: Offer) -> Proposal:
+        offer, self.replies = replace(offer, replies=self.replies), []
+        self.latest = proposal = await self._ask_actor(offer)
+        self.wants_more = len(proposal.queries) >= offer.slots
+        standing = self._standing
+        for item, value in offer.replies:
+            standing.pending.discard(item)
+            if value is None:
+                standing.failed.add(item)
+            else:
+                standing.values[item] = value
+        standing.pending.update(item for item, _ in proposal.queries)
+        standing.charges += proposal.charges
+        standing.choices |= proposal.choices
+        return proposal
+
+    async def _ask_actor(self, offer: Offer) -> Proposal:
+        """A proposal that never arrived was never acted on, so a new actor can safely make another."""
+        for _ in range(_MOST_REBUILDS_IN_A_ROW):
+            actor = None
+            try:
+                actor = await self._link.actor()
+                start = None if actor is self._actor else (self.problem, self._settings, self._standing)
+                proposal: Proposal = await actor.propose.remote(offer, start)
+            except RayTaskError:
+                raise
+            except RayError as error:
+                if actor is not None:
+                    self._link.lose(actor, error)
+            else:
+                self._actor = actor
+                return proposal
+        raise InputError("ray: the workers keep dying; see to the cluster, then resume the run")
+
+
+class ShardedPlanner:
+    """Each shard has a ledger of its own, so each keeps the bound, and so does their sum."""
+
+    def __init__(
+        self, links: Sequence[Link], problem: Problem, settings: Settings, standing: Standing
+    ) -> None:
+        # Ledgers can be merged but not divided, and a budget is rationed best from one place.
+        self.shards: int = 1 if settings.budget is not None else standing.choices.get(SHARDS, len(links))
+        if self.shards > len(links):
+            self.shards = 1
+        self._shards = [
+            _Shard(link, problem, groups, settings, standing)
+            for link, groups in zip(links, pack(problem, self.shards), strict=False)
+        ]
+        self._owner = np.zeros(problem.size, np.int32)
+        for at, shard in enumerate(self._shards):
+            self._owner[shard.problem.askable] = at
+        self._turns = 0
+
+    async def propose(self, offer: Offer) -> Proposal:
+        for reply in offer.replies:
+            self._shards[self._owner[reply[0]]].replies.append(reply)
+        whole = Proposal()
+        self._turns += 1
+        first = self._turns % len(self._shards)  # Odd slots go to each shard in turn.
+        invited = [
+            shard
+            for shard in self._shards[first:] + self._shards[:first]
+            if shard.replies or shard.wants_more
+        ]
+        while invited:
+            share, odd = divmod(offer.slots - len(whole.queries), len(invited))
+            offers = [(shard, share + (at < odd)) for at, shard in enumerate(invited)]
+            offers = [(shard, slots) for shard, slots in offers if slots or shard.replies or self._turns == 1]
+            proposals = await asyncio.gather(
+                *(shard.propose(replace(offer, slots=slots)) for shard, slots in offers)
+            )
+            for (shard, _), proposal in zip(offers, proposals, strict=True):
+                whole.queries += proposal.queries
+                whole.charges += proposal.charges
+                whole.choices |= proposal.choices
+                whole.turned += [(shard.groups[index], solved) for index, solved in proposal.turned]
+            invited = [shard for shard in invited if shard.wants_more and len(whole.queries) < offer.slots]
+        whole.open_groups = sum(shard.latest.open_groups for shard in self._shards)
+        whole.floor = sum(shard.latest.floor for shard in self._shards)
+        whole.short_of_money = any(shard.latest.short_of_money for shard in self._shards)
+        return whole
+
+    async def close(self) -> None:
+        """The actors belong to the links."""

@@ -1,0 +1,1 @@
+"""Strategies against made or replayed values: forecasts, generators, adversaries and sweeps."""

@@ -1,0 +1,184 @@
+"""The rows of a sweep. A row depends on the spec alone, not on where or when it is computed."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from orchestrator.core.evaluation import evaluate_problem
+from orchestrator.core.problem import Floats, Problem
+from orchestrator.experiments.families import LowerBound, generate
+from orchestrator.experiments.spec import Scenario, Spec
+from orchestrator.model.errors import InputError
+from orchestrator.model.result import Errors
+from orchestrator.model.settings import Settings
+from orchestrator.runtime.secrets import describe_error
+from orchestrator.strategies.gamma import drawn_gamma
+from orchestrator.strategies.guarantees import theorem_bound
+from orchestrator.strategies.planner import choose_strategy
+from orchestrator.strategies.simulation import Simulation, simulate
+
+
+class Row(NamedTuple):
+    """The columns of the CSV and of the store. Their names are storage format 1."""
+
+    instance: str
+    family: str
+    error: float | None
+    seed: int
+    strategy: str
+    gamma: float
+    concurrency: int
+    status: Literal["ok", "unsupported", "failed"] = "ok"
+    items: int | None = None
+    queries: int | None = None
+    cost: float | None = None
+    optimum: float | None = None
+    optimum_lower: float | None = None
+    ratio: float | None = None
+    rounds: float | None = None
+    k_count: float | None = None
+    k_hop: float | None = None
+    k_mandatory: float | None = None
+    bound: float | None = None
+    bound_on: Literal["cost", "queries"] | None = None
+    held: bool | None = None
+    note: str | None = None
+
+
+class Finished(NamedTuple):
+    rows: dict[int, list[Row]]
+    """By scenario."""
+    seconds: float
+
+
+def run_batch(spec: Spec, numbers: list[int]) -> Finished:
+    async def run_all() -> dict[int, list[Row]]:
+        return {number: await _run_scenario(spec, spec.scenario(number)) for number in numbers}
+
+    start = time.perf_counter()
+    return Finished(asyncio.run(run_all()), time.perf_counter() - start)
+
+
+def _cells(spec: Spec, scenario: Scenario) -> Iterator[tuple[Row, Settings]]:
+    for strategy, gamma, concurrency in product(spec.strategies, spec.gammas, spec.concurrency):
+        yield (
+            Row(
+                spec.label(scenario.family),
+                spec.instances[scenario.family].kind,
+                scenario.error,
+                scenario.seed,
+                strategy,
+                gamma,
+                concurrency,
+            ),
+            Settings(
+                strategy=strategy,
+                gamma=gamma,
+                concurrency=concurrency,
+                seed=scenario.seed,
+                cover_seconds=spec.cover_seconds,
+            ),
+        )
+
+
+def failed_rows(spec: Spec, scenario: Scenario, error: Exception) -> list[Row]:
+    return [row._replace(status="failed", note=describe_error(error)) for row, _ in _cells(spec, scenario)]
+
+
+class _Hindsight:
+    def __init__(self, problem: Problem, values: Floats, seconds: float) -> None:
+        self.problem, self.values, self._seconds = problem, values, seconds
+        self.evaluation = evaluate_problem(problem, values, seconds)
+        self.strays = bool((problem.askable & ((values <= problem.lower) | (values >= problem.upper))).any())
+
+    @cached_property
+    def fewest_queries(self) -> float:
+        if (self.problem.cost == 1).all():
+            return self.evaluation.optimum.upper
+        unit_costs = replace(self.problem, cost=np.ones(self.problem.size))
+        return evaluate_problem(unit_costs, self.values, self._seconds).optimum.upper
+
+    def errors(self, strategy: str) -> Errors:
+        if strategy == "mandatory" and self.problem.marked_mandatory is not None:
+            return evaluate_problem(self.problem, self.values, 0, self.problem.marked_mandatory).errors
+        return self.evaluation.errors
+
+
+async def _run_scenario(spec: Spec, scenario: Scenario) -> list[Row]:
+    family, hindsight = spec.instances[scenario.family], None
+    try:
+        if isinstance(family, LowerBound):
+            problem = Problem.of(family.adversary().instance)
+        else:
+            table = generate(family, scenario.seed, scenario.error, spec.spoil)
+            problem = Problem.of(table.instance())
+            values = problem.sign * np.array([table.values[item["id"]] for item in table.items])
+            hindsight = _Hindsight(problem, values, spec.cover_seconds)
+    except Exception as error:
+        return failed_rows(spec, scenario, error)
+    rows = []
+    for row, settings in _cells(spec, scenario):
+        try:
+            strategy = choose_strategy(settings.strategy, problem)
+        except InputError as refusal:
+            rows.append(row._replace(status="unsupported", note=str(refusal)))
+            continue
+        try:
+            if isinstance(family, LowerBound):
+                value_of = _by_position(family)
+                outcome = await simulate(problem, settings, value_of)
+                hindsight = _Hindsight(
+                    problem, np.array([value_of(at) for at in range(problem.size)]), spec.cover_seconds
+                )
+            else:
+                outcome = await simulate(problem, settings, values.tolist().__getitem__)
+            assert hindsight is not None
+            rows.append(_judge(row, strategy, settings, outcome, hindsight))
+        except Exception as error:
+            rows.append(row._replace(status="failed", note=describe_error(error)))
+    return rows
+
+
+def _by_position(family: LowerBound) -> Callable[[int], float]:
+    adversary = family.adversary()
+    return lambda item: adversary.value(adversary.instance.items[item].id)
+
+
+def _judge(row: Row, strategy: str, settings: Settings, outcome: Simulation, hindsight: _Hindsight) -> Row:
+    if outcome.knowledge.open_count:
+        return row._replace(status="failed", note="the strategy left groups open")
+    optimum, errors = hindsight.evaluation.optimum, hindsight.errors(strategy)
+    row = row._replace(
+        items=hindsight.problem.size,
+        queries=len(outcome.asked),
+        cost=outcome.cost,
+        optimum=optimum.upper,
+        optimum_lower=optimum.lower,
+        ratio=outcome.cost / optimum.upper if optimum.upper else None if outcome.cost else 1.0,
+        rounds=outcome.elapsed,
+        k_count=errors.count.upper,
+        k_hop=errors.hop.upper,
+        k_mandatory=errors.mandatory.upper,
+    )
+    if hindsight.strays:
+        return row._replace(note="no bound: a value lies on or outside its bounds")
+    if not outcome.covers_proven:
+        return row._replace(note="no bound: a vertex cover was not proven minimum in time")
+    if strategy == "guarded":
+        bound, used = theorem_bound(strategy, settings.gamma, optimum.upper, errors), outcome.cost
+    else:
+        bound, used = (
+            theorem_bound(strategy, drawn_gamma(settings), hindsight.fewest_queries, errors),
+            len(outcome.asked),
+        )
+    if bound is None:
+        return row
+    return row._replace(
+        bound=bound, bound_on="cost" if strategy == "guarded" else "queries", held=used <= bound * (1 + 1e-12)
+    )

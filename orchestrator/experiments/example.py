@@ -1,0 +1,55 @@
+"""A made-up screen of catalysts, so that every install has something to try."""
+
+import random
+from pathlib import Path
+
+from orchestrator.formats.writing import csv_text, write_text
+from orchestrator.model.errors import InputError
+
+_METALS = ("Pd", "Ni", "Cu", "Rh", "Ir", "Ru", "Co", "Fe", "Pt", "Au", "Mn", "Zn")
+_LIGANDS = 30
+_MARGIN = 7.0
+
+
+def example_texts() -> dict[str, tuple[str, str]]:
+    """For each file's name, what it is and its text. The goal is the highest yield, in percent."""
+    rng = random.Random(0)
+    bounded: list[list[object]] = [["id", "lower", "upper", "prediction", "value", "groups"]]
+    unbounded: list[list[object]] = [["id", "prediction", "value", "groups"]]
+    for metal in _METALS:
+        for ligand in range(1, _LIGANDS + 1):
+            name, groups = f"{metal}-L{ligand:02}", f"{metal} complexes|ligand L{ligand:02}"
+            prediction = round(_MARGIN + (100 - 2 * _MARGIN) * rng.betavariate(2, 3), 1)
+            value = round(prediction + rng.triangular(0.2 - _MARGIN, _MARGIN - 0.2), 2)
+            bounded.append(
+                [
+                    name,
+                    round(prediction - _MARGIN, 1),
+                    round(prediction + _MARGIN, 1),
+                    prediction,
+                    value,
+                    groups,
+                ]
+            )
+            unbounded.append([name, prediction, value if metal in _METALS[:3] else None, groups])
+    return {
+        "catalysts.csv": ("bounds, predictions and true yields: ready to run", csv_text(bounded)),
+        "predictions.csv": (
+            "the same without bounds, a quarter measured: for `calibrate`",
+            csv_text(unbounded),
+        ),
+    }
+
+
+def write_examples(directory: Path) -> list[tuple[Path, str]]:
+    texts = {directory / name: found for name, found in example_texts().items()}
+    for path, (_, text) in texts.items():
+        if path.exists() and path.read_bytes() != text.encode():
+            raise InputError(f"{path} exists and differs; choose another folder with --out")
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{directory}: cannot be created ({error.strerror})") from None
+    for path, (_, text) in texts.items():
+        write_text(path, text)
+    return [(path, about) for path, (about, _) in texts.items()]

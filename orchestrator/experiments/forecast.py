@@ -1,0 +1,95 @@
+"""What a run will cost, before anything is spent."""
+
+import math
+
+import numpy as np
+from pydantic import BaseModel
+
+from orchestrator.core.evaluation import evaluate_problem
+from orchestrator.core.knowledge import Knowledge
+from orchestrator.core.necessity import extremes, mandatory_items
+from orchestrator.core.problem import Floats, Problem
+from orchestrator.model.settings import Settings
+from orchestrator.strategies.planner import choose_strategy
+from orchestrator.strategies.simulation import simulate
+
+# How far values stray is unknown, so scenarios run from nearly right predictions to nearly useless
+# ones. Each is a standard deviation, as a share of the way to the bound. Normal errors within
+# bounds of 99% coverage have 0.39.
+_SPREADS = (0.05, 0.2, 0.3, 0.4, 0.5, 0.7, 1.5)
+_ITEMS_FOR_FEWER_SCENARIOS = 50_000
+_ITEMS_FOR_MORE_SCENARIOS = 2_000
+
+
+class Estimate(BaseModel):
+    """The median of the scenarios, and their range."""
+
+    likely: float
+    lower: float
+    upper: float
+
+
+class Bill(BaseModel):
+    queries: int
+    cost: float
+    rounds: int
+
+
+class Forecast(BaseModel):
+    strategy: str
+    concurrency: int
+    items: int
+    groups: int
+    decided_groups: int
+    contenders: int
+    """The items whose value could still change an answer."""
+    needed: list[str]
+    """The items that every proof needs."""
+    floor: float
+    """No strategy can spend less, unless there is a tolerance."""
+    queries: Estimate
+    cost: Estimate
+    rounds: Estimate
+    everything: Bill
+
+
+async def forecast(problem: Problem, ids: list[str], settings: Settings) -> Forecast:
+    strategy = choose_strategy(settings.strategy, problem)
+    knowledge, rng = Knowledge(problem), np.random.default_rng(settings.seed)
+    spreads = _SPREADS[::3] if problem.size > _ITEMS_FOR_FEWER_SCENARIOS else _SPREADS
+    bills = []
+    for spread in spreads * (3 if problem.size < _ITEMS_FOR_MORE_SCENARIOS else 1):
+        outcome = await simulate(problem, settings, _scenario(problem, spread, rng).tolist().__getitem__)
+        bills.append((len(outcome.asked), outcome.cost, outcome.elapsed))
+    queries, cost, rounds = (
+        Estimate(likely=float(np.median(column)), lower=min(column), upper=max(column))
+        for column in zip(*bills, strict=True)
+    )
+    unknown, askable = problem.dense({}), int(problem.askable.sum())
+    needed = mandatory_items(problem, unknown) & (not problem.tolerance)
+    return Forecast(
+        strategy=strategy,
+        concurrency=settings.concurrency,
+        items=problem.size,
+        groups=problem.group_count,
+        decided_groups=problem.group_count - knowledge.open_count,
+        contenders=sum(map(knowledge.contends, range(problem.size))),
+        needed=[ids[item] for item in np.flatnonzero(needed).tolist()],
+        floor=0 if problem.tolerance else evaluate_problem(problem, unknown, 1).optimum.lower,
+        queries=queries,
+        cost=cost,
+        rounds=rounds,
+        everything=Bill(
+            queries=askable,
+            cost=math.fsum(problem.cost[problem.askable]),
+            rounds=-(-askable // settings.concurrency),
+        ),
+    )
+
+
+def _scenario(problem: Problem, spread: float, rng: np.random.Generator) -> Floats:
+    errors = rng.normal(0, spread, problem.size)
+    errors = np.where(np.abs(errors) < 1, errors, rng.uniform(-1, 1, problem.size))
+    reach = np.where(errors > 0, problem.upper - problem.prediction, problem.prediction - problem.lower)
+    values: Floats = np.clip(problem.prediction + errors * reach, *extremes(problem, problem.dense({})))
+    return values

@@ -1,0 +1,185 @@
+"""A sweep's pictures. The store does the grouping, so their cost does not grow with the rows."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from orchestrator.experiments.store import Store
+from orchestrator.model.result import Errors, Range
+from orchestrator.strategies.guarantees import theorem_bound
+
+COLOURS = {
+    "guarded": "#0072b2",
+    "auto": "#0072b2",
+    "hop": "#d55e00",
+    "mandatory": "#009e73",
+    "sorting": "#cc79a7",
+    "witness": "#e69f00",
+    "trusting": "#56b4e9",
+    "leftmost": "#555555",
+    "exhaustive": "#000000",
+}
+_MEASURES = {
+    "hop": ("k_hop", "$k_h$"),
+    "mandatory": ("k_mandatory", "$k_M$"),
+    "sorting": ("k_mandatory", "$k_M$"),
+}
+_USABLE = "status = 'ok' AND optimum > 0"
+# The theorems count queries, so they say nothing of rows in which costs differ.
+_BOUNDED = f"{_USABLE} AND bound IS NOT NULL AND cost = queries"
+_WIDEST_ERROR = 1.5
+
+
+def draw_all(store: Store, directory: Path) -> list[Path]:
+    drawn = []
+    for name, draw in (("error", _against_error), ("tradeoff", _tradeoff), ("rounds", _against_rounds)):
+        figure = Figure(layout="constrained", dpi=110)
+        if draw(figure, store):
+            for axes in figure.axes:
+                axes.spines[["top", "right"]].set_visible(False)
+                axes.grid(alpha=0.2)
+            figure.savefig(path := directory / f"{name}.png")
+            drawn.append(path)
+    return drawn
+
+
+def _by_first(rows: list[Any]) -> dict[Any, Any]:
+    """The other columns, as arrays, for each value of the first."""
+    grouped = defaultdict(list)
+    for key, *rest in rows:
+        grouped[key].append(rest)
+    return {key: np.array(found, float).T for key, found in grouped.items()}
+
+
+def _against_error(figure: Figure, store: Store) -> bool:
+    levels = _by_first(
+        store.query(
+            f"SELECT strategy, error, avg(ratio) FROM cells WHERE {_USABLE} AND error IS NOT NULL "
+            "AND gamma = (SELECT min(gamma) FROM cells) AND family != 'adversary' GROUP BY 1, 2"
+        )
+    )
+    theorems = [name for name in _MEASURES if store.count(f"{_BOUNDED} AND strategy = '{name}'")]
+    if not (panels := bool(levels) + len(theorems)):
+        return False
+    columns = min(panels, 2)
+    figure.set_size_inches(5.2 * columns, 3.6 * -(-panels // columns))
+    axes = [figure.add_subplot(-(-panels // columns), columns, at + 1) for at in range(panels)]
+    if levels:
+        first = axes.pop(0)
+        for strategy, (errors, ratios) in levels.items():
+            first.plot(errors, ratios, "o-", color=COLOURS[strategy], label=strategy, markersize=4)
+        first.set(
+            title="Mean cost, at the least γ", xlabel="share of predictions spoiled", ylabel="cost / optimum"
+        )
+        first.legend(frameon=False, ncols=2)
+    for panel, strategy in zip(axes, theorems, strict=True):
+        _beside_the_theorem(panel, store, strategy)
+    return True
+
+
+def _beside_the_theorem(axes: Axes, store: Store, strategy: str) -> None:
+    column, symbol = _MEASURES[strategy]
+    # Rounding the error up keeps a point on its own side of the bound.
+    clouds = _by_first(
+        store.query(
+            f"SELECT DISTINCT {'2' if strategy == 'sorting' else 'gamma'}, "
+            f"min(round(1.0 * {column} / optimum + 0.004999, 2), {_WIDEST_ERROR}), round(ratio, 2) "
+            f"FROM cells WHERE {_BOUNDED} AND strategy = ? AND gamma = round(gamma) ORDER BY 1",
+            strategy,
+        )
+    )
+    shares = np.linspace(0, _WIDEST_ERROR, 200)
+    for at, (gamma, (errors, ratios)) in enumerate(list(clouds.items())[:3]):
+        axes.scatter(errors, ratios, s=8, alpha=0.4, color=f"C{at}", linewidths=0)
+        ranges = (Range(lower=share, upper=share) for share in shares)
+        bounds = [theorem_bound(strategy, gamma, 1, Errors(count=k, hop=k, mandatory=k)) or 0 for k in ranges]
+        axes.plot(
+            shares,
+            bounds,
+            color=f"C{at}",
+            label="bound" if strategy == "sorting" else f"bound, γ = {gamma:g}",
+        )
+    axes.set(
+        title=f"{strategy}: every run",
+        xlabel=f"{symbol} / optimum (larger errors at {_WIDEST_ERROR})",
+        ylabel="cost / optimum",
+    )
+    if clouds:
+        axes.legend(frameon=False)
+
+
+def _tradeoff(figure: Figure, store: Store) -> bool:
+    curves = _by_first(
+        store.query(
+            "SELECT * FROM (SELECT strategy, gamma, max(ratio), "
+            "max(CASE WHEN (CASE strategy WHEN 'mandatory' THEN k_mandatory ELSE k_hop END) = 0 THEN ratio END) AS consistency "
+            f"FROM cells WHERE {_USABLE} AND strategy IN ('hop', 'mandatory', 'guarded') GROUP BY 1, 2) WHERE consistency"
+        )
+    )
+    if not curves:
+        return False
+    figure.set_size_inches(7, 4.6)
+    axes = figure.add_subplot()
+    robustness = np.linspace(2, max(3, *(curve[0].max() for curve in curves.values())), 200)
+    axes.plot(robustness, 1 + 1 / robustness, color="black", label="lower bound: 1 + 1/γ")
+    axes.plot(
+        robustness,
+        1 + 1 / (robustness - 1),
+        "--",
+        color="black",
+        label="lower bound for $k_M$ = 0: 1 + 1/(γ − 1)",
+    )
+    for (strategy, (gammas, worst, consistency)), marker in zip(curves.items(), "so^", strict=False):
+        axes.plot(
+            worst, consistency, marker, color=COLOURS[strategy], label=strategy, markersize=8, alpha=0.8
+        )
+        spots = {
+            (round(x, 2), round(y, 2)): gamma
+            for gamma, x, y in zip(gammas[::-1], worst[::-1], consistency[::-1], strict=True)
+        }
+        for spot, gamma in spots.items():
+            offset = (-30, -12) if strategy == "guarded" else (6, 5)
+            axes.annotate(
+                f"γ={gamma:g}",
+                spot,
+                xytext=offset,
+                textcoords="offset points",
+                fontsize=8,
+                color=COLOURS[strategy],
+            )
+    axes.set(
+        title="Consistency against robustness",
+        xlabel="robustness: the worst ratio seen",
+        ylabel="consistency: the worst ratio with no error",
+    )
+    axes.legend(frameon=False)
+    return True
+
+
+def _against_rounds(figure: Figure, store: Store) -> bool:
+    curves = _by_first(
+        store.query(
+            f"SELECT strategy, concurrency, avg(rounds), avg(ratio) FROM cells WHERE {_USABLE} AND rounds > 0 "
+            "AND gamma = (SELECT min(gamma) FROM cells) AND family != 'adversary' GROUP BY 1, 2"
+        )
+    )
+    if not curves:
+        return False
+    figure.set_size_inches(7, 4.6)
+    axes = figure.add_subplot()
+    for strategy, (slots, rounds, ratios) in curves.items():
+        axes.plot(rounds, ratios, "o-", color=COLOURS[strategy], label=strategy)
+    listed = ", ".join(f"{count:g}" for count in slots[::-1])
+    axes.set(
+        title=f"Cost against rounds, at the least γ (slots, from the left: {listed})",
+        xscale="log",
+        xlabel="mean rounds of waiting",
+        ylabel="mean cost / optimum",
+    )
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.legend(frameon=False, ncols=2)
+    return True

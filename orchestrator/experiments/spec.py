@@ -1,0 +1,82 @@
+"""What a sweep crosses."""
+
+import hashlib
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from orchestrator.experiments.families import Family, Spoil
+from orchestrator.formats.documents import read_toml
+from orchestrator.formats.source import Source
+from orchestrator.model.errors import dotted, validated
+from orchestrator.model.settings import StrategyName
+
+
+class Scenario(NamedTuple):
+    """One instance with its predictions. Its cells share the work of finding the optimum."""
+
+    family: int
+    error: float | None
+    seed: int
+
+
+class Spec(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    instances: list[Family] = Field(min_length=1)
+    errors: list[Annotated[float, Field(ge=0, le=1)] | Literal["given"]] = Field(
+        default=["given"], min_length=1
+    )
+    spoil: Spoil = "random"
+    strategies: list[StrategyName] = Field(default=["auto"], min_length=1)
+    gammas: list[Annotated[float, Field(ge=2, le=1e6)]] = Field(default=[2.0], min_length=1)
+    seeds: (
+        Annotated[int, Field(ge=1)]
+        | Annotated[list[Annotated[int, Field(ge=0, lt=2**63)]], Field(min_length=1)]
+    ) = 1
+    concurrency: list[Annotated[int, Field(ge=1, le=10_000_000)]] = Field(default=[8], min_length=1)
+    cover_seconds: float = Field(default=10.0, ge=0)
+
+    @property
+    def scenario_count(self) -> int:
+        return (
+            len(self.instances)
+            * len(self.errors)
+            * (self.seeds if isinstance(self.seeds, int) else len(self.seeds))
+        )
+
+    @property
+    def cells_a_scenario(self) -> int:
+        return len(self.strategies) * len(self.gammas) * len(self.concurrency)
+
+    def scenario(self, number: int) -> Scenario:
+        seeds = range(self.seeds) if isinstance(self.seeds, int) else self.seeds
+        rest, seed = divmod(number, len(seeds))
+        family, at = divmod(rest, len(self.errors))
+        error = self.errors[at]
+        return Scenario(family, None if error == "given" else error, seeds[seed])
+
+    def label(self, family: int) -> str:
+        chosen = self.instances[family]
+        path = getattr(chosen, "path", None)
+        return chosen.name or (f"{chosen.kind} {path.name}" if path else f"{chosen.kind} {family + 1}")
+
+
+def read_spec(path: Path) -> tuple[Spec, dict[str, Any]]:
+    """The spec, and what identifies it: its text, with each file's digest in place of its path."""
+    data = read_toml(path)
+    identity = dict(data)
+    if isinstance(listed := data.get("instances"), list):
+        identity["instances"] = list(listed)
+        for at, family in enumerate(listed):
+            if isinstance(family, dict) and isinstance(family.get("path"), str):
+                file = path.parent / family["path"]
+                listed[at] = family | {"path": file}
+                identity["instances"][at] = family | {
+                    "path": hashlib.sha256(Source.of(file).data).hexdigest()
+                }
+    spec = validated(Spec, data, lambda at: f"{path}, {dotted(at)}")
+    for family in spec.instances:
+        family.preload()
+    return spec, identity

@@ -1,0 +1,1 @@
+"""Bounds and predictions from past measurements."""

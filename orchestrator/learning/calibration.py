@@ -1,0 +1,89 @@
+"""Giving a table its bounds."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from orchestrator.core.problem import Floats
+from orchestrator.formats.table import Table
+from orchestrator.learning.conformal import Calibration
+from orchestrator.model.errors import InputError
+
+UNCERTAINTY = "uncertainty"
+Limits = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table's numbers, with NaN where a cell is blank."""
+
+    table: Table
+    prediction: Floats
+    scale: Floats
+    value: Floats
+
+    @classmethod
+    def of(cls, table: Table, limits: Limits, *, scaled: bool) -> Self:
+        prediction = np.array([item.get("prediction", np.nan) for item in table.items], float)
+        value = np.array([table.values.get(item["id"], np.nan) for item in table.items], float)
+        scales = [item.get("meta", {}).get(UNCERTAINTY) if scaled else 1.0 for item in table.items]
+        scale = np.array([found if isinstance(found, int | float) else np.nan for found in scales], float)
+        faults = {
+            ("prediction", "a row needs a prediction or a value"): np.isnan(prediction) & np.isnan(value),
+            (UNCERTAINTY, "once one row has an uncertainty, each needs one above 0"): ~np.isnan(prediction)
+            & ~(scale > 0),
+            ("value", "it lies beyond --minimum or --maximum"): (value < limits[0]) | (value > limits[1]),
+        }
+        for (column, cause), faulty in faults.items():
+            if faulty.any():
+                raise InputError(f"{table.place(int(faulty.argmax()), column)}: {cause}")
+        return cls(table, np.clip(prediction, *limits), scale, value)
+
+    @property
+    def errors(self) -> Floats:
+        """NaN unless the row has both a prediction and a value."""
+        return (self.value - self.prediction) / self.scale
+
+
+def rows_of(table: Table, past: Table | None, limits: Limits) -> list[Rows]:
+    """The table's rows, then the past ones if there are any."""
+    if not limits[0] < limits[1]:
+        raise InputError("minimum: it must be below the maximum")
+    if not table.items:
+        raise InputError(f"{table.name}: there are no items")
+    scaled = any(UNCERTAINTY in item.get("meta", ()) for item in table.items)
+    found = [Rows.of(each, limits, scaled=scaled) for each in (table, past) if each is not None]
+    if past is not None:
+        # A measurement that is in both files is one piece of evidence, not two.
+        found[1].value[
+            [table.values.get(item["id"]) == past.values.get(item["id"]) for item in past.items]
+        ] = np.nan
+    return found
+
+
+def measured_errors(rows: list[Rows]) -> Floats:
+    errors = np.concatenate([each.errors for each in rows])
+    return errors[~np.isnan(errors)]
+
+
+def bounded(rows: Rows, calibration: Calibration, limits: Limits) -> tuple[Floats, Floats, Floats]:
+    """Lower and upper bounds, and the predictions, corrected for bias where it puts them outside."""
+    lower, upper = calibration.bounds(rows.prediction, rows.scale, limits)
+    prediction = rows.prediction
+    for fallback in (rows.prediction + calibration.middle * rows.scale, (lower + upper) / 2):
+        prediction = np.where((lower < prediction) & (prediction < upper), prediction, fallback)
+    return lower, upper, prediction
+
+
+def write_bounds(rows: Rows, calibration: Calibration, limits: Limits) -> int:
+    """Measured rows become known values. Returns how many predictions had to be moved."""
+    moved = 0
+    columns = (column.tolist() for column in bounded(rows, calibration, limits))
+    for item, lower, upper, prediction in zip(rows.table.items, *columns, strict=True):
+        if (value := rows.table.values.get(item["id"])) is not None:
+            item.update(lower=value, upper=value)
+        elif "lower" not in item or item["lower"] != item.get("upper"):
+            moved += prediction != item["prediction"]
+            item.update(lower=float(f"{lower:.12g}"), upper=float(f"{upper:.12g}"), prediction=prediction)
+    return moved

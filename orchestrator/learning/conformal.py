@@ -1,0 +1,58 @@
+"""Bounds from predictions, by split conformal prediction."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Self
+
+import numpy as np
+
+from orchestrator.core.problem import Floats
+from orchestrator.model.errors import InputError
+
+
+def _tail(coverage: float) -> Fraction:
+    # Exact, because (1 - 0.9) / 2 * 20 falls just short of 1 in floating point.
+    return (1 - Fraction(str(coverage))) / 2
+
+
+def rows_needed(coverage: float) -> int:
+    return math.ceil(1 / _tail(coverage)) - 1
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Offsets from a prediction, in units of its row's scale.
+
+    If a new row is exchangeable with the measured ones, its value lies between the bounds with a
+    chance of at least the coverage. Each side takes half of the misses, so skewed errors give
+    skewed bounds.
+    """
+
+    low: float
+    middle: float
+    high: float
+
+    @classmethod
+    def fit(cls, errors: Floats, coverage: float) -> Self:
+        """`errors` are (value - prediction) / scale."""
+        if not 0 < coverage < 1:
+            raise InputError("coverage: it must lie between 0 and 1, such as 0.95")
+        if (beyond := math.floor((len(errors) + 1) * _tail(coverage))) < 1:
+            raise InputError(
+                f"a coverage of {coverage:g} needs at least {rows_needed(coverage)} rows with both a prediction "
+                f"and a value, and there are {len(errors)}; measure more, add --past FILE, or lower --coverage"
+            )
+        ranked = np.sort(errors)
+        return cls(float(ranked[beyond - 1]), float(np.median(ranked)), float(ranked[-beyond]))
+
+    def bounds(self, prediction: Floats, scale: Floats, limits: tuple[float, float]) -> tuple[Floats, Floats]:
+        """Never equal, which would pass for a known value."""
+        lower, upper = prediction + self.low * scale, prediction + self.high * scale
+        # Intervals are open, so a value that ties with the quantile needs a hair more room.
+        hair = 1e-9 * np.maximum(np.abs(lower) + np.abs(upper), 1e-100)
+        width = upper - lower + 2 * hair
+        least, most = limits
+        lower = np.where(lower + hair >= most, most - width, lower - hair)
+        upper = np.where(upper - hair <= least, least + width, upper + hair)
+        return np.clip(lower, least, most), np.clip(upper, least, most)

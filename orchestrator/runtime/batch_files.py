@@ -1,0 +1,59 @@
+"""Matching a filled-in batch to its run."""
+
+import re
+from pathlib import Path
+
+from orchestrator.formats.answers import Identify, answers_from
+from orchestrator.formats.source import Reading, Source
+from orchestrator.model.errors import InputError, suggestion
+from orchestrator.runtime.by_hand import telling
+from orchestrator.runtime.run import Run
+
+_RUN_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]+")
+
+
+def identifier(run: Run) -> Identify:
+    """A row's key decides, since a spreadsheet may have turned `007` into 7, or `1-2` into a date."""
+
+    def could_be_rewritten(name: str, original: str) -> bool:
+        try:
+            return float(name) == float(original)
+        except ValueError:
+            return name == original.strip()
+
+    def identify(name: str, key: str) -> str:
+        prefix, _, number = key.rpartition("-")
+        if not (number.isdecimal() and _RUN_ID.fullmatch(prefix)):
+            if name not in run.positions:
+                raise ValueError(f"no item has the id {name!r}{suggestion(name, run.ids[:5000])}")
+            return name
+        if prefix != run.id or int(number) >= len(run.ids):
+            raise ValueError(
+                "its key is from another run; to take the values all the same, delete the `key` column"
+            )
+        original = run.ids[int(number)]
+        if name != original and name in run.positions and not could_be_rewritten(name, original):
+            raise ValueError(
+                f"the id is {name!r}, but the key is that of {original!r}; were some columns sorted alone?"
+            )
+        return original
+
+    return identify
+
+
+def refuse_to_lose_values(run: Run, path: Path) -> None:
+    """A new batch must not be written over one that is filled in and not yet told."""
+    if not path.is_file() or not path.stat().st_size:
+        return
+    corrected = {(run.ids[item], old) for item, old, _ in run.history.corrections}
+    try:
+        told = answers_from(Source.of(path), Reading(), identifier(run))
+        is_safe = not telling(
+            run, {name: value for name, value in told.items() if (name, value) not in corrected}
+        )
+    except InputError:
+        is_safe = False
+    if not is_safe:
+        raise InputError(
+            f"{path} holds something that this run has not been told; `tell` it first, or choose another name"
+        )
