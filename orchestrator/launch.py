@@ -119,7 +119,8 @@ def _resume(run: Run, request: Request) -> Launch:
     chosen = request.oracle or run.history.oracle
     if chosen is None:
         raise InputError(
-            f"{run.directory} was started with a Python function; name it with --oracle python:MODULE:FUNCTION"
+            f"{run.directory} was started with a Python function; "
+            "name it with --oracle python:MODULE:FUNCTION"
         )
     oracle, setup = oracle_for(chosen, run.instance, run.truth or request.values, run.history.settings.seed)
     changes = run.reconfiguration(request.settings, chosen if isinstance(chosen, OracleChoice) else None)

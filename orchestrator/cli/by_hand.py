@@ -23,6 +23,9 @@ def ask(
     again: Annotated[
         bool, Option("--again", help="List the awaited queries instead, and take no new ones.")
     ] = False,
+    lookahead: Annotated[
+        float | None, Option(metavar="L", help="For this batch: nearer to 1 fills it with less likely items.")
+    ] = None,
     as_json: o.Json = False,
 ) -> None:
     """Take the next batch of queries to measure by hand."""
@@ -38,7 +41,7 @@ def ask(
         if out is not None:
             check_writable(out)
             refuse_to_lose_values(run, out)
-        batch = awaited(run) if again else asyncio.run(hand_out(run, count, lease))
+        batch = awaited(run) if again else asyncio.run(hand_out(run, count, lease, lookahead))
     if out is not None and batch.queries:
         write_rows(out, batch_rows(batch.queries))
     if as_json:
@@ -48,7 +51,8 @@ def ask(
         say_exactly(csv_text(batch_rows(batch.queries)))
     elif batch.queries:
         say(
-            f"{len(batch.queries):,} to measure. Fill in the `value` column of {out}, then: {command('tell', directory, out)}"
+            f"{len(batch.queries):,} to measure. Fill in the `value` column of {out}, then: "
+            f"{command('tell', directory, out)}"
         )
     if batch.note:
         note(f"{'No more' if batch.queries else 'Nothing'} for now: {batch.note}.")

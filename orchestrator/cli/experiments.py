@@ -92,7 +92,8 @@ def generate(
     write_table(table, out)
     goal = table.question.get("goal", "min")
     say(
-        f"Wrote {out}: {counted(len(table.items), 'item')} in {counted(len(table.groups or ()), 'group')}, for --goal {goal}."
+        f"Wrote {out}: {counted(len(table.items), 'item')} in "
+        f"{counted(len(table.groups or ()), 'group')}, for --goal {goal}."
     )
 
 
@@ -132,7 +133,8 @@ def sweep(
                     bar.advance(task, cells)
         except KeyboardInterrupt:
             note(
-                f"Interrupted with {store.count():,} of {total:,} cells stored. Run the same command to go on."
+                f"Interrupted with {store.count():,} of {total:,} cells stored. "
+                "Run the same command to go on."
             )
             raise Exit(INTERRUPTED) from None
         try:
@@ -141,7 +143,8 @@ def sweep(
         except OSError as error:
             raise InputError(f"{directory}: cannot be written ({error.strerror})") from None
         say(
-            f"{counted(total, 'cell')}; the bound held in {store.count('held'):,} of the {store.count('held IS NOT NULL'):,} that have one."
+            f"{counted(total, 'cell')}; the bound held in {store.count('held'):,} of the "
+            f"{store.count('held IS NOT NULL'):,} that have one."
         )
         for status, meaning in (
             ("unsupported", "were skipped"),
@@ -152,6 +155,7 @@ def sweep(
         say("Wrote " + ", ".join(map(str, written)))
         if broken := store.count("NOT held"):
             note(
-                f"error: A BOUND WAS BROKEN in {counted(broken, 'cell')}. This is a bug; the first is {next(store.rows('NOT held'))}"
+                f"error: A BOUND WAS BROKEN in {counted(broken, 'cell')}. This is a bug; "
+                f"the first is {next(store.rows('NOT held'))}"
             )
             raise Exit(BROKEN_BOUND)

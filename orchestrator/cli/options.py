@@ -85,11 +85,7 @@ def reading(
 ) -> "Reading":
     from orchestrator.formats.files import reading_with
 
-    named = pairs("--column", column)
-    kept = "|".join(header for name, header in named if name == "meta")
-    return reading_with(
-        {name.lower(): header for name, header in named} | {"meta": kept}, encoding, decimal, sheet
-    )
+    return reading_with(pairs("--column", column), encoding, decimal, sheet)
 
 
 def table_at(path: Path, how: "Reading", margin: float | None = None) -> "Table":

@@ -83,7 +83,8 @@ def calibrate(
         return
     unit = " times the uncertainty" if (rows[0].scale != 1).any() else ""
     say(
-        f"From {counted(len(errors), 'measured row')}, bounds with {coverage * 100:g}% coverage are the prediction {calibration.low:+.4g} to {calibration.high:+.4g}{unit}."
+        f"From {counted(len(errors), 'measured row')}, bounds with {coverage * 100:g}% coverage are "
+        f"the prediction {calibration.low:+.4g} to {calibration.high:+.4g}{unit}."
     )
     say(f"Wrote {out}: {counted(len(table.items), 'item')}, of which {len(table.values):,} are known.")
     if moved:
@@ -101,7 +102,8 @@ def calibrate(
         ]
         say_table([("coverage", "tolerance", "items measured", "groups right"), *cells], "  ")
     say(
-        f"\nNext: {command('plan', out, *(['--goal', goal] if goal else []), *(['--top', top] if top else []))}"
+        "\nNext: "
+        f"{command('plan', out, *(['--goal', goal] if goal else []), *(['--top', top] if top else []))}"
     )
 
 
@@ -152,7 +154,8 @@ def learn(
         say(f"{counted(learnt.bounded_from_history, 'item')} got bounds from the range of the readings.")
     if learnt.error_before is not None and learnt.error_after is not None:
         say(
-            f"Mean {'k_h' if target == 'hop' else 'k_M'} on the last {learnt.held_out:,}, learning from the others: "
+            f"Mean {'k_h' if target == 'hop' else 'k_M'} on the last {learnt.held_out:,}, "
+            "learning from the others: "
             f"{number(learnt.error_after)} (the table's own predictions: {number(learnt.error_before)})."
         )
     say(
@@ -200,7 +203,8 @@ def plan(
     if not instance.tolerance:
         needed = f": {some(found.needed)}" if found.needed else ""
         say(
-            f"{len(found.needed):,} are certainly needed{needed}. No proof can cost less than {number(found.floor)}."
+            f"{len(found.needed):,} are certainly needed{needed}. "
+            f"No proof can cost less than {number(found.floor)}."
         )
     say()
     rounds = f"rounds at {found.concurrency:,} a time"
@@ -213,5 +217,6 @@ def plan(
     ]
     say_table([("", "forecast", "range", "measuring everything"), *rows], "  ")
     say(
-        "\nThe range runs from nearly right predictions to nearly useless ones. It is an estimate, not a bound."
+        "\nThe range runs from nearly right predictions to nearly useless ones. It is an estimate, "
+        "not a bound."
     )

@@ -115,7 +115,10 @@ def run(
             run.positions[name] for name in table.values if run.positions[name] not in run.history.values
         ]
         if not run.truth and (count := int(run.problem.askable[unrecorded].sum())):
-            message = f"the `value` column holds {count:,} values that this run may pay for again; add --known {file} to use them"
+            message = (
+                f"the `value` column holds {count:,} values that this run may pay for again; "
+                f"add --known {file} to use them"
+            )
             warnings.warn(message, InputWarning, stacklevel=1)
 
     conduct(request, ray, o.nested("--resource", resource), out, as_json, warn_of_buying_twice)
@@ -152,7 +155,8 @@ def resume(
     from orchestrator.launch import Request
     from orchestrator.runtime.run import Run
 
-    choice, limits, options = None, {}, o.nested("--option", option)
+    limits: dict[str, Any] = {}
+    choice, options = None, o.nested("--option", option)
     if oracle is not None:
         choice, limits = choose_oracle(oracle, options)
     elif options:

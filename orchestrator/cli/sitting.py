@@ -73,7 +73,8 @@ class _Watch:
             self.interrupted = True
             engine.stop("interrupted")
             note(
-                f"Stopping after the {len(engine.flying)} queries in flight. Interrupt again to leave at once."
+                f"Stopping after the {len(engine.flying)} queries in flight. "
+                "Interrupt again to leave at once."
             )
 
         for number_of_signal in (signal.SIGINT, signal.SIGTERM):

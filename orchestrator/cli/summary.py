@@ -37,7 +37,8 @@ def present(run: Run, result: Result, out: Path | None, as_json: bool) -> None:
     wanted = best if instance.top == 1 else f"{instance.top} {best}"
     within = f", to within {instance.tolerance:g}" if instance.tolerance else ""
     say(
-        f"{_HEADLINES[result.status]}: the {wanted} is proven in {len(result.answer):,} of {counted(len(instance.groups), 'group')}{within}."
+        f"{_HEADLINES[result.status]}: the {wanted} is proven in {len(result.answer):,} of "
+        f"{counted(len(instance.groups), 'group')}{within}."
     )
     if result.message:
         say(f"({result.message})")
@@ -90,7 +91,10 @@ def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, 
     budget = "" if result.budget is None else f" of a budget of {number(result.budget)}"
     yield "Spent", f"{number(result.spent)}{budget}; measuring everything costs {number(everything)}{saved}"
     exact = optimum.lower == optimum.upper
-    line = f"{between(optimum.lower, optimum.upper)}, the cheapest {'exact ' if problem.tolerance else ''}proof with hindsight"
+    line = (
+        f"{between(optimum.lower, optimum.upper)}, "
+        f"the cheapest {'exact ' if problem.tolerance else ''}proof with hindsight"
+    )
     if result.status == "solved" and optimum.lower:
         line += f"; this run spent {'' if exact else 'at most '}{result.spent / optimum.lower:.3f} times that"
     yield "Optimum", line
@@ -119,7 +123,10 @@ def _next_step(run: Run, result: Result) -> str | None:
         case "waiting" if run.is_manual:
             return command("ask", run.directory, "--count", 24, "--out", "batch.csv")
         case "waiting":
-            return f"{command('tell', run.directory, 'FILE')}, or {command('resume', run.directory, '--in-doubt', 'retry')}"
+            return (
+                f"{command('tell', run.directory, 'FILE')}, "
+                f"or {command('resume', run.directory, '--in-doubt', 'retry')}"
+            )
         case "budget":
             return command("resume", run.directory, "--budget", "MORE")
         case "blocked":

@@ -34,7 +34,7 @@ class Link:
             if self._actor is None:
                 # Ray must never repeat a call: the journal alone decides what is asked again.
                 # Asking for no CPU leaves them all to queries that declare some.
-                actor = (
+                actor: Any = (
                     ray.remote(Station)
                     .options(
                         num_cpus=0,
@@ -71,7 +71,8 @@ class Link:
         except RayError as error:
             raise ConnectionError(f"no Ray worker could be started ({type(error).__name__})") from None
         number = next(self._numbers)
-        outcome = self._awaited[number] = asyncio.get_running_loop().create_future()
+        outcome: asyncio.Future[Outcome] = asyncio.get_running_loop().create_future()
+        self._awaited[number] = outcome
         self._unsent.append((number, query))
         self._has_news.set()
         try:

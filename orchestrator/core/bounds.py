@@ -15,7 +15,8 @@ class Bounds:
         self.lower: list[float] = problem.lower.tolist()
         self.upper: list[float] = problem.upper.tolist()
         self.prediction: list[float] = problem.prediction.tolist()
-        self.lo, self.hi = self.lower.copy(), self.upper.copy()
+        self.lo: list[float] = self.lower.copy()
+        self.hi: list[float] = self.upper.copy()
         self.known: list[bool] = (problem.lower == problem.upper).tolist()
         self.tolerance = problem.tolerance
 

@@ -31,7 +31,8 @@ class HopCounter:
         lower, upper = self._problem.lower[items], self._problem.upper[items]
         own = ((start <= lower) & (lower < end)) | ((start < upper) & (upper <= end))
         points = np.searchsorted(self._points, end) - np.searchsorted(self._points, start, "right")
-        return self.at_most(start, end) - own - np.maximum(points, 0) - self._enclosed(start, end)
+        passed: Ints = self.at_most(start, end) - own - np.maximum(points, 0) - self._enclosed(start, end)
+        return passed
 
     def _enclosed(self, start: Floats, end: Floats) -> Ints:
         """How many proper intervals lie within each [start, end]."""

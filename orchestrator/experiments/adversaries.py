@@ -20,7 +20,8 @@ class Adversary:
     """Good for one run. Afterwards, `values()` completes its choices."""
 
     def __init__(self, sizes: tuple[int, int], predictions: tuple[float, float], copies: int = 1) -> None:
-        items, groups = [], {}
+        items = []
+        groups: dict[str, list[str]] = {}
         self._sides: dict[str, tuple[int, str]] = {}
         for copy in range(copies):
             left, right = (

@@ -116,8 +116,10 @@ def _tradeoff(figure: Figure, store: Store) -> bool:
     curves = _by_first(
         store.query(
             "SELECT * FROM (SELECT strategy, gamma, max(ratio), "
-            "max(CASE WHEN (CASE strategy WHEN 'mandatory' THEN k_mandatory ELSE k_hop END) = 0 THEN ratio END) AS consistency "
-            f"FROM cells WHERE {_USABLE} AND strategy IN ('hop', 'mandatory', 'guarded') GROUP BY 1, 2) WHERE consistency"
+            "max(CASE WHEN (CASE strategy WHEN 'mandatory' THEN k_mandatory ELSE k_hop END) = 0 THEN "
+            "ratio END) AS consistency "
+            f"FROM cells WHERE {_USABLE} AND strategy IN ('hop', 'mandatory', 'guarded') GROUP BY 1, "
+            "2) WHERE consistency"
         )
     )
     if not curves:
@@ -163,7 +165,8 @@ def _tradeoff(figure: Figure, store: Store) -> bool:
 def _against_rounds(figure: Figure, store: Store) -> bool:
     curves = _by_first(
         store.query(
-            f"SELECT strategy, concurrency, avg(rounds), avg(ratio) FROM cells WHERE {_USABLE} AND rounds > 0 "
+            "SELECT strategy, concurrency, avg(rounds), "
+            f"avg(ratio) FROM cells WHERE {_USABLE} AND rounds > 0 "
             "AND gamma = (SELECT min(gamma) FROM cells) AND family != 'adversary' GROUP BY 1, 2"
         )
     )
@@ -171,9 +174,9 @@ def _against_rounds(figure: Figure, store: Store) -> bool:
         return False
     figure.set_size_inches(7, 4.6)
     axes = figure.add_subplot()
-    for strategy, (slots, rounds, ratios) in curves.items():
+    for strategy, (_, rounds, ratios) in curves.items():
         axes.plot(rounds, ratios, "o-", color=COLOURS[strategy], label=strategy)
-    listed = ", ".join(f"{count:g}" for count in slots[::-1])
+    listed = ", ".join(f"{count:g}" for count in next(iter(curves.values()))[0][::-1])
     axes.set(
         title=f"Cost against rounds, at the least γ (slots, from the left: {listed})",
         xscale="log",

@@ -43,7 +43,8 @@ def find_columns(
     for name, header in reading.columns.items():
         if name not in known:
             raise InputError(
-                f"--column {name}={header}: no such column{suggestion(name, known)}; known: {', '.join(known)}"
+                f"--column {name}={header}: no such column{suggestion(name, known)}; known: "
+                f"{', '.join(known)}"
             )
         if _plain(header) not in plain:
             raise InputError(f"{grid.name}: no column is headed {header!r}; there is {some(grid.header, 12)}")

@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,7 @@ def parse_json(name: str, text: str) -> Any:
 
     def as_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
-            keys = sorted(key for key, _ in pairs)
-            twice = next(a for a, b in zip(keys, keys[1:], strict=False) if a == b)
+            [(twice, _)] = Counter(key for key, _ in pairs).most_common(1)
             raise InputError(f"{name}: the key {twice!r} appears twice in one object")
         return found
 

@@ -22,14 +22,15 @@ PathLike = str | os.PathLike[str]
 
 
 def reading_with(
-    columns: Mapping[str, str] | None,
+    columns: Mapping[str, str] | Sequence[tuple[str, str]] | None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
 ) -> Reading:
     """`columns["meta"]` lists, joined by `|`, the headers that are no misspellings."""
-    named = dict(columns or {})
-    keep = tuple(filter(None, named.pop("meta", "").split("|")))
+    pairs = list(columns.items() if isinstance(columns, Mapping) else columns or ())
+    named = {name.lower(): header for name, header in pairs if name != "meta"}
+    keep = tuple(kept for name, headers in pairs if name == "meta" for kept in headers.split("|"))
     if decimal not in (None, ".", ","):
         raise InputError("decimal: it must be `.` or `,`")
     return Reading(columns=named, keep=keep, encoding=encoding, decimal=decimal, sheet=sheet)

@@ -93,7 +93,8 @@ class Source:
         broken = as_utf8.count("\ufffd")
         if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) >= 2 * broken:
             raise InputError(
-                f"{self.name}, line {line}: the file mixes UTF-8 with another encoding; save it again as UTF-8"
+                f"{self.name}, line {line}: the file mixes UTF-8 with another encoding; "
+                "save it again as UTF-8"
             )
         # Detectors do poorly on a few accents among numbers, which is nearly always Western Windows.
         if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", self.data):

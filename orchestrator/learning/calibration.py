@@ -63,7 +63,7 @@ def rows_of(table: Table, past: Table | None, limits: Limits) -> list[Rows]:
 
 
 def measured_errors(rows: list[Rows]) -> Floats:
-    errors = np.concatenate([each.errors for each in rows])
+    errors: Floats = np.concatenate([each.errors for each in rows])
     return errors[~np.isnan(errors)]
 
 

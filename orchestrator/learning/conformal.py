@@ -40,8 +40,10 @@ class Calibration:
             raise InputError("coverage: it must lie between 0 and 1, such as 0.95")
         if (beyond := math.floor((len(errors) + 1) * _tail(coverage))) < 1:
             raise InputError(
-                f"a coverage of {coverage:g} needs at least {rows_needed(coverage)} rows with both a prediction "
-                f"and a value, and there are {len(errors)}; measure more, add --past FILE, or lower --coverage"
+                f"a coverage of {coverage:g} needs at least {rows_needed(coverage)} rows with both a "
+                "prediction "
+                f"and a value, and there are {len(errors)}; measure more, add --past FILE, "
+                "or lower --coverage"
             )
         ranked = np.sort(errors)
         return cls(float(ranked[beyond - 1]), float(np.median(ranked)), float(ranked[-beyond]))

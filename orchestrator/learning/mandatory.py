@@ -48,7 +48,8 @@ def best_weights(problem: Problem, snapshots: Floats) -> tuple[Floats, float]:
     if sum(math.exp(min(search.log_count, 50)) for search in searches) > MOST_WEIGHT_VECTORS + 0.5:
         exponent = max(search.log_count for search in searches) / math.log(10)
         raise InputError(
-            f"`mandatory-weights` tries at most {MOST_WEIGHT_VECTORS:,} sets of predictions, and the largest part "
+            f"`mandatory-weights` tries at most {MOST_WEIGHT_VECTORS:,} sets of predictions, "
+            "and the largest part "
             f"of this table alone has about 10^{exponent:.0f}; use --target mandatory, which never does worse"
         )
     # Calling an item mandatory is wrong in some snapshots, and mends the others.

@@ -17,6 +17,9 @@ _MOST_FAULTS_SHOWN = 5
 class InputError(ValueError):
     """The input cannot be used. The message names the place and the cause."""
 
+    field: str | None = None
+    """The dotted path of the first faulty field, where a document was being validated."""
+
 
 class InputWarning(UserWarning):
     """The input was used, but probably not as its author meant it."""
@@ -64,7 +67,9 @@ def validated(model: type[Model], data: object, place: Callable[[Location], str]
         lines = [f"{place(at)}: {cause}".removeprefix(": ") for at, cause in faults[:_MOST_FAULTS_SHOWN]]
         if len(faults) > len(lines):
             lines.append(f"and {len(faults) - len(lines)} more")
-        raise InputError("\n".join(lines)) from None
+        refusal = InputError("\n".join(lines))
+        refusal.field = dotted(faults[0][0])
+        raise refusal from None
 
 
 def some(names: Sequence[str], most: int = 3) -> str:

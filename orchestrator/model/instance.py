@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ModelWrapValidatorHandler, model_validator
@@ -100,6 +101,5 @@ class Instance(BaseModel):
             if not distinct <= ids:
                 raise FieldError(("groups", name), f"no item has the id {some(sorted(distinct - ids))}")
             if len(distinct) < len(members):
-                ranked = sorted(members)
-                twice = next(a for a, b in zip(ranked, ranked[1:], strict=False) if a == b)
+                [(twice, _)] = Counter(members).most_common(1)
                 raise FieldError(("groups", name), f"{twice!r} is listed twice")

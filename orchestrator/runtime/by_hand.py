@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from orchestrator.core.problem import add_cost
 from orchestrator.model import entries
-from orchestrator.model.errors import InputError, some
+from orchestrator.model.errors import InputError, some, validated
 from orchestrator.model.query import Query
 from orchestrator.model.result import Result
+from orchestrator.model.settings import Settings
 from orchestrator.runtime.engine import intents
 from orchestrator.runtime.results import announce, knowledge_of, result_of
 from orchestrator.runtime.run import Run
@@ -25,15 +26,17 @@ class Batch(NamedTuple):
     """Why the batch is shorter than was asked for."""
 
 
-async def hand_out(run: Run, count: int, lease_seconds: float) -> Batch:
+async def hand_out(run: Run, count: int, lease_seconds: float, lookahead: float | None = None) -> Batch:
     """Up to `count` queries: first those whose lease has run out, then new ones."""
     if count < 1 or not 0 <= lease_seconds < float("inf"):
         raise InputError("the count must be at least 1, and the lease a number of seconds from 0")
     history, now = run.history, time.time()
     settings, spent = history.settings, history.spent
+    if lookahead is not None:
+        settings = validated(Settings, settings.model_dump() | {"lookahead": lookahead})
     planner = LocalPlanner(run.problem, settings, run.standing())
     again: list[entries.Entry] = []
-    items = []
+    items: list[int] = []
     for item in history.pending:
         purchase = history.purchases[item]
         expired = not purchase.under_way or (purchase.lease_until or 0) <= now

@@ -44,9 +44,11 @@ class History:
         self.is_open = False
         """A process began sending queries and has not signed off."""
         self.closing: entries.Closing | None = None
+        self.changed_since_closing = False
 
     def apply(self, entry: entries.Entry) -> None:
         self.length += 1
+        self.changed_since_closing = type(entry) is not entries.Closing
         match entry:
             case entries.Dispatch():
                 self._dispatch(entry)

@@ -134,6 +134,11 @@ class Journal:
             raise self._damage(str(error)) from None
 
 
+def read_entries(directory: Path, after: int, most: int = -1) -> list[Entry]:
+    with closing(Journal(directory, writable=False)) as reader:
+        return reader.read(after, most)
+
+
 def _insert(database: sqlite3.Connection, after: int, entries: Sequence[Entry]) -> None:
     rows = []
     for number, entry in enumerate(entries, after + 1):

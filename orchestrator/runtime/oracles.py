@@ -16,17 +16,21 @@ from orchestrator.model.settings import MANUAL
 AsyncOracle = Callable[[Query], Awaitable[object]]
 
 
-def load_oracle(setup: OracleSetup) -> Oracle:
-    """Build the oracle that the spec names. Nothing is measured, and no equipment is touched."""
-    name = setup.spec.partition(":")[0]
+def factory_for(spec: str) -> Callable[[OracleSetup], Oracle]:
+    name = spec.partition(":")[0]
     factories = entry_points(group="orchestrator.oracles")
     if name not in factories.names:
         known = sorted({*factories.names, MANUAL})
         raise InputError(
             f"oracle: there is no {name!r}{suggestion(name, known)}; choose from {', '.join(known)}"
         )
-    oracle: Oracle = factories[name].load()(setup)
-    return oracle
+    factory: Callable[[OracleSetup], Oracle] = factories[name].load()
+    return factory
+
+
+def load_oracle(setup: OracleSetup) -> Oracle:
+    """Build the oracle that the spec names. Nothing is measured, and no equipment is touched."""
+    return factory_for(setup.spec)(setup)
 
 
 def replays(oracle: Oracle | None) -> bool:

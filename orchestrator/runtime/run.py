@@ -3,7 +3,7 @@
 import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -89,11 +89,8 @@ class Run:
         """A view that takes no lock and changes nothing. `refresh` brings it up to date."""
         if not holds_a_run(directory):
             raise InputError(f"{directory}: no run is stored there; give the directory that `run` printed")
-        reader = Journal(directory, writable=False)
-        try:
+        with closing(Journal(directory, writable=False)) as reader:
             header = reader.header()
-        finally:
-            reader.close()
         run = cls(header.run, Instance.model_validate_json(header.instance_json), header.truth, directory)
         run.refresh()
         return run
@@ -112,7 +109,8 @@ class Run:
             self.refresh()
             if (logged := events.last_logged_entry(self.directory)) > self.history.length:
                 raise StorageError(
-                    f"{self.directory}: the journal is damaged: it ends at entry {self.history.length}, and the "
+                    f"{self.directory}: the journal is damaged: "
+                    f"it ends at entry {self.history.length}, and the "
                     f"log reaches entry {logged}. Restore it with its -wal file, or move {events.FILE_NAME} "
                     "away to go on without the lost answers"
                 )
@@ -124,11 +122,7 @@ class Run:
 
     def stored_entries(self, after: int, most: int = -1) -> list[entries.Entry]:
         assert self.directory is not None
-        reader = Journal(self.directory, writable=False)
-        try:
-            return reader.read(after, most)
-        finally:
-            reader.close()
+        return journal.read_entries(self.directory, after, most)
 
     def _start_writing(self) -> None:
         if self.directory is not None:
@@ -254,7 +248,7 @@ class Run:
 
 def _configuration(settings: Settings, oracle: OracleChoice | None) -> entries.Configuration:
     return entries.Configuration(
-        settings.model_dump(), oracle and oracle.model_dump(mode="json"), time.time()
+        settings.model_dump(), oracle.model_dump(mode="json") if oracle else None, time.time()
     )
 
 

@@ -1,0 +1,178 @@
+// The service's pages, chosen by the part of the address after "#".
+
+const RUNS_A_PAGE = 20;
+
+function signInPage(message) {
+  const field = el("input", { type: "password", required: true, autocomplete: "current-password" });
+  const signIn = (event) => {
+    event.preventDefault();
+    sessionStorage.setItem("token", field.value.trim());
+    route();
+  };
+  const hint = el("p", { class: "soft" }, "It is ORCHESTRATOR_TOKEN, or else what the service printed when it started.");
+  const parts = [el("h2", {}, "Sign in"), el("label", {}, "Token", field), hint, el("p", { class: "error", role: "alert" }, message)];
+  show(main, el("form", { class: "card narrow", onsubmit: signIn }, parts, el("button", { class: "primary" }, "Sign in")));
+  field.focus();
+}
+
+async function poll(signal, milliseconds, refresh) {
+  const offline = errorLine();
+  main.prepend(offline);
+  for (await sleep(milliseconds); !signal.aborted; await sleep(milliseconds)) {
+    await refresh().then(
+      () => (offline.textContent = ""),
+      () => (offline.textContent = "The service does not answer. Trying again."),
+    );
+  }
+}
+
+function startForm(oracles) {
+  const error = errorLine();
+  const field = (label, name, attributes) => el("label", {}, label, el("input", { name, type: "number", step: "any", min: 0, ...attributes }));
+  const choice = (label, name, options) => el("label", {}, label, el("select", { name }, options.map(([value, text]) => el("option", { value }, text))));
+  const filled = (form, names) => names.map((name) => [name, form.get(name).trim()]).filter(([, value]) => value);
+  let key;
+
+  const start = attempt(error, async (event) => {
+    const form = new FormData(event.target);
+    const query = new URLSearchParams([["name", form.get("file").name], ...filled(form, ["goal", "top", "tolerance", "margin", "decimal", "sheet"])]);
+    for (const pair of form.get("columns").split(",").filter((text) => text.trim())) query.append("column", pair.trim());
+    const { instance, values, warnings } = await call(`tables?${query}`, { method: "POST", body: form.get("file") });
+    if (warnings.length && !confirm(`${warnings.join("\n\n")}\n\nStart the run?`)) return;
+    const settings = Object.fromEntries(filled(form, ["budget", "concurrency"]).map(([name, value]) => [name, Number(value)]));
+    const json = { instance, oracle: form.get("oracle"), [form.has("known") ? "known" : "values"]: values, ...settings };
+    key ??= crypto.getRandomValues(new Uint32Array(4)).join("-");
+    location.hash = `#/runs/${(await call("runs", { json, headers: { "Idempotency-Key": key } })).run}`;
+  });
+
+  return el(
+    "form",
+    { class: "card", onsubmit: start, oninput: () => (key = undefined) },
+    el("h2", {}, "Start a run from a spreadsheet"),
+    el(
+      "div",
+      { class: "fields" },
+      el("label", { class: "wide" }, "Table (id, lower, upper, prediction, groups)", el("input", { name: "file", type: "file", required: true })),
+      choice("Find", "goal", [["", "the lowest, or as the file says"], ["max", "the highest"], ["sort", "the order"]]),
+      choice("Oracle", "oracle", oracles.map((name) => [name, name])),
+      field("Budget", "budget", { placeholder: "no limit" }),
+      field("How many best", "top", { placeholder: 1, step: 1, min: 1 }),
+      field("Tolerance", "tolerance", { placeholder: 0 }),
+      field("Queries at once", "concurrency", { placeholder: 8, step: 1, min: 1 }),
+      field("Margin, if no bounds", "margin"),
+      choice("Decimal mark", "decimal", [["", "detect"], [".", "point"], [",", "comma"]]),
+      field("Other headers", "columns", { type: "text", placeholder: "lower=Min, upper=Max" }),
+      field("Sheet", "sheet", { type: "text" }),
+    ),
+    el("p", {}, el("label", { class: "row" }, el("input", { type: "checkbox", name: "known" }), "The value column holds real measurements: do not buy them again")),
+    error,
+    el("button", { class: "primary" }, "Start"),
+  );
+}
+
+async function listPage(signal, offset) {
+  const listing = el("section", { class: "card" });
+  let shown;
+
+  async function refresh() {
+    const found = await call(`runs?limit=${RUNS_A_PAGE}&offset=${offset}`, { signal });
+    if (shown === (shown = JSON.stringify(found))) return; // Drawing again would drop the keyboard's focus.
+    const rows = found.runs.map((run) =>
+      el("tr", {}, cells(el("a", { href: `#/runs/${run.run}` }, run.run), badge(run.status), run.oracle, `${count(run.solved)} of ${count(run.groups)}`, `${count(run.measured)} of ${count(run.items)}`, figure(run.spent))),
+    );
+    show(
+      listing,
+      rows.length ? table(["run", "status", "oracle", "groups proven", "items measured", "spent"], rows) : el("p", { class: "soft" }, "No runs yet."),
+      el(
+        "div",
+        { class: "row" },
+        offset > 0 && el("a", { href: `#/from/${Math.max(0, offset - RUNS_A_PAGE)}` }, "Newer"),
+        offset + RUNS_A_PAGE < found.total && el("a", { href: `#/from/${offset + RUNS_A_PAGE}` }, "Older"),
+      ),
+    );
+  }
+
+  const [{ oracles }] = await Promise.all([call("oracles", { signal }), refresh()]);
+  show(main, el("h1", {}, "Runs"), listing, startForm(oracles));
+  poll(signal, 2000, refresh);
+}
+
+function runControls(run, refresh) {
+  const error = errorLine();
+  const send = (action, json = {}) => call(`runs/${run}/${action}`, { json }).then(refresh);
+  const button = (label, work) => el("button", { type: "button", onclick: attempt(error, work) }, label);
+  const budget = el("input", { type: "number", min: 0, step: "any", class: "short", placeholder: "no limit", "aria-label": "Budget" });
+  const setBudget = attempt(error, () => send("budget", { budget: budget.value ? Number(budget.value) : null }));
+  const controls = {
+    bench: el("button", { class: "primary", onclick: () => (location.hash = `#/runs/${run}/bench`) }, "Open the bench"),
+    pause: button("Pause", () => send("pause")),
+    resume: button("Resume", () => send("resume")),
+    retry: button("Retry failed items", () => send("resume", { retry_failed: true })),
+    budget: el("form", { class: "row", onsubmit: setBudget }, budget, el("button", {}, "Set budget")),
+    cancel: button("Cancel run", () => confirm("A cancelled run cannot be resumed. Cancel it?") && send("cancel")),
+  };
+  const answers = button("Download answers", () => download(`runs/${run}/answers.csv`, `${run}.csv`));
+  return {
+    node: el("div", {}, el("div", { class: "row" }, Object.values(controls), answers), error),
+    update({ status, state }, result) {
+      const offered = {
+        bench: status === "waiting",
+        pause: state === "active" && ["running", "waiting"].includes(status),
+        resume: state === "paused" || status === "stopped",
+        retry: result.failed.length > 0,
+      };
+      for (const [name, control] of Object.entries(controls)) {
+        control.hidden = status === "solved" || state === "cancelled" || offered[name] === false;
+      }
+    },
+  };
+}
+
+async function runPage(signal, run) {
+  const controls = runControls(run, refresh);
+  const view = runView(await call(`runs/${run}/instance`, { signal }), controls.node);
+  let shown;
+  let hasNews = false;
+
+  async function refresh() {
+    const summary = await call(`runs/${run}/summary`, { signal });
+    if (shown === JSON.stringify(summary) && !hasNews) return;
+    hasNews = false;
+    const result = await call(`runs/${run}`, { signal });
+    shown = JSON.stringify(summary);
+    view.update(result);
+    controls.update(summary, result);
+  }
+
+  await refresh();
+  show(main, view.node, correctionForm(run, refresh));
+  follow(run, signal, (event) => {
+    view.addEvent(event);
+    hasNews = true;
+  });
+  poll(signal, 700, refresh);
+}
+
+let leaving = new AbortController();
+
+async function route() {
+  leaving.abort();
+  const { signal } = (leaving = new AbortController());
+  const signOut = () => {
+    sessionStorage.clear();
+    route();
+  };
+  show(document.querySelector("nav"), token() && el("button", { onclick: signOut }, "Sign out"));
+  if (!token()) return signInPage();
+  const [, kind, name, part] = location.hash.split("/").map(encodeURIComponent);
+  try {
+    if (kind !== "runs") await listPage(signal, Number(name) || 0);
+    else await (part === "bench" ? benchPage(name) : runPage(signal, name));
+  } catch (error) {
+    if (error.status === 401) signInPage("That token is not right.");
+    else if (!signal.aborted) show(main, el("p", { class: "error" }, error.message), el("a", { href: "#/" }, "All runs"));
+  }
+}
+
+addEventListener("hashchange", route);
+route();

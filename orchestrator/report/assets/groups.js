@@ -1,0 +1,151 @@
+// One group at a time: intervals, predictions and values on one axis, with the reason for each.
+
+const ROWS_AT_FIRST = 16;
+const MOST_GROUPS_LISTED = 500;
+const REASONS = {
+  mandatory: "no proof can do without it",
+  predicted: "the predictions said it was needed",
+  witness: "it or a rival had to be",
+  cover: "it or its rivals had to be",
+  lookahead: "likely to be needed, and a slot was free",
+  leftmost: "it had the best bound",
+  exhaustive: "everything is",
+};
+
+function groupBrowser(instance) {
+  const items = new Map(instance.items.map((item) => [item.id, item]));
+  const names = Object.keys(instance.groups);
+  const sign = instance.goal === "max" ? -1 : 1;
+  const search = el("input", { type: "search", placeholder: "Find a group", "aria-label": "Find a group", oninput: list });
+  const chooser = el("select", { size: 12, "aria-label": "Group", onchange: () => choose(chooser.value) });
+  const panel = el("div", { id: "group" });
+  let result, answered, pending, failed;
+  let chosen = names[0];
+  let limit = ROWS_AT_FIRST;
+
+  function choose(name) {
+    [chosen, limit] = [name, ROWS_AT_FIRST];
+    draw();
+  }
+
+  function list() {
+    const wanted = search.value.toLowerCase();
+    const found = names.filter((name) => name.toLowerCase().includes(wanted));
+    const scrolled = chooser.scrollTop;
+    show(
+      chooser,
+      found.slice(0, MOST_GROUPS_LISTED).map((name) => {
+        const label = `${lookup(result.answer, name) ? "✓" : "○"} ${name}`;
+        return el("option", { value: name, title: name, selected: name === chosen }, label);
+      }),
+      found.length > MOST_GROUPS_LISTED &&
+        el("option", { disabled: true }, `${count(found.length - MOST_GROUPS_LISTED)} more: search for them`),
+    );
+    chooser.scrollTop = scrolled;
+    if (found.length && !found.includes(chosen)) choose((chooser.value = found[0]));
+  }
+
+  const valueOf = (item) => answered.get(item.id)?.value ?? (item.lower === item.upper ? item.lower : undefined);
+  const atBest = (item) => sign * (valueOf(item) ?? (sign > 0 ? item.lower : item.upper));
+  const atWorst = (item) => sign * (valueOf(item) ?? (sign > 0 ? item.upper : item.lower));
+
+  function why(item, isWinner, contenders, cut) {
+    const query = answered.get(item.id);
+    if (query && query.reason !== "known") return `${reading(query.value)} · measured: ${REASONS[query.reason] ?? query.reason}`;
+    if (valueOf(item) !== undefined) return `${reading(valueOf(item))} · known beforehand`;
+    if (failed.has(item.id)) return "its measurement failed";
+    if (pending.has(item.id)) return "being measured";
+    if (contenders?.has(item.id)) return "not measured yet: it could still matter";
+    if (instance.goal === "sort") return "spared: its place is clear";
+    if (isWinner) return "spared: it wins even at its worst";
+    if (cut !== undefined && atBest(item) < cut) return "spared: it cannot win by more than the tolerance";
+    return "spared: it cannot win even at its best";
+  }
+
+  function draw() {
+    const answer = lookup(result.answer, chosen);
+    const open = lookup(result.open, chosen);
+    const winners = new Set(instance.goal === "sort" ? [] : answer);
+    const contenders = open && new Set(open.contenders);
+    const bound = (item) => sign * (sign > 0 ? item.lower : item.upper);
+    const ranked =
+      instance.goal === "sort"
+        ? (answer ?? open.guess).map((id) => items.get(id))
+        : instance.groups[chosen]
+            .map((id) => items.get(id))
+            .sort((a, b) => winners.has(b.id) - winners.has(a.id) || bound(a) - bound(b));
+    const rows = ranked.slice(0, limit);
+    const cut = winners.size ? [...winners].reduce((worst, id) => Math.max(worst, atWorst(items.get(id))), -Infinity) : undefined;
+    const axis = axisFor(rows, valueOf, instance.goal);
+    const lines = rows.map((item) => {
+      const value = valueOf(item);
+      const kinds = { winner: winners.has(item.id), measured: answered.has(item.id), outside: value < item.lower || value > item.upper };
+      return el(
+        "tr",
+        { class: Object.keys(kinds).filter((kind) => kinds[kind]).join(" ") },
+        cells(
+          (kinds.winner ? "★ " : "") + item.id,
+          strip(item, value, cut === undefined ? undefined : sign * cut, axis),
+          why(item, kinds.winner, contenders, cut) + (kinds.outside ? " (outside its bounds)" : ""),
+        ),
+      );
+    });
+    const few = (ids) => ids.slice(0, 5).join(instance.goal === "sort" ? " < " : ", ") + (ids.length > 5 ? " …" : "");
+    const more = () => {
+      limit *= 8;
+      draw();
+    };
+    show(
+      panel,
+      el("h2", {}, chosen),
+      el("p", {}, answer ? `Proven: ${few(answer)}` : `Not proven yet. Best guess: ${few(open.guess)}`),
+      table(["item", ruler(axis), "why"], lines, { class: "picture" }),
+      el("p", { class: "soft" }, "Bar: bounds · tick: prediction · dot: value", cut !== undefined && " · dashed line: the value to beat", axis.isCut && " · long bars are cut short"),
+      ranked.length > limit && el("button", { onclick: more }, `Show more of the ${count(ranked.length)} items`),
+    );
+  }
+
+  return {
+    node: el("section", { class: "card browser" }, el("div", {}, search, chooser), panel),
+    update(latest) {
+      result = latest;
+      answered = new Map(result.queries.map((query) => [query.item, query]));
+      [pending, failed] = [new Set(result.pending), new Set(result.failed)];
+      list();
+      draw();
+    },
+  };
+}
+
+// The contest is at one end. A few far bounds at the other must not squeeze it out of sight.
+function axisFor(items, valueOf, goal) {
+  const range = (numbers) => [numbers.reduce((a, b) => Math.min(a, b)), numbers.reduce((a, b) => Math.max(a, b))];
+  const values = items.map(valueOf).filter((value) => value !== undefined);
+  const whole = range([...items.flatMap((item) => [item.lower, item.upper]), ...values]);
+  const near = range([...items.flatMap((item) => [goal === "max" ? item.upper : item.lower, item.prediction]), ...values]);
+  const room = goal === "sort" || items.length < 4 ? Infinity : near[1] - near[0] || Infinity;
+  const [low, high] = [Math.max(whole[0], near[0] - room), Math.min(whole[1], near[1] + room)];
+  const place = (number) => (high > low ? Math.min(100, Math.max(0, (100 * (number - low)) / (high - low))) : 50);
+  return { low, high, place, isCut: low > whole[0] || high < whole[1] };
+}
+
+function ruler({ low, high, place }) {
+  const rough = (high - low) / 5 || 1;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const ticks = Array.from({ length: 6 }, (_, at) => (Math.ceil(low / step) + at) * step).filter((tick) => tick <= high);
+  return svg("svg", { role: "img", "aria-label": "value" }, ticks.map((tick) => svg("text", { x: `${place(tick)}%`, y: 16 }, reading(tick))));
+}
+
+function strip(item, value, cut, { place }) {
+  const upright = (kind, number, y1, y2) => svg("line", { class: kind, x1: `${place(number)}%`, x2: `${place(number)}%`, y1, y2 });
+  return svg(
+    "svg",
+    { role: "img" },
+    svg("title", {}, `${reading(item.lower)} to ${reading(item.upper)}, predicted ${reading(item.prediction)}`),
+    svg("rect", { class: "interval", x: `${place(item.lower)}%`, width: `${place(item.upper) - place(item.lower)}%`, y: 6, height: 10, rx: 3 }),
+    cut !== undefined && upright("cut", cut, -3, 24),
+    upright("prediction", item.prediction, 4, 18),
+    value !== undefined && svg("circle", { class: "value", cx: `${place(value)}%`, cy: 11, r: 5 }),
+  );
+}

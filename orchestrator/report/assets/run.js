@@ -1,0 +1,76 @@
+// A run as a whole. The service's page and the saved report show the same thing.
+
+const MOST_TROUBLES_LISTED = 20;
+
+function question({ goal, top, tolerance }) {
+  const best = goal === "sort" ? "order" : `${top > 1 ? `${top} ` : ""}${goal === "min" ? "lowest" : "highest"}`;
+  return `The ${best} of each group${tolerance ? `, to within ${tolerance}` : ""}`;
+}
+
+function barRow(label, amount, whole, text, kind) {
+  const bar = el("div", { class: kind });
+  bar.style.width = `${Math.min(100, (100 * amount) / (whole || 1))}%`;
+  return [el("span", {}, label), el("div", { class: "bar" }, bar), el("b", {}, text)];
+}
+
+function troubles(result, items) {
+  const lastErrors = new Map(result.faults.map((fault) => [fault.item, fault.error]));
+  const values = new Map(result.queries.map((query) => [query.item, query.value]));
+  const failed = new Set(result.failed);
+  const outside = (id) => `${reading(values.get(id))} is outside its bounds, ${reading(items.get(id).lower)} to ${reading(items.get(id).upper)}`;
+  const lines = [
+    ...result.failed.map((id) => [id, `failed: ${lastErrors.get(id)}`]),
+    ...result.outside.map((id) => [id, outside(id)]),
+    ...result.corrections.map((change) => [change.item, `corrected from ${change.old} to ${change.new}`]),
+    ...result.faults.filter((fault) => !failed.has(fault.item)).map((fault) => [fault.item, `attempt ${fault.attempt}: ${fault.error}`]),
+  ];
+  if (!lines.length) return null;
+  return el(
+    "section",
+    { class: "card", id: "troubles" },
+    el("h2", {}, "Failures, corrections and values outside their bounds"),
+    table(["item", "what happened"], lines.slice(0, MOST_TROUBLES_LISTED).map((line) => el("tr", {}, cells(...line)))),
+    lines.length > MOST_TROUBLES_LISTED && el("p", { class: "soft" }, `and ${count(lines.length - MOST_TROUBLES_LISTED)} more`),
+  );
+}
+
+function runView(instance, controls) {
+  const items = new Map(instance.items.map((item) => [item.id, item]));
+  const groups = Object.values(instance.groups);
+  const askable = [...new Set(groups.flat())].map((id) => items.get(id)).filter((item) => item.lower < item.upper);
+  const everything = askable.reduce((sum, item) => sum + item.cost, 0);
+  const [heading, bill, trouble] = [el("div"), el("section", { class: "card" }), el("div")];
+  const [browser, clock] = [groupBrowser(instance), timeline()];
+
+  function update(result) {
+    const proven = Object.keys(result.answer).length;
+    const measured = result.queries.filter((query) => query.attempts).length;
+    const { statement, holds } = result.guarantee;
+    show(
+      heading,
+      el("div", { class: "row" }, el("h1", {}, question(instance)), badge(result.status)),
+      el("p", { class: "soft" }, `Run ${result.run} · strategy ${result.strategy}`, result.budget !== null && ` · budget ${figure(result.budget)}`),
+      el("p", { class: "warning" }, result.message),
+    );
+    show(
+      bill,
+      el("h2", {}, "Progress and spend"),
+      el(
+        "div",
+        { class: "bars" },
+        barRow("Groups proven", proven, groups.length, `${count(proven)} of ${count(groups.length)}`, "proven"),
+        barRow("Items measured", measured, items.size, `${count(measured)} of ${count(items.size)}`, "spent"),
+        barRow("Spent", result.spent, everything, figure(result.spent), "spent"),
+        barRow("Certified floor", result.optimum.lower, everything, figure(result.optimum.lower), "proven"),
+        barRow("Measuring everything", everything, everything, figure(everything)),
+      ),
+      el("p", { class: holds ? "soft" : "warning" }, `No exact proof costs less than the floor. ${statement[0].toUpperCase()}${statement.slice(1)}.`),
+    );
+    show(trouble, troubles(result, items));
+    browser.update(result);
+    clock.draw();
+  }
+
+  const node = el("div", {}, heading, controls, el("div", { class: "overview" }, bill, clock.node), browser.node, trouble);
+  return { node, update, addEvent: clock.add };
+}

@@ -1,0 +1,54 @@
+// Each attempt as a bar in time. A canvas stays quick with many thousands of them.
+
+function duration(seconds) {
+  const [size, unit] = [[86400, "days"], [3600, "h"], [60, "min"]].find(([least]) => seconds >= 2 * least) ?? [1, "s"];
+  return `${Number((seconds / size).toPrecision(3))} ${unit}`;
+}
+
+function timeline() {
+  const canvas = el("canvas", { role: "img", "aria-label": "Timeline of queries" });
+  const caption = el("p", { class: "soft" });
+  const attempts = [];
+  const underWay = new Map();
+  const freeLanes = [];
+  let lanes = 0;
+  let last = 0;
+
+  function end(item, at, outcome) {
+    const attempt = underWay.get(item);
+    if (!attempt) return;
+    Object.assign(attempt, { end: at, outcome });
+    freeLanes.push(attempt.lane);
+    underWay.delete(item);
+  }
+
+  function add({ event, item, at }) {
+    if (!event.startsWith("query.")) return;
+    last = at;
+    end(item, at, event === "query.answered" ? "answered" : "failed");
+    if (event !== "query.sent") return;
+    attempts.push({ start: at, outcome: "awaited", lane: freeLanes.pop() ?? lanes++ });
+    underWay.set(item, attempts.at(-1));
+  }
+
+  function draw() {
+    const first = attempts[0]?.start ?? last;
+    const span = last - first || 1;
+    const summary = `${count(attempts.length)} attempts in ${duration(last - first)}, up to ${count(lanes)} at once.`;
+    caption.textContent = attempts.length ? `${summary} Red: failed. Amber: awaited.` : "No query has been sent yet.";
+    [canvas.width, canvas.height] = [canvas.clientWidth * devicePixelRatio, canvas.clientHeight * devicePixelRatio];
+    const pen = canvas.getContext("2d");
+    const style = getComputedStyle(canvas);
+    const colours = { answered: style.color, failed: style.caretColor, awaited: style.outlineColor };
+    const pitch = Math.min(canvas.height / lanes, 18 * devicePixelRatio);
+    const place = (at) => ((at - first) / span) * (canvas.width - (underWay.size ? 12 : 0));
+    for (const { start, end, outcome, lane } of attempts) {
+      const width = (end === undefined ? canvas.width : place(end)) - place(start);
+      pen.fillStyle = colours[outcome];
+      pen.fillRect(place(start), lane * pitch, Math.max(width - 1.5, 1), Math.max(pitch * 0.8, 1));
+    }
+  }
+
+  new ResizeObserver(draw).observe(canvas);
+  return { node: el("section", { class: "card" }, el("h2", {}, "Timeline"), canvas, caption), add, draw };
+}

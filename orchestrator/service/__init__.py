@@ -1,0 +1,1 @@
+"""Many runs behind HTTP, on the same engine and directories as the command line."""

@@ -1,0 +1,102 @@
+"""The service's request and reply bodies, and its limits."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from orchestrator.model.instance import Instance, Number
+from orchestrator.model.result import Status
+from orchestrator.model.settings import Settings
+from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS
+
+MOST_BODY_BYTES = 32 * 2**20
+MOST_RUNS = 10_000
+MOST_LIVE_RUNS = 256
+MOST_STREAMS = 100
+MOST_CONCURRENCY = 10_000
+MOST_COVER_SECONDS = 60
+
+State = Literal["active", "paused", "cancelled"]
+
+
+class RefusalError(Exception):
+    def __init__(self, status: int, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        self.status, self.field = status, field
+
+
+class Problem(BaseModel):
+    error: str
+    field: str | None
+
+
+class _Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class Submission(Settings):
+    instance: Instance
+    oracle: str = Field(
+        description="`manual`, `replay`, `simulated`, or a name from the server's configuration."
+    )
+    values: dict[str, Number] = Field(
+        default={}, description="The true values, for `replay` and `simulated`."
+    )
+    known: dict[str, Number] = Field(default={}, description="Values that are already measured.")
+    concurrency: int = Field(default=8, ge=1, le=MOST_CONCURRENCY)
+    cover_seconds: float = Field(default=10.0, ge=0, le=MOST_COVER_SECONDS)
+
+
+class Asking(_Body):
+    count: int = Field(default=8, ge=1, le=MOST_CONCURRENCY)
+    lease: float = Field(default=DEFAULT_LEASE_SECONDS, ge=0, le=1e9, description="Seconds.")
+    lookahead: float | None = Field(default=None, ge=0, le=1)
+
+
+class Telling(_Body):
+    values: dict[str, Number | None] = Field(description="By id. Null is a measurement that failed.")
+
+
+class Correcting(_Body):
+    values: dict[str, Number]
+
+
+class Budgeting(_Body):
+    budget: float | None = Field(ge=0, description="Null for no limit.")
+
+
+class Resuming(_Body):
+    retry_failed: bool = False
+
+
+class Created(BaseModel):
+    run: str
+
+
+class Summary(BaseModel):
+    run: str
+    status: Status
+    state: State
+    oracle: str
+    items: int
+    measured: int
+    groups: int
+    solved: int
+    spent: float
+
+
+class Listing(BaseModel):
+    runs: list[Summary] = Field(description="Newest first.")
+    total: int
+
+
+class Oracles(BaseModel):
+    oracles: list[str]
+
+
+class ParsedTable(BaseModel):
+    """`instance` and `values` are ready for a submission."""
+
+    instance: Instance
+    values: dict[str, float]
+    warnings: list[str]

@@ -1,0 +1,243 @@
+"""The routes under /v1."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any, Literal
+
+from anyio import to_thread
+from fastapi import APIRouter, Depends, Header, Query, Request, Response
+from pydantic import BaseModel
+
+from orchestrator.formats.answers import BatchDocument, answer_rows, batch_document
+from orchestrator.formats.files import read_table, reading_with
+from orchestrator.formats.source import Source
+from orchestrator.formats.writing import csv_text
+from orchestrator.model.entries import Entry
+from orchestrator.model.instance import Goal, Instance
+from orchestrator.model.result import Result
+from orchestrator.runtime.by_hand import awaited, reprieves, take_back, telling
+from orchestrator.runtime.run import Run
+from orchestrator.service import documents as d
+from orchestrator.service.bodies import body_of, input_warnings, parsed, takes
+from orchestrator.service.host import Host
+from orchestrator.service.hosted import Hosted
+from orchestrator.service.streams import EventStream
+
+_REFUSALS: dict[int | str, dict[str, Any]] = {
+    status: {"model": d.Problem} for status in (401, 404, 409, 413, 422, 429, 503)
+}
+router = APIRouter(prefix="/v1", responses=_REFUSALS)
+
+
+async def _host(request: Request) -> Host:
+    host: Host = request.app.state.host
+    return host
+
+
+async def _hosted(run: str, request: Request) -> Hosted:
+    return (await _host(request)).find(run)
+
+
+TheHost = Annotated[Host, Depends(_host)]
+TheRun = Annotated[Hosted, Depends(_hosted)]
+Body = Annotated[bytes, Depends(body_of)]
+
+
+async def _json(model: BaseModel) -> Response:
+    """FastAPI would check and encode a large reply on the event loop."""
+    return Response(await to_thread.run_sync(model.model_dump_json), media_type="application/json")
+
+
+@router.get("/oracles")
+async def list_oracles(host: TheHost) -> d.Oracles:
+    return d.Oracles(oracles=list(host.catalogue))
+
+
+@router.post(
+    "/tables",
+    response_model=d.ParsedTable,
+    openapi_extra={
+        "requestBody": {
+            "required": True,
+            "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
+        }
+    },
+)
+async def read_a_table(
+    body: Body,
+    name: Annotated[str, Query(max_length=200)] = "the table",
+    goal: Goal | None = None,
+    top: int | None = None,
+    tolerance: float | None = None,
+    margin: float | None = None,
+    column: Annotated[list[str] | None, Query(description="NAME=HEADER")] = None,
+    encoding: Annotated[str | None, Query(pattern=r"^[\w-]{1,30}$")] = None,
+    decimal: Literal[".", ","] | None = None,
+    sheet: str | None = None,
+) -> Response:
+    """Turn an uploaded CSV, TSV, xlsx, JSON or HIF file into an instance. Nothing is stored."""
+
+    def read() -> d.ParsedTable:
+        with input_warnings() as heard:
+            named = [(ours, theirs) for ours, _, theirs in (pair.partition("=") for pair in column or ())]
+            table = read_table(Source(name, body), reading_with(named, encoding, decimal, sheet))
+            if margin is not None:
+                table.apply_margin(margin)
+            instance = table.instance(goal=goal, top=top, tolerance=tolerance)
+            return d.ParsedTable.model_construct(instance=instance, values=table.values, warnings=heard)
+
+    return await _json(await to_thread.run_sync(read))
+
+
+@router.post("/runs", status_code=201, openapi_extra=takes(d.Submission))
+async def submit(
+    host: TheHost, body: Body, idempotency_key: Annotated[str | None, Header(max_length=200)] = None
+) -> d.Created:
+    """Start a run. The same body under the same `Idempotency-Key` gives the same run."""
+    return d.Created(run=await host.submit(await parsed(d.Submission, body), idempotency_key or None, body))
+
+
+@router.get("/runs")
+async def list_runs(
+    host: TheHost, limit: Annotated[int, Query(ge=1, le=200)] = 50, offset: Annotated[int, Query(ge=0)] = 0
+) -> d.Listing:
+    page = list(reversed(host.runs.values()))[offset : offset + limit]
+    return d.Listing(runs=await host.summaries(page), total=len(host.runs))
+
+
+@router.get("/runs/{run}", response_model=Result)
+async def result(hosted: TheRun) -> Response:
+    """The result so far."""
+    async with hosted.lock:
+        found = await hosted.result()
+    return await _json(found)
+
+
+@router.get("/runs/{run}/summary", response_model=d.Summary)
+async def summary(hosted: TheRun) -> d.Summary | None:
+    async with hosted.lock:
+        await hosted.result()
+        return hosted.summary
+
+
+@router.get("/runs/{run}/instance", response_model=Instance)
+async def instance(hosted: TheRun) -> Response:
+    async with hosted.lock:
+        found = await hosted.in_thread(lambda run: run.instance)
+    return await _json(found)
+
+
+@router.get(
+    "/runs/{run}/answers.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
+)
+async def answers(hosted: TheRun) -> Response:
+    async with hosted.lock:
+        found = await hosted.result()
+    text = await to_thread.run_sync(csv_text, answer_rows(found))
+    return Response(
+        text, media_type="text/csv", headers={"Content-Disposition": 'attachment; filename="answers.csv"'}
+    )
+
+
+@router.get(
+    "/runs/{run}/events", response_class=Response, responses={200: {"content": {"text/event-stream": {}}}}
+)
+async def events(
+    host: TheHost,
+    hosted: TheRun,
+    after: Annotated[int, Query(ge=0, le=2**62)] = 0,
+    follow: bool = True,
+    last_event_id: Annotated[int | None, Header(ge=0, le=2**62)] = None,
+) -> Response:
+    """Server-sent events after the given id. With `follow=false` the stream ends at the newest."""
+    async with hosted.lock:
+        ids = await hosted.in_thread(lambda run: run.ids)
+    return EventStream(host, hosted, ids, after if last_event_id is None else last_event_id, follow)
+
+
+@router.post("/runs/{run}/ask", response_model=BatchDocument, openapi_extra=takes(d.Asking))
+async def ask(hosted: TheRun, body: Body) -> Response:
+    """Take queries of a manual run. None is handed out again while its lease runs."""
+    asking = await parsed(d.Asking, body)
+    async with hosted.lock:
+        return await _json(await hosted.ask(asking))
+
+
+@router.get("/runs/{run}/pending", response_model=BatchDocument)
+async def pending(hosted: TheRun) -> Response:
+    """The queries that are out and not yet answered."""
+    async with hosted.lock:
+        return await _json(await hosted.in_thread(lambda run: batch_document(*awaited(run))))
+
+
+@router.post("/runs/{run}/tell", response_model=Result, openapi_extra=takes(d.Telling))
+async def tell(host: TheHost, hosted: TheRun, body: Body) -> Response:
+    """Give values. They are on disk before the reply. Another value for an answered item is refused."""
+    return await _take(host, hosted, (await parsed(d.Telling, body)).values, correct=False)
+
+
+@router.post("/runs/{run}/corrections", response_model=Result, openapi_extra=takes(d.Correcting))
+async def correct(host: TheHost, hosted: TheRun, body: Body) -> Response:
+    """Replace recorded values. The history is kept, and groups reopen if they must."""
+    return await _take(host, hosted, (await parsed(d.Correcting, body)).values, correct=True)
+
+
+async def _take(host: Host, hosted: Hosted, values: Mapping[str, float | None], *, correct: bool) -> Response:
+    def change(run: Run) -> Sequence[Entry]:
+        engine = hosted.worker and hosted.worker.engine
+        if engine and any(run.positions.get(name) in engine.flying for name in values):
+            raise d.RefusalError(409, "the oracle is measuring one of these items now", "values")
+        return telling(run, values, correct=correct)
+
+    if not hosted.is_manual:
+        return await _apply(host, hosted, change)
+    async with hosted.lock:
+        found = await hosted.write(lambda run: hosted.remember(run, take_back(run, values, correct=correct)))
+    return await _json(found)
+
+
+async def _apply(host: Host, hosted: Hosted, change: Callable[[Run], Sequence[Entry]]) -> Response:
+    async with hosted.lock:
+        await hosted.change(change)
+        if hosted.is_ours and await hosted.in_thread(lambda run: run.history.changed_since_closing):
+            await host.go_on(hosted)
+        found = await hosted.result()
+    return await _json(found)
+
+
+@router.post("/runs/{run}/budget", response_model=Result, openapi_extra=takes(d.Budgeting))
+async def set_budget(host: TheHost, hosted: TheRun, body: Body) -> Response:
+    """Change the budget. A run that had spent it goes on."""
+    budget = (await parsed(d.Budgeting, body)).budget
+    hosted.refuse_if("cancelled")
+    return await _apply(host, hosted, lambda run: run.reconfiguration({"budget": budget}, run.history.oracle))
+
+
+@router.post("/runs/{run}/pause", response_model=Result)
+async def pause(hosted: TheRun) -> Response:
+    """Send no new queries. Those in flight are still recorded."""
+    return await _halt(hosted, "paused")
+
+
+@router.post("/runs/{run}/cancel", response_model=Result)
+async def cancel(hosted: TheRun) -> Response:
+    """Pause for good. The answers so far are kept."""
+    return await _halt(hosted, "cancelled")
+
+
+async def _halt(hosted: Hosted, state: d.State) -> Response:
+    async with hosted.lock:
+        await hosted.set_state(state)
+        found = await hosted.result()
+    return await _json(found)
+
+
+@router.post("/runs/{run}/resume", response_model=Result, openapi_extra=takes(d.Resuming))
+async def resume(host: TheHost, hosted: TheRun, body: Body) -> Response:
+    retry_failed = (await parsed(d.Resuming, body)).retry_failed
+    async with hosted.lock:
+        await hosted.set_state("active")
+        if retry_failed:
+            await hosted.change(reprieves)
+        await host.go_on(hosted)
+        found = await hosted.result()
+    return await _json(found)
