@@ -217,6 +217,6 @@ def plan(
     ]
     say_table([("", "forecast", "range", "measuring everything"), *rows], "  ")
     say(
-        "\nThe range runs from nearly right predictions to nearly useless ones. It is an estimate, "
+        "\nThe range runs from nearly right predictions to useless or biased ones. It is an estimate, "
         "not a bound."
     )

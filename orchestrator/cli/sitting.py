@@ -95,7 +95,9 @@ def _progress(engine: Engine) -> RenderableType:
         f"measured {len(history.values):,} of {len(engine.run.instance.items):,}",
         f"{len(engine.flying)} in flight",
         f"spent {number(history.spent)}",
-        f"certified floor {number(engine.latest.floor)}",
-        *([f"{len(history.failed)} failed"] if history.failed else []),
+        # The way around a failed item is charged to the ledger too, which spoils its floor.
+        f"{len(history.failed)} failed"
+        if history.ever_failed
+        else f"certified floor {number(engine.latest.floor)}",
     ]
     return Group(bar, Text(" · ".join(facts)))

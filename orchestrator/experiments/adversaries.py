@@ -14,6 +14,8 @@ from orchestrator.model.query import Query
 _BOUNDS = {"left": (0.0, 2.0), "right": (1.0, 3.0)}
 _HARMLESS = {"left": 0.5, "right": 2.5}
 _IN_THE_OVERLAP = 1.5
+# The hop distance counts all intervals, so copies must lie apart.
+_BETWEEN_COPIES = 4
 
 
 class Adversary:
@@ -24,6 +26,7 @@ class Adversary:
         groups: dict[str, list[str]] = {}
         self._sides: dict[str, tuple[int, str]] = {}
         for copy in range(copies):
+            shift = copy * _BETWEEN_COPIES
             left, right = (
                 [f"{side}-{copy}-{at}" for at in range(size)]
                 for side, size in zip(_BOUNDS, sizes, strict=True)
@@ -33,7 +36,13 @@ class Adversary:
                 _BOUNDS.items(), (left, right), predictions, strict=True
             ):
                 items += [
-                    {"id": name, "lower": lower, "upper": upper, "prediction": prediction} for name in names
+                    {
+                        "id": name,
+                        "lower": lower + shift,
+                        "upper": upper + shift,
+                        "prediction": prediction + shift,
+                    }
+                    for name in names
                 ]
                 self._sides |= dict.fromkeys(names, (copy, side))
         self.instance = Instance.model_validate({"items": items, "groups": groups})
@@ -66,7 +75,7 @@ class Adversary:
             copy, side = self._sides[name]
             self._unasked[copy, side] -= 1
             springs = not self._unasked[copy, side] and copy not in self._sprung
-            self._chosen[name] = _IN_THE_OVERLAP if springs else _HARMLESS[side]
+            self._chosen[name] = copy * _BETWEEN_COPIES + (_IN_THE_OVERLAP if springs else _HARMLESS[side])
             if springs:
                 self._sprung.add(copy)
         return self._chosen[name]

@@ -14,9 +14,9 @@ from orchestrator.strategies.planner import choose_strategy
 from orchestrator.strategies.simulation import simulate
 
 # How far values stray is unknown, so scenarios run from nearly right predictions to nearly useless
-# ones. Each is a standard deviation, as a share of the way to the bound. Normal errors within
-# bounds of 99% coverage have 0.39.
-_SPREADS = (0.05, 0.2, 0.3, 0.4, 0.5, 0.7, 1.5)
+# ones, and to ones that lean either way. Each is a mean and a standard deviation, as shares of the
+# way to the bound. Normal errors within bounds of 99% coverage have a deviation of 0.4.
+_SCENARIOS = ((0, 0.4), (0.4, 0.4), (-0.4, 0.4), (0, 0.05), (0, 0.2), (0, 0.7), (0, 1.5))
 _ITEMS_FOR_FEWER_SCENARIOS = 50_000
 _ITEMS_FOR_MORE_SCENARIOS = 2_000
 
@@ -56,10 +56,12 @@ class Forecast(BaseModel):
 async def forecast(problem: Problem, ids: list[str], settings: Settings) -> Forecast:
     strategy = choose_strategy(settings.strategy, problem)
     knowledge, rng = Knowledge(problem), np.random.default_rng(settings.seed)
-    spreads = _SPREADS[::3] if problem.size > _ITEMS_FOR_FEWER_SCENARIOS else _SPREADS
+    scenarios = _SCENARIOS[:3] if problem.size > _ITEMS_FOR_FEWER_SCENARIOS else _SCENARIOS
     bills = []
-    for spread in spreads * (3 if problem.size < _ITEMS_FOR_MORE_SCENARIOS else 1):
-        outcome = await simulate(problem, settings, _scenario(problem, spread, rng).tolist().__getitem__)
+    for lean, spread in scenarios * (3 if problem.size < _ITEMS_FOR_MORE_SCENARIOS else 1):
+        outcome = await simulate(
+            problem, settings, _scenario(problem, lean, spread, rng).tolist().__getitem__
+        )
         bills.append((len(outcome.asked), outcome.cost, outcome.elapsed))
     queries, cost, rounds = (
         Estimate(likely=float(np.median(column)), lower=min(column), upper=max(column))
@@ -87,8 +89,8 @@ async def forecast(problem: Problem, ids: list[str], settings: Settings) -> Fore
     )
 
 
-def _scenario(problem: Problem, spread: float, rng: np.random.Generator) -> Floats:
-    errors = rng.normal(0, spread, problem.size)
+def _scenario(problem: Problem, lean: float, spread: float, rng: np.random.Generator) -> Floats:
+    errors = rng.normal(lean, spread, problem.size)
     errors = np.where(np.abs(errors) < 1, errors, rng.uniform(-1, 1, problem.size))
     reach = np.where(errors > 0, problem.upper - problem.prediction, problem.prediction - problem.lower)
     values: Floats = np.clip(problem.prediction + errors * reach, *extremes(problem, problem.dense({})))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from orchestrator.experiments.store import Store
 from orchestrator.model.result import Errors, Range
@@ -31,7 +32,7 @@ _MEASURES = {
 _USABLE = "status = 'ok' AND optimum > 0"
 # The theorems count queries, so they say nothing of rows in which costs differ.
 _BOUNDED = f"{_USABLE} AND bound IS NOT NULL AND cost = queries"
-_WIDEST_ERROR = 1.5
+_MOST_GAMMAS_DRAWN = 3
 
 
 def draw_all(store: Store, directory: Path) -> list[Path]:
@@ -83,18 +84,21 @@ def _against_error(figure: Figure, store: Store) -> bool:
 
 def _beside_the_theorem(axes: Axes, store: Store, strategy: str) -> None:
     column, symbol = _MEASURES[strategy]
+    gammas = store.query("SELECT DISTINCT gamma FROM cells WHERE gamma = round(gamma) ORDER BY 1")
+    # Each bound is flat from here on, so larger errors can be drawn at the edge.
+    widest = 1.5 if strategy == "sorting" or not gammas else gammas[:_MOST_GAMMAS_DRAWN][-1][0] - 1
     # Rounding the error up keeps a point on its own side of the bound.
     clouds = _by_first(
         store.query(
             f"SELECT DISTINCT {'2' if strategy == 'sorting' else 'gamma'}, "
-            f"min(round(1.0 * {column} / optimum + 0.004999, 2), {_WIDEST_ERROR}), round(ratio, 2) "
+            f"min(round(1.0 * {column} / optimum + 0.004999, 2), {widest}), round(ratio, 2) "
             f"FROM cells WHERE {_BOUNDED} AND strategy = ? AND gamma = round(gamma) ORDER BY 1",
             strategy,
         )
     )
-    shares = np.linspace(0, _WIDEST_ERROR, 200)
-    for at, (gamma, (errors, ratios)) in enumerate(list(clouds.items())[:3]):
-        axes.scatter(errors, ratios, s=8, alpha=0.4, color=f"C{at}", linewidths=0)
+    shares = np.linspace(0, widest, 200)
+    for at, (gamma, (errors, ratios)) in enumerate(list(clouds.items())[:_MOST_GAMMAS_DRAWN]):
+        axes.scatter(errors, ratios, s=14, alpha=0.6, color=f"C{at}", linewidths=0)
         ranges = (Range(lower=share, upper=share) for share in shares)
         bounds = [theorem_bound(strategy, gamma, 1, Errors(count=k, hop=k, mandatory=k)) or 0 for k in ranges]
         axes.plot(
@@ -105,7 +109,7 @@ def _beside_the_theorem(axes: Axes, store: Store, strategy: str) -> None:
         )
     axes.set(
         title=f"{strategy}: every run",
-        xlabel=f"{symbol} / optimum (larger errors at {_WIDEST_ERROR})",
+        xlabel=f"{symbol} / optimum (larger errors at {widest:g})",
         ylabel="cost / optimum",
     )
     if clouds:
@@ -144,7 +148,7 @@ def _tradeoff(figure: Figure, store: Store) -> bool:
             for gamma, x, y in zip(gammas[::-1], worst[::-1], consistency[::-1], strict=True)
         }
         for spot, gamma in spots.items():
-            offset = (-30, -12) if strategy == "guarded" else (6, 5)
+            offset = (6, -12) if strategy == "guarded" else (6, 5)
             axes.annotate(
                 f"γ={gamma:g}",
                 spot,
@@ -158,6 +162,7 @@ def _tradeoff(figure: Figure, store: Store) -> bool:
         xlabel="robustness: the worst ratio seen",
         ylabel="consistency: the worst ratio with no error",
     )
+    axes.margins(0.08)
     axes.legend(frameon=False)
     return True
 
@@ -183,6 +188,8 @@ def _against_rounds(figure: Figure, store: Store) -> bool:
         xlabel="mean rounds of waiting",
         ylabel="mean cost / optimum",
     )
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
     axes.legend(frameon=False, ncols=2)
     return True

@@ -66,7 +66,8 @@ def open_store(directory: Path, identity: Mapping[str, Any]) -> Iterator[Store]:
             if not version:
                 database.executescript(f"""
                     BEGIN; PRAGMA user_version = {FORMAT}; CREATE TABLE spec (identity TEXT NOT NULL);
-                    CREATE TABLE cells (scenario, cell, {_COLUMNS}, PRIMARY KEY (scenario, cell)) WITHOUT ROWID;
+                    CREATE TABLE cells (scenario, cell, {_COLUMNS}, PRIMARY KEY (scenario, cell))
+                        WITHOUT ROWID;
                 """)
                 with database:
                     database.execute("INSERT INTO spec VALUES (?)", (spec,))

@@ -61,7 +61,7 @@ async def hand_out(run: Run, count: int, lease_seconds: float, lookahead: float 
         return Batch(queries, "the budget allows no more; raise it to go on")
     if history.pending:
         return Batch(
-            queries, f"what comes next depends on the {len(history.pending):,} answers that are awaited"
+            queries, f"what comes next depends on answers that are still awaited ({len(history.pending):,})"
         )
     return Batch(queries, "failed items block the rest; retry them, or tell their values")
 

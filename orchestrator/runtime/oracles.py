@@ -5,7 +5,7 @@ import contextvars
 import inspect
 import threading
 from collections.abc import AsyncIterator, Awaitable, Callable
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 from importlib.metadata import entry_points
 
@@ -76,7 +76,9 @@ class _Threaded:
     def _run(self, query: Query, call: Future[object]) -> None:
         try:
             call.set_result(self._function(query))
-        except (StopIteration, SystemExit) as error:  # Neither can pass through an asyncio future.
-            call.set_exception(RuntimeError(f"the function raised {error!r}"))
-        except Exception as error:
-            call.set_exception(error)
+        except BaseException as error:
+            # SystemExit, StopIteration and their like cannot pass through an asyncio future.
+            is_ordinary = isinstance(error, Exception) and not isinstance(
+                error, StopIteration | CancelledError
+            )
+            call.set_exception(error if is_ordinary else RuntimeError(f"the function raised {error!r}"))

@@ -156,7 +156,7 @@ class Inquiry:
         if self._task is not None and self._task.done():
             self._task.result()
         proposal.open_groups, proposal.floor = self.knowledge.open_count, self.floor
-        proposal.short_of_money = self._short_of_money
+        proposal.short_of_money |= self._short_of_money
         return proposal
 
     async def close(self) -> None:

@@ -3,18 +3,20 @@
 const ROWS_AT_FIRST = 16;
 const MOST_GROUPS_LISTED = 500;
 const REASONS = {
-  mandatory: "no proof can do without it",
-  predicted: "the predictions said it was needed",
-  witness: "it or a rival had to be",
-  cover: "it or its rivals had to be",
-  lookahead: "likely to be needed, and a slot was free",
+  mandatory: "every proof needs it",
+  predicted: "predicted to be needed",
+  witness: "it or a rival is needed",
+  cover: "it or its rivals are needed",
+  lookahead: "likely to be needed",
   leftmost: "it had the best bound",
-  exhaustive: "everything is",
+  exhaustive: "like everything else",
 };
 
 function groupBrowser(instance) {
   const items = new Map(instance.items.map((item) => [item.id, item]));
   const names = Object.keys(instance.groups);
+  const memberships = new Map();
+  for (const id of Object.values(instance.groups).flat()) memberships.set(id, (memberships.get(id) ?? 0) + 1);
   const sign = instance.goal === "max" ? -1 : 1;
   const search = el("input", { type: "search", placeholder: "Find a group", "aria-label": "Find a group", oninput: list });
   const chooser = el("select", { size: 12, "aria-label": "Group", onchange: () => choose(chooser.value) });
@@ -51,7 +53,11 @@ function groupBrowser(instance) {
 
   function why(item, isWinner, contenders, cut) {
     const query = answered.get(item.id);
-    if (query && query.reason !== "known") return `${reading(query.value)} · measured: ${REASONS[query.reason] ?? query.reason}`;
+    if (query && query.reason !== "known") {
+      const neverContended = !isWinner && sign * (sign > 0 ? item.lower : item.upper) >= cut;
+      const elsewhere = neverContended && memberships.get(item.id) > 1 && query.reason === "mandatory";
+      return `${reading(query.value)} · measured${elsewhere ? " for another group" : `: ${REASONS[query.reason] ?? query.reason}`}`;
+    }
     if (valueOf(item) !== undefined) return `${reading(valueOf(item))} · known beforehand`;
     if (failed.has(item.id)) return "its measurement failed";
     if (pending.has(item.id)) return "being measured";

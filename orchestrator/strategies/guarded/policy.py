@@ -190,7 +190,11 @@ class Policy:
         if not inquiry.can_afford(item):
             return
         if not ledger.admits(item):
-            self._charge(unmet[0])
+            # A partner's room is used up by a charge, so take one that few other items could use.
+            groups_of = self._knowledge.groups_of
+            for witnesses in sorted(unmet, key=lambda pair: sum(len(groups_of[member]) for member in pair)):
+                if not ledger.admits(item):
+                    self._charge(witnesses)
         if not ledger.admits(item):
             self._revisit(front for front, _ in duties)
             paid = next(other for other in unmet[0] if other != item)

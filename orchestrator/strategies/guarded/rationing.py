@@ -46,6 +46,7 @@ class Rationing:
             elif self._committed + self._expected[index] > self._inquiry.money and (
                 starting or not at_least_one
             ):
+                self._inquiry.proposal.short_of_money = True
                 break
             self._committed += self._expected[index]
             self.started[index] = True

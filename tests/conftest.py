@@ -1,0 +1,42 @@
+import json
+import os
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+pytest.register_assert_rewrite("brute", "helpers", "orchestrator.testing")
+
+from helpers import CATALYSTS, LAB, read_csv, write_csv  # noqa: E402
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def lab(tmp_path):
+    """A table without values, and a Python oracle that logs its calls and stalls while `hold` exists."""
+    write_csv(
+        "table.csv",
+        [{key: cell for key, cell in row.items() if key != "value"} for row in read_csv(CATALYSTS)],
+    )
+    (tmp_path / "lab.py").write_text(LAB.format(catalysts=str(CATALYSTS), folder=str(tmp_path)))
+    (log := tmp_path / "calls").touch()
+
+    def calls():
+        return [json.loads(line) for line in log.read_text().split("\n")[:-1]]
+
+    return SimpleNamespace(
+        run=["run", "table.csv", "--goal", "max", "--oracle", "python:lab:measure", "--dir", "run"],
+        calls=calls,
+        items=lambda: [item for item, *_ in calls()],
+        hold=tmp_path / "hold",
+    )

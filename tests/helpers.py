@@ -1,0 +1,163 @@
+"""Ways to drive the product."""
+
+import asyncio
+import csv
+import json
+import os
+import random
+import re
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import httpx
+
+from orchestrator import Instance, read_values, solve
+
+ROOT = Path(__file__).parent.parent
+CATALYSTS = ROOT / "examples" / "catalysts.csv"
+YIELDS = read_values(CATALYSTS)
+COMMAND = str(Path(sys.executable).with_name("orchestrator"))
+TOKEN = "token-for-the-tests"
+
+LAB = """
+import asyncio, json, os, pathlib
+from orchestrator import read_values
+YIELDS = read_values(os.environ.get("YIELDS", {catalysts!r}))
+FOLDER = pathlib.Path({folder!r})
+
+async def measure(query):
+    with open(FOLDER / "calls", "a") as calls:
+        calls.write(json.dumps([query.item.id, query.key, os.getpid()]) + "\\n")
+    while (FOLDER / "hold").exists():
+        await asyncio.sleep(0.01)
+    await asyncio.sleep(float(os.environ.get("DELAY", 0)))
+    return YIELDS[query.item.id]
+"""
+
+
+def cli(*words, code=0, **options):
+    """Returns the JSON if that was asked for, else the finished process."""
+    done = subprocess.run([COMMAND, *map(str, words)], capture_output=True, text=True, timeout=240, **options)
+    assert done.returncode == code, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return json.loads(done.stdout) if "--json" in words and code != 2 else done
+
+
+@contextmanager
+def started(*command, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    with subprocess.Popen(list(map(str, command)), start_new_session=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+    return found
+
+
+def read_csv(path):
+    with Path(path).open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def write_csv(path, rows):
+    with Path(path).open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def best_catalysts():
+    groups = {}
+    for row in read_csv(CATALYSTS):
+        for name in row["groups"].split("|"):
+            groups.setdefault(name, []).append(row["id"])
+    return {name: [max(members, key=YIELDS.get)] for name, members in groups.items()}
+
+
+def all_needed(count, **question):
+    """Identical intervals, so that every item is mandatory."""
+    return Instance(items=[{"id": f"i{at}", "lower": 0, "upper": 10} for at in range(count)], **question)
+
+
+async def play(case, seed=0, **options):
+    """Solve a case with replies in a shuffled order. Returns the result and the items asked."""
+    rng, asked = random.Random(seed), []
+
+    async def oracle(query):
+        asked.append(int(query.item.id))
+        for _ in range(rng.randrange(12)):
+            await asyncio.sleep(0)
+        return case.values[int(query.item.id)]
+
+    result = await solve(case.instance, oracle, seed=seed, **options)
+    case.check_answers(result)
+    assert sorted(asked) == sorted(int(query.item) for query in result.queries)
+    return result, set(asked)
+
+
+@contextmanager
+def api(respond):
+    """A real server on loopback. `respond(request)` returns a status, a JSON body and headers."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.body = json.loads(self.rfile.read(int(self.headers.get("Content-Length", 0))) or "null")
+            status, body, headers = respond(self)
+            if status is not None:
+                self.send_response(status)
+                for name, value in headers.items():
+                    self.send_header(name, value)
+                self.end_headers()
+                self.wfile.write(json.dumps(body).encode())
+
+        do_POST = do_GET  # noqa: N815
+
+        def log_message(self, *_):
+            pass
+
+    class Server(ThreadingHTTPServer):
+        request_queue_size = 128
+
+        def handle_error(self, *_):
+            pass
+
+    with Server(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
+@contextmanager
+def service(folder, *flags):
+    """A client of a real server, with the server's process as `.process`."""
+    log = Path(folder, "service.log")
+    command = [COMMAND, "serve", "--port", 0, *flags]
+    with (
+        log.open("w") as output,
+        started(
+            *command, cwd=folder, env=os.environ | {"ORCHESTRATOR_TOKEN": TOKEN}, stdout=output, stderr=output
+        ) as process,
+    ):
+        url = wait_until(lambda: re.search(r"http://\S+", log.read_text())).group()
+        with httpx.Client(base_url=url, headers={"Authorization": f"Bearer {TOKEN}"}, timeout=90) as client:
+            client.get("/healthz").raise_for_status()
+            client.process = process
+            yield client
+    assert "Traceback" not in log.read_text(), log.read_text()
+    assert TOKEN not in log.read_text()

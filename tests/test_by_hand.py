@@ -1,0 +1,97 @@
+from pathlib import Path
+
+import pytest
+from helpers import all_needed, cli, read_csv, write_csv
+
+from orchestrator import InputError, Instance, ask, solve_sync, status, tell
+
+
+def names(queries):
+    return {query.item.id for query in queries}
+
+
+def test_leases_expire_and_late_answers_are_accepted():
+    solve_sync(all_needed(4), "manual", directory="run")
+    lasting, brief = ask("run", 2), ask("run", 2, lease=0)
+    again = ask("run", 9)
+    assert names(lasting).isdisjoint(names(brief))
+    assert {query.key for query in again} == {query.key for query in brief}
+    assert not ask("run", 9)
+    result = tell("run", dict.fromkeys(names(lasting + brief), 3))
+    assert (result.status, result.spent) == ("solved", 4)
+
+
+def test_a_second_answer_must_match_or_be_a_correction():
+    items = [
+        {"id": "a", "lower": 0, "upper": 4, "prediction": 1},
+        {"id": "b", "lower": 3, "upper": 9, "cost": 9},
+    ]
+    solve_sync(Instance(items=items), "manual", directory="run", gamma=3)
+    assert names(ask("run", 1)) == {"a"}
+    solved = tell("run", {"a": 0.35})
+    assert solved.answer == {"all": ["a"]}
+    assert tell("run", {"a": 0.35}) == solved
+    with pytest.raises(InputError, match="correct"):
+        tell("run", {"b": 5, "a": 3.5})
+    assert status("run") == solved
+    reopened = tell("run", {"a": 3.5}, correct=True)
+    assert (reopened.status, reopened.guarantee.holds) == ("waiting", False)
+    assert [(change.old, change.new) for change in reopened.corrections] == [(0.35, 3.5)]
+    assert names(ask("run")) == {"b"}
+    assert "group.reopened" in Path("run/events.jsonl").read_text()
+
+
+def test_a_budget_limits_what_is_handed_out():
+    solve_sync(all_needed(9), "manual", directory="run", budget=3)
+    assert len(ask("run", 9)) == 3
+    assert "budget" in cli("ask", "run", "--json")["note"]
+    cli("resume", "run", "--budget", "inf", code=3)
+    assert len(ask("run", 9)) == 6
+
+
+AWKWARD = ["007", "7", "=1+1", "-5", "@x", "'=quoted", "1-2", "a;=b", 'say "hi", ok', "é\nß", " padded "]
+
+
+@pytest.fixture
+def batch():
+    solve_sync(
+        Instance(items=[{"id": name, "lower": 0, "upper": 99} for name in AWKWARD]), "manual", directory="run"
+    )
+    cli("ask", "run", "--count", 99, "--out", "batch.csv")
+    rows = read_csv("batch.csv")
+    return [row | {"value": int(row["key"].rpartition("-")[2]) + 1} for row in rows]
+
+
+def test_ids_survive_a_spreadsheet_and_never_become_formulas(batch):
+    assert not any(row["id"].startswith(("=", "-", "+", "@")) for row in batch)
+    write_csv(
+        "batch.csv", [row | {"id": {"007": "7", "1-2": "02-Jan"}.get(row["id"], row["id"])} for row in batch]
+    )
+    assert "not been told" in cli("ask", "run", "--out", "batch.csv", code=2).stderr
+    result = cli("tell", "run", "batch.csv", "--json")
+    assert {query["item"]: query["value"] for query in result["queries"]} == {
+        name: at + 1 for at, name in enumerate(AWKWARD)
+    }
+
+
+def test_blanks_wait_and_failures_are_set_aside(batch):
+    write_csv("batch.csv", [batch[0], batch[1] | {"value": ""}, batch[2] | {"value": "Failed"}])
+    result = cli("tell", "run", "batch.csv", "--json")
+    assert (len(result["queries"]), len(result["failed"]), len(result["pending"])) == (1, 1, len(AWKWARD) - 2)
+    assert len(cli("ask", "run", "--again", "--json")["queries"]) == len(AWKWARD) - 2
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"value": "1.2.3"}, "row 3, column value"),
+        ({"id": "nobody", "key": ""}, "no item has the id"),
+        ({"id": "@x"}, "sorted alone"),
+        ({"key": "20200101-000000-abcdef-1"}, "another run"),
+    ],
+)
+def test_a_faulty_batch_is_refused_whole(batch, change, message):
+    first, second = (next(row for row in batch if row["id"] == name) for name in ("007", "7"))
+    write_csv("batch.csv", [first, second | change])
+    assert message in cli("tell", "run", "batch.csv", code=2).stderr
+    assert not status("run").queries

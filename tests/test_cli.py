@@ -1,0 +1,115 @@
+import os
+import pty
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from helpers import CATALYSTS, COMMAND, ROOT, best_catalysts, cli, read_csv, started
+from typer.testing import CliRunner
+
+from orchestrator.cli import app
+
+
+def test_the_main_job():
+    done = cli("run", CATALYSTS, "--goal", "max", "--oracle", "replay", "--out", "answers.csv")
+    assert {row["group"]: [row["id"]] for row in read_csv("answers.csv")} == best_catalysts()
+    (directory,) = Path("runs").iterdir()
+    assert f"orchestrator resume {directory}" in done.stderr
+    assert all(
+        word in done.stdout for word in ("42 of 42 groups", "of 360 items", "Optimum", "at most 2 times")
+    )
+    optimum = cli("evaluate", CATALYSTS, "--goal", "max", "--json")["optimum"]
+    assert cli("status", directory, "--json")["optimum"] == optimum
+    assert optimum["lower"] == optimum["upper"]
+
+
+def test_a_terminal_gets_a_progress_bar():
+    ours, theirs = pty.openpty()
+    flags = ["run", CATALYSTS, "--oracle", "simulated", "-o", "latency=0.05"]
+    with started(
+        COMMAND, *flags, stderr=theirs, env=os.environ | {"TERM": "xterm", "COLUMNS": "120"}
+    ) as process:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+        assert process.wait() == 0
+    os.close(ours)
+    assert b"groups proven" in shown
+    assert b"certified floor" in shown
+
+
+def test_an_open_groups_guess_is_never_given_as_an_answer():
+    cli("run", CATALYSTS, "--oracle", "replay", "--budget", 5, "--out", "answers.csv", code=3)
+    rows = [row for row in read_csv("answers.csv") if row["status"] == "open"]
+    assert rows
+    assert all(row["guess"] and not row["id"] for row in rows)
+
+
+def test_a_real_oracle_is_warned_of_values_that_the_table_holds(lab):
+    flags = ["run", CATALYSTS, "--oracle", "python:lab:measure"]
+    assert "--known" not in cli(*flags, "--known", CATALYSTS).stderr
+    assert not lab.calls()
+    assert "--known" in cli(*flags).stderr
+
+
+def test_what_an_oracle_prints_stays_out_of_the_json_and_ids_stay_text():
+    Path("t.csv").write_text("id,lower,upper\n[bold]a\x1b[2J,0,1\nb,0.5,9\n")
+    Path("noisy.py").write_text("def measure(query):\n    print('hello')\n    return query.item.lower + 0.25")
+    assert (
+        cli("run", "t.csv", "--oracle", "python:noisy:measure", "--dir", "run", "--json")["status"]
+        == "solved"
+    )
+    assert "[bold]a\\x1b[2J" in cli("status", "run").stdout
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--gamma", 1], "gamma"),
+        (["--top", 0], "top"),
+        (["--strategy", "sorting"], "sorting"),
+        (["--out", "nowhere/answers.csv"], "cannot be written"),
+        (["--known", "missing.csv"], "missing.csv"),
+        (["--resource", "CPU=1"], "ray"),
+        (["--ray", "127.0.0.1"], "HOST:PORT"),
+    ],
+)
+def test_bad_input_exits_2_before_any_query(lab, flags, message):
+    assert message in cli(*lab.run, *flags, code=2).stderr
+    assert not lab.calls()
+    assert not Path("run").exists()
+
+
+def test_every_command_has_an_example():
+    for command in app.registered_commands:
+        name = command.callback.__name__
+        assert f"Example: orchestrator {name}" in CliRunner().invoke(app, [name, "--help"]).output
+
+
+@pytest.mark.parametrize(
+    ("words", "unwanted"),
+    [
+        (["--help"], {"numpy", "pydantic"}),
+        (["run", str(CATALYSTS), "--oracle", "replay"], {"ray", "matplotlib", "fastapi"}),
+    ],
+)
+def test_heavy_libraries_load_only_when_used(words, unwanted):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "orchestrator", *words],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert unwanted.isdisjoint(imported)
+
+
+def test_the_shipped_tables_are_what_the_example_command_makes():
+    cli("example")
+    for name in ("catalysts.csv", "predictions.csv"):
+        assert read_csv(name) == read_csv(ROOT / "examples" / name)

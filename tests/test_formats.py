@@ -1,0 +1,255 @@
+import json
+import resource
+import zipfile
+from pathlib import Path
+
+import jsonschema
+import networkx as nx
+import openpyxl
+import pandas as pd
+import polars as pl
+import pytest
+from helpers import cli
+
+from orchestrator import (
+    InputError,
+    InputWarning,
+    Instance,
+    from_frame,
+    from_networkx,
+    read_instance,
+    read_values,
+    solve_sync,
+    to_networkx,
+    write_instance,
+)
+
+CLEAN = "id,lower,upper,prediction,value,groups\n007,-1.5,1200.25,2,3.5,x|y\ncafé,0,4,1.25,,y\n"
+EXPECTED = Instance(
+    items=[
+        {"id": "007", "lower": -1.5, "upper": 1200.25, "prediction": 2},
+        {"id": "café", "lower": 0, "upper": 4, "prediction": 1.25},
+    ],
+    groups={"x": ["007"], "y": ["007", "café"]},
+)
+GERMAN = CLEAN.replace(",", ";").replace(".", ",")
+SAVED = {
+    "clean": CLEAN.encode(),
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
+    "windows lines": CLEAN.replace("\n", "\r\n").encode(),
+    "old mac lines": CLEAN.replace("\n", "\r").encode(),
+    "tabs": CLEAN.replace(",", "\t").encode(),
+    "decimal commas": GERMAN.encode(),
+    "thousands": GERMAN.replace("1200", "1.200").encode(),
+    "quoted thousands": CLEAN.replace("1200.25", '"1,200.25"').encode(),
+    "a typographic minus": CLEAN.replace("-", "\u2212").encode(),
+    "a separator line": f"sep=;\n{GERMAN}".encode(),
+    "a title": f"Screen 4, by id\n\n{CLEAN}".encode(),
+    "empty rows": CLEAN.replace("\n", "\n,,,,,\n\n").encode(),
+    "loose headers": CLEAN.replace("id,lower", " ID , Lower").encode(),
+    "spaces": CLEAN.replace(",", ", ").replace("|", " | ").encode(),
+    "an index": "".join(f"{at or ''},{line}\n" for at, line in enumerate(CLEAN.splitlines())).encode(),
+    "not available": CLEAN.replace(",,", ",N/A,").encode(),
+    "a row a group": CLEAN.replace("x|y", "x\n007,-1.5,1200.25,2,3.5,y").encode(),
+}
+
+
+def written(content, name="t.csv"):
+    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return name
+
+
+def same(one, other):
+    return one.model_dump() == other.model_dump()
+
+
+@pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
+def test_a_table_reads_the_same_however_it_was_saved(content):
+    assert same(read_instance(written(content)), EXPECTED)
+    assert read_values("t.csv") == {"007": 3.5}
+
+
+def test_a_legacy_code_page_is_read_and_the_guess_is_shown():
+    with pytest.warns(InputWarning, match="cp1252.*café"):
+        assert same(read_instance(written(CLEAN.encode("cp1252"))), EXPECTED)
+    assert (
+        read_instance(written("id,lower,upper\nобразец,0,1".encode("cp1251")), encoding="cp1251").items[0].id
+        == "образец"
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("id,lower,upper\na,0,1\n\na,0,1", "row 4, column id: 'a' is used in row 2"),
+        ("id,lower,upper,groups\na,0,1,x\na,0,2,y", "row 3, column upper"),
+        ("id,lower,upper\na,2,1", "row 2, column lower: 2.0 is above upper"),
+        ("id,lower,upper\na,nan,1", "row 2, column lower: .* finite"),
+        ("id,lower,upper\na,0,inf", "row 2, column upper: .* finite"),
+        ("id,lower,upper\na,0,1\nb,0,", "row 3, column upper"),
+        ("id,lower,upper\n,0,1", "row 2, column id"),
+        ("id,lower,upper\na,1_0,20", "not a number"),
+        ("id,lower,upper\na,5%,20", "percent"),
+        ("id,lower,upper,cost\na,0,1,0", "row 2, column cost: should be greater than 0"),
+        ("id,lower,upper,predicted_mandatory\na,0,1,maybe", "neither true nor false"),
+        ("id,lower,upper\na,0,5,1,5", "row 2: 5 cells"),
+        ('id,lower,upper,groups\na,0,1,"x\nb,0,1,x', "row 2: a quote"),
+        ("id;lower;upper\na;1,234;2,345", "--decimal"),
+        ("id;lower;upper\na;1,5;2.5", "decimal comma"),
+        ("id,lower,upper,predicton\na,0,1,1", "--column prediction=predicton"),
+        ("id,lower,upper,group\na,0,1,x", "--column groups=group"),
+        ("id,Min,Max\na,0,1", "--column lower=Min"),
+        ("id,lower,Lower,upper\na,0,0,1", "two columns"),
+        ("id,prediction\na,1", "calibrate"),
+        ("id,lower,upper\n", "no items"),
+        ("", "empty"),
+        (b"\x89PNG\r\n\x00\x00\x00\x01\xff\xff\xff", "t.csv"),
+        (
+            '{"items": [{"id": "a", "lower": 0, "upper": 1}], "groups": {"g": ["b"]}}',
+            "groups.g: no item has the id 'b'",
+        ),
+        (
+            '{"items": [{"id": "a", "lower": 0, "upper": 1, "predicton": 1}]}',
+            "items.0.predicton: no such field",
+        ),
+        ('{"items": [{"id": "a", "lower": NaN, "upper": 1}]}', "items.0.lower"),
+        ('{"groups": {"g": [], "g": []}}', "twice"),
+        ('{"items": [}', "line 1, column 12"),
+        ('{"items":' + "[" * 70 + "]" * 70 + "}", "nested"),
+        ('{"items":' + "[" * 10**5, "nested"),
+    ],
+    ids=lambda part: str(part)[:30],
+)
+def test_a_fault_is_named_with_its_place(content, message):
+    with pytest.raises(InputError, match=message):
+        read_instance(written(content))
+
+
+def test_columns_can_be_named_and_the_rest_is_meta():
+    path = written("Name,Min,Max,group,p_value,well\na,0,1,methyl,0.05,01")
+    (item,) = read_instance(
+        path, columns={"id": "name", "lower": "Min", "upper": "Max", "meta": "group"}
+    ).items
+    assert (item.id, item.upper, item.meta) == ("a", 1, {"group": "methyl", "p_value": "0.05", "well": "01"})
+
+
+def test_stray_predictions_are_moved_with_one_warning():
+    with pytest.warns(InputWarning) as heard:
+        instance = read_instance(written("id,lower,upper,prediction\na,0,1,1\nb,0,1,-4\nc,2,2,9\nd,0,4,"))
+    assert len(heard) == 1
+    assert [item.lower < item.prediction < item.upper for item in instance.items] == [True, True, False, True]
+    assert [item.prediction for item in instance.items[2:]] == [2, 2]
+
+
+def test_a_margin_makes_bounds():
+    (item,) = read_instance(written("id,prediction\na,3"), margin=0.5).items
+    assert (item.lower, item.upper) == (2.5, 3.5)
+
+
+def test_workbooks():
+    book = openpyxl.Workbook()
+    book.active.append(["Notes only"])
+    sheet = book.create_sheet("data")
+    for row in (["Title"], [], ["ID", "lower", "upper", "groups"], ["007", 0, 1.5, "x"], [12, 1, 2]):
+        sheet.append(row)
+    sheet.merge_cells("D4:D5")
+    book.save("t.xlsx")
+    assert read_instance("t.xlsx").groups == {"x": ["007", "12"]}
+    book.copy_worksheet(sheet)
+    book.save("t.xlsx")
+    with pytest.raises(InputError, match="--sheet"):
+        read_instance("t.xlsx")
+    assert len(read_instance("t.xlsx", sheet="data").items) == 2
+    sheet["XFD1000000"] = "stray"
+    book.save("t.xlsx")
+    with pytest.raises(InputError, match="cells"):
+        read_instance("t.xlsx")
+
+
+def test_input_past_a_limit_is_refused_in_little_memory():
+    def cap_memory():
+        resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
+
+    with (
+        zipfile.ZipFile("bomb.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("xl/workbook.xml", "w") as part,
+    ):
+        for _ in range(520):
+            part.write(bytes(2**20))
+    with Path("huge.csv").open("wb") as file:
+        file.truncate(2**31)
+    written("id,lower,upper\n" + "".join(f"{at},0,1\n" for at in range(2_000_001)), "items.csv")
+    written("id,lower,upper,groups\n" + f"a,0,1,{'g|' * 100_000}\n" * 201, "groups.csv")
+    for name, message in [
+        ("bomb.xlsx", "512 MiB"),
+        ("huge.csv", "1 GiB"),
+        ("items.csv", "2,000,000"),
+        ("groups.csv", "20,000,000"),
+    ]:
+        assert message in cli("evaluate", name, code=2, preexec_fn=cap_memory).stderr
+
+
+RICH = Instance(
+    goal="max",
+    top=2,
+    items=[
+        {"id": "=a", "lower": 0, "upper": 1, "cost": 2, "predicted_mandatory": True, "meta": {"note": "-x"}},
+        {"id": "b", "lower": 0.1, "upper": 0.3, "predicted_mandatory": False, "meta": {"note": "y"}},
+    ],
+    groups={"=a": ["=a", "b"], "g": ["b"]},
+)
+
+
+@pytest.mark.parametrize("name", ["t.csv", "t.tsv", "t.json", "t.hif.json"])
+def test_what_is_written_reads_back(name):
+    write_instance(RICH, name)
+    assert same(read_instance(name, **({} if name.endswith("json") else {"goal": "max", "top": 2})), RICH)
+
+
+@pytest.mark.parametrize(
+    ("document", "message"),
+    [
+        ({}, "incidences: field required"),
+        ({"incidences": [], "colour": 1}, "colour: no such field"),
+        ({"incidences": [{"edge": 1, "node": 1.5}]}, "incidences.0.node"),
+        ({"incidences": [{"edge": 1, "node": 1, "direction": "up"}]}, "direction"),
+        ({"incidences": [{"edge": 1, "node": 1}]}, "no bounds"),
+    ],
+)
+def test_hif_faults(document, message):
+    with pytest.raises(InputError, match=message):
+        read_instance(written(json.dumps(document), "t.json"))
+
+
+def test_networkx():
+    assert same(from_networkx(to_networkx(RICH)), RICH)
+    path = nx.path_graph(3)
+    nx.set_node_attributes(path, {node: {"lower": node, "upper": 9, "colour": "red"} for node in path})
+    instance = from_networkx(path)
+    assert (instance.groups, instance.items[1].meta) == (
+        {"0 -- 1": ["0", "1"], "1 -- 2": ["1", "2"]},
+        {"colour": "red"},
+    )
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_frames(frame):
+    columns = {
+        "id": [2**60, 8],
+        "Lower": [0, 1],
+        "upper": [2.5, 3],
+        "prediction": [1.0, None],
+        "groups": [["x", "y"], ["y"]],
+        "n": [1, 2],
+    }
+    instance = from_frame(frame(columns))
+    assert instance.groups == {"x": [str(2**60)], "y": [str(2**60), "8"]}
+    assert (instance.items[1].prediction, instance.items[1].meta) == (2, {"n": 2})
+
+
+def test_the_schemas_describe_real_documents():
+    instance, result = (json.loads(cli("schema", name).stdout) for name in ("instance", "result"))
+    jsonschema.validate(RICH.model_dump(mode="json"), instance)
+    jsonschema.validate(solve_sync(EXPECTED, lambda _: 1).model_dump(mode="json"), result)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate({"items": [{"id": "a"}]}, instance)

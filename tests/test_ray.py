@@ -1,0 +1,250 @@
+"""Real Ray, always in other processes and always confined to loopback."""
+
+import ipaddress
+import json
+import os
+import pickle
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+from helpers import CATALYSTS, COMMAND, ROOT, best_catalysts, cli, read_csv, service, started, wait_until
+
+from orchestrator import read_instance, read_values, status
+from orchestrator.cluster.loopback import loopback_variables
+
+CONFINED = os.environ | loopback_variables()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        return spare.getsockname()[1]
+
+
+def asked(result):
+    return sorted(query["item"] for query in result["queries"])
+
+
+def is_gone(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def test_an_embedded_ray_stays_on_loopback_and_ends_with_the_command(lab):
+    Path("lab.py").write_text(
+        Path("lab.py").read_text() + "\n(FOLDER / f'home-{os.getpid()}').write_text(os.environ['HOME'])"
+    )
+    lab.hold.touch()
+    with started(COMMAND, *lab.run, "--ray", "local", "--json") as process:
+        wait_until(lambda: len(lab.calls()) == 8)
+        family = [driver := psutil.Process(process.pid), *driver.children(recursive=True)]
+        sockets = []
+        for member in family:
+            with suppress(psutil.NoSuchProcess):
+                sockets += member.net_connections()
+        lab.hold.unlink()
+        output, _ = process.communicate(timeout=120)
+    assert sum(each.status == psutil.CONN_LISTEN for each in sockets) >= 3
+    for address in (
+        ipaddress.ip_address(end.ip) for each in sockets for end in (each.laddr, each.raddr) if end
+    ):
+        assert (getattr(address, "ipv4_mapped", None) or address).is_loopback
+    assert json.loads(output)["answer"] == best_catalysts()
+    assert process.pid not in {pid for *_, pid in lab.calls()}
+    assert {path.read_text() for path in Path().glob("home-*")} == {os.environ["HOME"]}
+    wait_until(lambda: all(map(is_gone, family)), 5)
+
+
+def test_python_closures_and_the_services_runs_go_to_ray():
+    script = f"""
+import os, orchestrator as o
+instance, values = o.read_instance({str(CATALYSTS)!r}, goal="max"), o.read_values({str(CATALYSTS)!r})
+driver = os.getpid()
+for resources in (None, {{"CPU": 1}}):
+    result = o.solve_sync(instance, lambda q: values[q.item.id] / (os.getpid() != driver), ray="local", resources=resources)
+    print(result.status)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=200)
+    assert done.stdout.split()[-2:] == ["solved", "solved"], done.stderr
+    with service(".", "--ray", "local") as client:
+        body = {
+            "instance": read_instance(CATALYSTS, goal="max").model_dump(),
+            "oracle": "replay",
+            "values": read_values(CATALYSTS),
+        }
+        run = client.post("/v1/runs", json=body).json()["run"]
+        wait_until(lambda: client.get(f"/v1/runs/{run}").json()["status"] != "running")
+        assert client.get(f"/v1/runs/{run}").json()["answer"] == best_catalysts()
+        client.process.terminate()
+        client.process.wait(60)
+
+
+def test_an_unreachable_address_fails_before_anything_is_stored(lab):
+    assert (
+        "nothing answers" in cli(*lab.run, "--ray", f"127.0.0.1:{free_port()}", code=2, env=CONFINED).stderr
+    )
+    assert not Path("run").exists()
+
+
+def test_the_oracles_sources_reach_a_machine_that_lacks_them():
+    Path("here/kit").mkdir(parents=True)
+    Path("here/kit/__init__.py").touch()
+    Path("here/kit/late.py").write_text("ANSWER = 4.5")
+    Path("here/mine.py").write_text(
+        "import kit\ndef measure(_):\n    from kit import late\n    return late.ANSWER"
+    )
+    prelude = "import pickle, sys; from orchestrator.cluster.parcel import Parcel; "
+    pack = prelude + "import mine; sys.stdout.buffer.write(pickle.dumps(Parcel.of(mine.measure)))"
+    packed = subprocess.check_output([sys.executable, "-c", pack], cwd="here", env=CONFINED)
+    assert pickle.loads(packed).sources
+    shutil.rmtree("here")
+    unpack = prelude + "print(pickle.load(sys.stdin.buffer).unpack()(None))"
+    assert subprocess.check_output([sys.executable, "-c", unpack], input=packed) == b"4.5\n"
+
+
+class TestOnTwoNodes:
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def cluster():
+        script = Path(__file__).with_name("two_nodes.py")
+        with started(
+            sys.executable, script, env=CONFINED, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL
+        ) as process:
+            process.address = process.stdout.readline().strip()
+            yield process
+            process.communicate(timeout=90)
+
+    @pytest.mark.parametrize(
+        ("kind", "strategy"), [("hypergraph", "hop"), ("bipartite", "mandatory"), ("intervals", "sorting")]
+    )
+    def test_the_papers_strategies_ask_what_they_ask_locally(self, cluster, kind, strategy):
+        cli("generate", kind, "-o", "items=300", "--error", 0.4, "--out", "t.json")
+        flags = ["run", "t.json", "--oracle", "replay", "--strategy", strategy, "--gamma", 3, "--json"]
+        spread = cli(*flags, "--ray", cluster.address, "--dir", "run", env=CONFINED)
+        assert asked(spread) == asked(cli(*flags))
+        assert Path("run/events.jsonl").read_text().count("query.answered") == len(spread["queries"])
+
+    def test_the_budget_is_global(self, cluster):
+        cli("generate", "hypergraph", "-o", "items=400", "-o", "groups=80", "--out", "t.json")
+        flags = ["--ray", cluster.address, "--json"]
+        assert (
+            0
+            < cli(
+                "run",
+                "t.json",
+                "--oracle",
+                "replay",
+                "--budget",
+                20,
+                "--dir",
+                "run",
+                *flags,
+                code=3,
+                env=CONFINED,
+            )["spent"]
+            <= 20
+        )
+        assert cli("resume", "run", "--budget", "inf", *flags, env=CONFINED)["guarantee"]["holds"]
+
+    @pytest.mark.parametrize("resources", [[], ["--resource", "licence=1"]], ids=["actors", "tasks"])
+    def test_a_node_dies(self, cluster, lab, resources):
+        cli("generate", "hypergraph", "-o", "items=200", "-o", "groups=40", "--out", "t.csv")
+        Path("lab.py").write_text(
+            Path("lab.py").read_text().replace(str(CATALYSTS), str(Path("t.csv").resolve()))
+            + "os.environ['DELAY'] = '0.1'"
+        )
+        flags = ["run", "t.csv", "--oracle", "python:lab:measure", "--dir", "run", "--retries", 9, "--json"]
+        with started(COMMAND, *flags, "--ray", cluster.address, *resources, env=CONFINED) as process:
+            wait_until(lambda: len(lab.calls()) >= 12)
+            lab.hold.touch()
+            recorded, before = {query.item for query in status("run").queries}, len(lab.calls())
+            print(file=cluster.stdin, flush=True)
+            cluster.stdout.readline()
+            lab.hold.unlink()
+            output, errors = process.communicate(timeout=200)
+        assert process.returncode == 0, errors
+        result = json.loads(output)
+        assert any("worker was lost" in fault["error"] for fault in result["faults"])
+        assert recorded.isdisjoint(lab.items()[before:])
+        # Ray itself repeated nothing: every call is an attempt that the journal knows of.
+        assert all(lab.items().count(query["item"]) <= query["attempts"] for query in result["queries"])
+
+    def test_the_driver_dies(self, cluster, lab):
+        with started(COMMAND, *lab.run, "--ray", cluster.address, env=CONFINED) as process:
+            wait_until(lambda: len(lab.calls()) >= 20)
+            process.kill()
+        recorded, before = {query.item for query in status("run").queries}, len(lab.calls())
+        assert (
+            cli("resume", "run", "--ray", cluster.address, "--json", env=CONFINED)["answer"]
+            == best_catalysts()
+        )
+        assert recorded.isdisjoint(lab.items()[before:])
+
+    def test_a_sweep_has_the_same_rows_as_a_serial_one(self, cluster):
+        Path("s.toml").write_text(
+            'seeds = 40\nerrors = [0.5]\ngammas = [2.5]\nstrategies = ["guarded", '
+            '"hop"]\ninstances = [{ kind = "hypergraph" }]'
+        )
+        cli("sweep", "s.toml", "--dir", "serial")
+        cli("sweep", "s.toml", "--dir", "spread", "--ray", cluster.address, env=CONFINED)
+        assert read_csv("spread/results.csv") == read_csv("serial/results.csv")
+
+
+def test_the_job_recipe_against_a_real_head(tmp_path):
+    shutil.copytree(ROOT / "examples", "project/examples")
+    dashboard, bin_folder = free_port(), Path(sys.executable).parent
+    environment = CONFINED | {"PATH": f"{bin_folder}{os.pathsep}{os.environ['PATH']}"}
+    ports = [
+        "--port",
+        free_port(),
+        "--dashboard-port",
+        dashboard,
+        "--dashboard-agent-listen-port",
+        free_port(),
+    ]
+    head = [
+        bin_folder / "ray",
+        "start",
+        "--head",
+        "--block",
+        "--num-cpus",
+        2,
+        "--dashboard-host",
+        "127.0.0.1",
+        *ports,
+    ]
+    with (
+        Path("head.log").open("w") as log,
+        started(*head, env=environment | {"PYTHONUNBUFFERED": "1"}, stdout=log, stderr=log) as process,
+    ):
+        try:
+            wait_until(lambda: re.search("Ray runtime started", Path("head.log").read_text()))
+            job = [
+                tmp_path / "run",
+                "examples/catalysts.csv",
+                "--goal",
+                "max",
+                "--oracle",
+                "python:examples.simulation:simulate",
+            ]
+            done = subprocess.run(
+                ["bash", ROOT / "deploy" / "submit.sh", *job],
+                cwd="project",
+                env=environment | {"RAY_API_SERVER_ADDRESS": f"http://127.0.0.1:{dashboard}"},
+                capture_output=True,
+                text=True,
+                timeout=240,
+            )
+        finally:
+            process.send_signal(signal.SIGTERM)
+            process.wait(90)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert status("run").answer == best_catalysts()
