@@ -32,7 +32,7 @@ def deadly_append(self, after, entries):
     die_if("before", entries), append(self, after, entries), die_if("after", entries)
 
 journal.Journal.append = deadly_append
-journal._insert = lambda database, after, entries: (insert(database, after, entries), die_if("during", entries))
+journal._insert = lambda *given: (insert(*given), die_if("during", given[-1]))
 main()
 """
 

@@ -73,8 +73,8 @@ def test_a_legacy_code_page_is_read_and_the_guess_is_shown():
     with pytest.warns(InputWarning, match="cp1252.*café"):
         assert same(read_instance(written(CLEAN.encode("cp1252"))), EXPECTED)
     assert (
-        read_instance(written("id,lower,upper\nобразец,0,1".encode("cp1251")), encoding="cp1251").items[0].id
-        == "образец"
+        read_instance(written("id,lower,upper\nшлифы,0,1".encode("cp1251")), encoding="cp1251").items[0].id
+        == "шлифы"
     )
 
 
@@ -87,6 +87,7 @@ def test_a_legacy_code_page_is_read_and_the_guess_is_shown():
         ("id,lower,upper\na,nan,1", "row 2, column lower: .* finite"),
         ("id,lower,upper\na,0,inf", "row 2, column upper: .* finite"),
         ("id,lower,upper\na,0,1\nb,0,", "row 3, column upper"),
+        ("id,lower,upper\na,0,1\nTotal,0,1", "row 3: 'Total'"),
         ("id,lower,upper\n,0,1", "row 2, column id"),
         ("id,lower,upper\na,1_0,20", "not a number"),
         ("id,lower,upper\na,5%,20", "percent"),
@@ -155,6 +156,11 @@ def test_workbooks():
     sheet.merge_cells("D4:D5")
     book.save("t.xlsx")
     assert read_instance("t.xlsx").groups == {"x": ["007", "12"]}
+    sheet["A1"] = "#DIV/0!"
+    book.save("t.xlsx")
+    with pytest.warns(InputWarning, match="A1"):
+        read_instance("t.xlsx")
+    sheet["A1"] = None
     book.copy_worksheet(sheet)
     book.save("t.xlsx")
     with pytest.raises(InputError, match="--sheet"):
@@ -209,7 +215,7 @@ def test_what_is_written_reads_back(name):
 @pytest.mark.parametrize(
     ("document", "message"),
     [
-        ({}, "incidences: field required"),
+        ({}, "incidences: it is missing"),
         ({"incidences": [], "colour": 1}, "colour: no such field"),
         ({"incidences": [{"edge": 1, "node": 1.5}]}, "incidences.0.node"),
         ({"incidences": [{"edge": 1, "node": 1, "direction": "up"}]}, "direction"),

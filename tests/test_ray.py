@@ -69,7 +69,8 @@ import os, orchestrator as o
 instance, values = o.read_instance({str(CATALYSTS)!r}, goal="max"), o.read_values({str(CATALYSTS)!r})
 driver = os.getpid()
 for resources in (None, {{"CPU": 1}}):
-    result = o.solve_sync(instance, lambda q: values[q.item.id] / (os.getpid() != driver), ray="local", resources=resources)
+    elsewhere = lambda query: values[query.item.id] / (os.getpid() != driver)
+    result = o.solve_sync(instance, elsewhere, ray="local", resources=resources)
     print(result.status)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=200)

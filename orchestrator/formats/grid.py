@@ -1,6 +1,7 @@
 """Rows and a header, from delimited text or a workbook."""
 
 import csv
+import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -85,8 +86,9 @@ def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
             )
         candidates = list(found.values())
     else:
-        text = source.text(reading.encoding)
-        lines = max(text.count("\n"), text.count("\r")) + 1
+        # As bytes, since a stream over them is not a copy.
+        text = source.text(reading.encoding).encode(errors="replace")
+        lines = max(text.count(b"\n"), text.count(b"\r")) + 1
         candidates = [
             _headed(source.name, _delimited(source.name, text, delimiter), lines, delimiter, score)
             for delimiter in ",;\t|"
@@ -115,10 +117,11 @@ def _headed(
     return points, Grid(name, header, -number, rows, count, delimiter)
 
 
-def _delimited(name: str, text: str, delimiter: str) -> Callable[[], Iterator[Row]]:
+def _delimited(name: str, text: bytes, delimiter: str) -> Callable[[], Iterator[Row]]:
     def rows() -> Iterator[Row]:
+        has_escapes = b"'" in text
         csv.field_size_limit(max(csv.field_size_limit(), 2**24))
-        lines = (match.group() for match in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text))
+        lines = io.TextIOWrapper(io.BytesIO(text), "utf-8", newline="")
         # The csv module would let an open quote swallow the rest of the file, this line included.
         reader = csv.reader(chain(lines, ["\n", _END]), delimiter=delimiter, skipinitialspace=True)
         number = 1
@@ -128,7 +131,10 @@ def _delimited(name: str, text: str, delimiter: str) -> Callable[[], Iterator[Ro
                     if cells != [_END]:
                         raise InputError(f"{name}, row {number}: a quote is opened and never closed")
                     return
-                yield number, list(map(clean, cells))
+                yield (
+                    number,
+                    list(map(clean, cells)) if has_escapes else [cell.strip(_BLANKS) for cell in cells],
+                )
                 number = reader.line_num + 1
         except csv.Error as error:
             raise InputError(f"{name}, row {number}: {error}; is a quote left open?") from None

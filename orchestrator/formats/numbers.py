@@ -10,6 +10,7 @@ from orchestrator.model.errors import InputError
 NOT_MEASURED = frozenset({"", "na", "n/a", "#n/a", "null", "none", "-"})
 _SPELLINGS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": " ", "'": " "}
+    | {chr(0xFEE0 + ord(plain)): plain for plain in "+-.,"}  # Their full-width forms.
     | dict.fromkeys("$€£¥", "")
 )
 _FORMS = {

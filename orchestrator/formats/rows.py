@@ -15,6 +15,7 @@ from orchestrator.model.instance import MOST_ITEMS, MOST_MEMBERSHIPS
 
 COLUMNS = ("id", "lower", "upper", "prediction", "cost", "predicted_mandatory", "groups", "value")
 _TEXT_COLUMNS = ("id", "groups", "predicted_mandatory")
+_TOTALS = ("total", "totals", "grand total", "sum", "average", "mean", "summe", "gesamt")
 _TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "1", "wahr", "vrai"), True) | dict.fromkeys(
     ("false", "no", "n", "f", "0", "falsch", "faux"), False
 )
@@ -128,6 +129,16 @@ class _Builder:
                 )
 
     def finish(self) -> Table:
+        if (last := next(reversed(self._items), "")).casefold().rstrip(":") in _TOTALS:
+            raise InputError(
+                f"{self._name}, row {self._rows[last]}: {last!r} looks like a row of totals; "
+                "delete it, or move it up if it is an item"
+            )
+        unpriced = [name for name, item in self._items.items() if "cost" not in item]
+        if 0 < len(unpriced) < len(self._items):
+            warnings.warn(
+                f"{self._name}: a blank cost counts as 1: {some(unpriced)}", InputWarning, stacklevel=2
+            )
         if self._groups and self._ungrouped:
             message = f"{self._name}: in no group, and so never measured: {some(self._ungrouped)}"
             warnings.warn(message, InputWarning, stacklevel=2)

@@ -3,6 +3,7 @@
 import datetime
 import io
 import re
+import warnings
 import zipfile
 import zlib
 
@@ -10,7 +11,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from orchestrator.formats.grid import Cell, Row, clean
 from orchestrator.formats.source import Source
-from orchestrator.model.errors import InputError, some
+from orchestrator.model.errors import InputError, InputWarning, some
 
 MOST_UNPACKED_BYTES = 512 * 2**20
 MOST_CELLS = 50_000_000
@@ -19,7 +20,7 @@ _CELL_WITH_CONTENT = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'
 
 def sheets_of(source: Source, only: str | None) -> dict[str, list[Row]]:
     try:
-        _check_size(source)
+        _inspect(source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
         if only is not None and only not in book.sheet_names:
             raise InputError(
@@ -32,7 +33,7 @@ def sheets_of(source: Source, only: str | None) -> dict[str, list[Row]]:
         ) from None
 
 
-def _check_size(source: Source) -> None:
+def _inspect(source: Source) -> None:
     if not source.data.startswith(b"PK"):
         raise InputError(
             f"{source.name}: old .xls and password-protected workbooks are not read; save it as xlsx"
@@ -42,10 +43,13 @@ def _check_size(source: Source) -> None:
             raise InputError(f"{source.name}: the workbook unpacks to more than 512 MiB; save it as CSV")
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError(f"{source.name}: this archive is not an xlsx workbook; save it as xlsx or CSV")
+        broken = []
         for part in archive.infolist():
             # A sheet is held as a full rectangle, so one far cell could take all the memory.
             rows = columns = 0
             for match in _CELL_WITH_CONTENT.finditer(archive.read(part)):
+                if b't="e"' in match[0]:
+                    broken.append((match[1] + match[2]).decode())
                 rows = max(rows, int(match[2]))
                 columns = max(
                     columns, sum((letter - 64) * 26**at for at, letter in enumerate(match[1][::-1]))
@@ -54,6 +58,9 @@ def _check_size(source: Source) -> None:
                 raise InputError(
                     f"{source.name}: a sheet spans more than {MOST_CELLS:,} cells; delete the stray ones"
                 )
+    if broken:
+        message = f"{source.name}: cells that show an error, such as #DIV/0!, count as blank: {some(broken)}"
+        warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _rows(book: CalamineWorkbook, name: str) -> list[Row]:

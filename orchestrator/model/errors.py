@@ -49,7 +49,9 @@ def faults_of(error: ValidationError) -> list[tuple[Location, str]]:
         cause = str(raised) if isinstance(raised, ValueError) else detail["msg"]
         if detail["type"] == "extra_forbidden":
             cause = "no such field"
-        elif cause.startswith(("Input ", "Field ", "String ", "List ")):
+        elif detail["type"] == "missing":
+            cause = "it is missing"
+        elif cause.startswith(("Input ", "String ", "List ")):
             cause = cause.removeprefix("Input ")
             cause = cause[0].lower() + cause[1:]
         faults.append((detail["loc"] + getattr(raised, "location", ()), cause))

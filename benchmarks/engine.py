@@ -1,0 +1,128 @@
+"""What the engine itself costs, with an oracle that answers at once.
+
+python benchmarks/engine.py shapes   a query beside a bare asyncio task, and growth at ten times the size
+python benchmarks/engine.py million  a million items in groups of ten
+python benchmarks/engine.py driver   the journal's and Ray's share
+"""
+
+import asyncio
+import random
+import resource
+import statistics
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from orchestrator import Instance, Query, solve
+from orchestrator.launch import cluster_at
+from orchestrator.model.entries import Answer
+from orchestrator.model.settings import Settings
+from orchestrator.runtime.run import Run
+
+SLOTS = 256
+SHAPES = ("groups of ten", "one tangled component", "one huge group", "one long sort")
+
+
+def make(shape: str, size: int) -> tuple[Instance, dict[str, float]]:
+    rng, names = random.Random(0), [f"i{at}" for at in range(size)]
+    predictions = [rng.uniform(0, size if shape == "one long sort" else 2) for _ in names]
+    items = [
+        {"id": name, "lower": x - 0.6, "upper": x + 0.4, "prediction": x}
+        for name, x in zip(names, predictions, strict=True)
+    ]
+    values = {name: x + rng.triangular(-0.3, 0.3) for name, x in zip(names, predictions, strict=True)}
+    if shape == "groups of ten":
+        groups = {f"g{at}": names[at : at + 10] for at in range(0, size, 10)}
+    elif shape == "one tangled component":
+        groups = {f"g{at}": rng.sample(names, 3) for at in range(size)}
+    else:
+        groups = {"all": names}
+    return Instance(goal="sort" if shape == "one long sort" else "min", items=items, groups=groups), values
+
+
+async def bare_task_seconds() -> float:
+    async def nothing() -> None:
+        pass
+
+    start = time.perf_counter()
+    for _ in range(200):
+        await asyncio.gather(*[asyncio.create_task(nothing()) for _ in range(SLOTS)])
+    return (time.perf_counter() - start) / (200 * SLOTS)
+
+
+async def timed(instance: Instance, values: dict[str, float], **options: object) -> tuple[float, float, int]:
+    """Seconds on the clock, seconds of this process's CPU, and queries."""
+
+    async def oracle(query: Query) -> float:
+        return values[query.item.id]
+
+    start, cpu = time.perf_counter(), time.process_time()
+    result = await solve(instance, oracle, **{"concurrency": SLOTS, **options})
+    assert result.status == "solved"
+    return time.perf_counter() - start, time.process_time() - cpu, len(result.queries)
+
+
+def trial(shape: str, size: int) -> tuple[float, float, float]:
+    """Seconds, a query in bare tasks, and peak megabytes."""
+    asyncio.run(timed(*make(shape, 500)))
+    bare = asyncio.run(bare_task_seconds())
+    seconds, _, queries = asyncio.run(timed(*make(shape, size)))
+    return seconds, seconds / queries / bare, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def medians(shape: str, size: int, repeats: int) -> list[float]:
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        return [
+            statistics.median(column)
+            for column in zip(*pool.map(trial, [shape] * repeats, [size] * repeats), strict=True)
+        ]
+
+
+def shapes() -> None:
+    print("| shape | a query, in bare tasks | 50,000 items beside 5,000 | peak memory |\n|---|---|---|---|")
+    for shape in SHAPES:
+        small, (seconds, tasks, megabytes) = medians(shape, 5_000, 5), medians(shape, 50_000, 5)
+        print(f"| {shape} | {tasks:.1f} | {seconds / small[0]:.1f} times | {megabytes:.0f} MB |", flush=True)
+
+
+def million() -> None:
+    seconds, tasks, megabytes = medians(SHAPES[0], 1_000_000, 1)
+    print(f"{seconds:.0f} s, {megabytes:.0f} MB; a query costs {tasks:.1f} bare tasks")
+
+
+def driver() -> None:
+    case = make(SHAPES[0], 50_000)
+    with tempfile.TemporaryDirectory() as folder, cluster_at("local"):
+        print("| run | driver's CPU a query | beside in memory | queries a second |\n|---|---|---|---|")
+        baseline = None
+        for label, options in {
+            "in memory": {},
+            "durable": {"directory": Path(folder, "durable")},
+            "durable, on Ray actors": {"directory": Path(folder, "actors"), "ray": "local"},
+            "durable, as Ray tasks": {
+                "directory": Path(folder, "tasks"),
+                "ray": "local",
+                "resources": {"CPU": 1},
+            },
+        }.items():
+            seconds, cpu, queries = asyncio.run(timed(*case, **options))
+            baseline = baseline or cpu
+            print(
+                f"| {label} | {cpu / queries * 1e6:.0f} µs | {cpu / baseline:.1f} | "
+                f"{queries / seconds:,.0f} |",
+                flush=True,
+            )
+        with Run.create(case[0], Settings(), directory=Path(folder, "journal")) as run:
+            written = run.history.length
+            for size in (1, SLOTS):
+                start = time.perf_counter()
+                for _ in range(200):
+                    run.journal.append(written, [Answer(item, 0.5, 1.0, start) for item in range(size)])
+                    written += size
+                print(f"A commit of {size} entries: {(time.perf_counter() - start) / 200 * 1e3:.2f} ms")
+
+
+if __name__ == "__main__":
+    {"shapes": shapes, "million": million, "driver": driver}.get(sys.argv[-1], lambda: print(__doc__))()
