@@ -42,7 +42,10 @@ def test_what_the_docs_point_to_exists():
         for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):
             linked = page.parent / target if target else page
             assert linked.exists(), (page, target)
-            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower(), (page, anchor)
+            assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower(), (
+                page,
+                anchor,
+            )
         for module in re.findall(r"`(\w+/\w+\.py)`", text):
             assert (ROOT / module).exists() or (ROOT / "orchestrator" / module).exists(), module
         for name in re.findall(r"`(test_\w+)`", text):
@@ -51,20 +54,28 @@ def test_what_the_docs_point_to_exists():
 
 
 def test_the_manifests_name_the_installed_ray_and_keep_runs_on_the_volume():
-    cluster, job = (yaml.safe_load((ROOT / "deploy" / name).read_text())["spec"] for name in ("raycluster.yaml", "rayjob.yaml"))
+    cluster, job = (
+        yaml.safe_load((ROOT / "deploy" / name).read_text())["spec"]
+        for name in ("raycluster.yaml", "rayjob.yaml")
+    )
     assert cluster == job["rayClusterSpec"]
     assert cluster["rayVersion"].split(".")[:2] == version("ray").split(".")[:2]
     (mount,) = cluster["headGroupSpec"]["template"]["spec"]["containers"][0]["volumeMounts"]
     assert f"--dir {mount['mountPath']}/" in job["entrypoint"]
 
 
-@pytest.mark.parametrize(("script", "expected"), [("bench.py", "42 of 42 groups"), ("compressors.py", "solved")])
+@pytest.mark.parametrize(
+    ("script", "expected"), [("bench.py", "42 of 42 groups"), ("compressors.py", "solved")]
+)
 def test_example_scripts(script, expected):
     assert expected in subprocess.check_output([sys.executable, EXAMPLES / script], text=True, timeout=200)
 
 
 def test_the_sensor_example():
-    assert cli("run", CATALYSTS, "--goal", "max", "--oracle", EXAMPLES / "sensor.toml", "--json")["answer"] == best_catalysts()
+    assert (
+        cli("run", CATALYSTS, "--goal", "max", "--oracle", EXAMPLES / "sensor.toml", "--json")["answer"]
+        == best_catalysts()
+    )
 
 
 def test_the_flaky_api_from_the_command_line_and_the_service():
@@ -78,9 +89,14 @@ def test_the_flaky_api_from_the_command_line_and_the_service():
         Path(name).write_text((EXAMPLES / name).read_text().replace("8077", str(port)))
     with started(sys.executable, EXAMPLES / "flaky_api.py", port):
         wait_until(is_up)
-        assert cli("run", CATALYSTS, "--goal", "max", "--oracle", "flaky_api.toml", "--json")["answer"] == best_catalysts()
+        assert (
+            cli("run", CATALYSTS, "--goal", "max", "--oracle", "flaky_api.toml", "--json")["answer"]
+            == best_catalysts()
+        )
         with service(".", "--config", "service.toml", "--dir", "hosted") as client:
             instance = {"items": [{"id": name, "lower": 0, "upper": 100} for name in ("Pd-L01", "Pd-L02")]}
             run = client.post("/v1/runs", json={"instance": instance, "oracle": "queue"}).json()["run"]
-            result = wait_until(lambda: (found := client.get(f"/v1/runs/{run}").json())["status"] != "running" and found)
+            result = wait_until(
+                lambda: (found := client.get(f"/v1/runs/{run}").json())["status"] != "running" and found
+            )
     assert result["answer"] == {"all": [min("Pd-L01", "Pd-L02", key=YIELDS.get)]}

@@ -28,7 +28,7 @@ class Knowledge:
                 Selection(bounds, lows, highs, problem.top)
                 for lows, highs in zip(by_lower, by_upper, strict=True)
             ]
-        self.groups_of = _groups_by_item(problem.size, by_lower)
+        self.groups_of = problem.groups_by_item()
         self.open_count = sum(not group.solved for group in self.groups)
         self.mandatory = [False] * problem.size
         for item, value in (values or {}).items():
@@ -99,22 +99,6 @@ class Knowledge:
             for cluster in self.groups[index].clusters(members)
         ]
         return [sorted({item for at in linked for item in clusters[at]}) for linked in linked_sets(clusters)]
-
-
-def _groups_by_item(size: int, groups: list[list[int]]) -> list[Sequence[int]]:
-    # Items in just one group share its tuple, which spares a million small lists.
-    found: list[Sequence[int]] = [()] * size
-    for index, members in enumerate(groups):
-        alone = (index,)
-        for item in members:
-            so_far = found[item]
-            if not so_far:
-                found[item] = alone
-            elif isinstance(so_far, list):
-                so_far.append(index)
-            else:
-                found[item] = [so_far[0], index]
-    return found
 
 
 def linked_sets(sets: Sequence[Sequence[int]]) -> list[list[int]]:

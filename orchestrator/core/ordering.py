@@ -6,7 +6,7 @@ solved when none do. The pairs are never listed: a tree finds an item's rivals i
 
 from bisect import bisect_left
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from math import inf
 
@@ -53,7 +53,7 @@ class _MaxTree:
 
 
 class Ordering:
-    def __init__(self, bounds: Bounds, by_lower: list[int]) -> None:
+    def __init__(self, bounds: Bounds, by_lower: Sequence[int]) -> None:
         self._bounds, self.members = bounds, by_lower
         self._order = [item for item in by_lower if not bounds.known[item]]
         self._position = {item: at for at, item in enumerate(self._order)}

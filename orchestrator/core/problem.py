@@ -98,10 +98,15 @@ class Problem:
         found[self.members[flags]] = True
         return found
 
-    def by_group(self, entries: Ints) -> list[list[int]]:
-        """Cut an array that runs parallel to `members` into one list a group."""
-        flat = entries.tolist()
+    def by_group(self, entries: Ints) -> list[tuple[int, ...]]:
+        """Cut an array that runs parallel to `members` into one tuple a group."""
+        flat = tuple(entries.tolist())  # The cycle collector stops visiting tuples of numbers.
         return [flat[start:end] for start, end in pairwise(self.starts.tolist())]
+
+    def groups_by_item(self) -> list[tuple[int, ...]]:
+        flat = tuple(self.owners[np.argsort(self.members, kind="stable")].tolist())
+        ends = np.cumsum(np.bincount(self.members, minlength=self.size)).tolist()
+        return [flat[start:end] for start, end in pairwise([0, *ends])]
 
     def ranked(self, *keys: Floats | Mask) -> Ints:
         """`members`, with each group sorted by the keys, which are given per item, then by item."""

@@ -7,7 +7,7 @@ sorts before an equal lower bound and after an equal upper bound.
 """
 
 from bisect import bisect_left, insort
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from heapq import nsmallest
 from math import inf
 
@@ -31,7 +31,7 @@ class Selection:
         "top",
     )
 
-    def __init__(self, bounds: Bounds, by_lower: list[int], by_upper: list[int], top: int) -> None:
+    def __init__(self, bounds: Bounds, by_lower: Sequence[int], by_upper: Sequence[int], top: int) -> None:
         """Both orders settle ties as described above, and then by item."""
         self._bounds, self._by_lower, self.members, self.top = bounds, by_lower, by_lower, top
         lo, hi, known = bounds.lo, bounds.hi, bounds.known
@@ -39,7 +39,7 @@ class Selection:
         self._highs = [(hi[item], known[item], item) for item in by_upper[: top + 1]]
         self._next_low = top + 1
         self._kept_values = self._next_proof = 0
-        self._undecided: list[int] = []
+        self._undecided: tuple[int, ...] = ()
         self._skip: dict[int, int] = {}
         first_known = next(filter(known.__getitem__, by_lower), None)
         self.best_value = inf if first_known is None else lo[first_known]
@@ -177,7 +177,7 @@ class Selection:
             return []
         lower, upper = self._bounds.lower, self._bounds.upper
         low, low_is_open, _ = self._lows[top - 1]
-        at, undecided = self._next_proof, self._undecided
+        at, undecided = self._next_proof, list(self._undecided)
         while at < len(order) and (lower[order[at]] < low or (low_is_open and lower[order[at]] == low)):
             if lower[order[at]] < upper[order[at]]:
                 undecided.append(order[at])
@@ -186,13 +186,14 @@ class Selection:
         if not undecided:
             return []
         hi, known, last, following = self._bounds.hi, self._bounds.known, *self._highs[top - 1 :]
-        found, self._undecided = [], []
+        found, left = [], []
         for item in undecided:
             high, high_is_value, _ = following if (hi[item], known[item], item) <= last else last
             if high < upper[item] or (high == upper[item] and not high_is_value):
                 found.append(item)
             else:
-                self._undecided.append(item)
+                left.append(item)
+        self._undecided = tuple(left)
         return found
 
     def witness_set(self) -> tuple[int, ...]:

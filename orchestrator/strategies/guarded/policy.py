@@ -7,6 +7,7 @@ from heapq import heappop, heappush
 from orchestrator.core.error_model import ErrorModel
 from orchestrator.core.kernel import light_cover
 from orchestrator.core.ledger import Ledger
+from orchestrator.model.bulk import in_bulk
 from orchestrator.strategies.guarded.best import BestAdvisor
 from orchestrator.strategies.guarded.order import OrderAdvisor
 from orchestrator.strategies.guarded.rationing import Rationing
@@ -22,8 +23,12 @@ _LEAST_WEIGHT = 1e-3
 # of L times the floor. That shortens the last rounds, when few groups are left and waiting is dear.
 _BOLD_SHARE = 1 / 25
 
+_Duty = tuple[int, tuple[int, ...]]
+"""A front, and one of its witness sets."""
+
 
 class Policy:
+    @in_bulk()
     def __init__(self, inquiry: Inquiry) -> None:
         self._inquiry, self._knowledge = inquiry, inquiry.knowledge
         self._ledger = Ledger(inquiry.cost, inquiry.settings.gamma)
@@ -36,8 +41,8 @@ class Policy:
         self._mandatory: deque[int] = deque()
         self._idle: OrderedDict[int, None] = OrderedDict()
         """Fronts that may have nothing in flight."""
-        self._plan: deque[tuple[int, list[tuple[int, Sequence[int]]]]] = deque()
-        """Members of a cover, each with the witness sets that it meets and their fronts."""
+        self._plan: deque[tuple[int, Sequence[_Duty]]] = deque()
+        """Members of a cover, each with the duties that it meets."""
         self._planned_on = 0
         self._risks: dict[int, float] = {}
         """The expected waste of each look-ahead query in flight."""
@@ -127,6 +132,7 @@ class Policy:
             if self._inquiry.is_wanted(item):
                 self._send(item, Reason.MANDATORY)
 
+    @in_bulk()
     def send_cover(self) -> None:
         """Give each front with nothing in flight a query, from a cover of their witness sets."""
         inquiry = self._inquiry
@@ -145,7 +151,7 @@ class Policy:
         """Plan for one idle front and all the idle fronts that are linked to it."""
         advisor, idle, fresh = self._advisor, self._idle, self._inquiry.fresh
         fronts = [idle.popitem(last=False)[0]]
-        duties: dict[int, list[tuple[int, Sequence[int]]]] = {}
+        duties: dict[int, list[_Duty]] = {}
         pairs: list[tuple[int, int]] = []
         forced: set[int] = set()
         for front in fronts:
@@ -169,14 +175,14 @@ class Policy:
             if forced:
                 pairs = [pair for pair in pairs if forced.isdisjoint(pair)]
             chosen = [*sorted(forced), *light_cover(pairs, self._expected_waste)]
-            self._plan.extend([(item, duties[item]) for item in chosen])
+            self._plan.extend([(item, tuple(duties[item])) for item in chosen])
             self._planned_on = self._model.fitted_on
 
     def _expected_waste(self, item: int) -> float:
         """Asking an item that would be needed anyway wastes nothing."""
         return self._inquiry.cost[item] * max(1 - self._advisor.chance(item), _LEAST_WEIGHT)
 
-    def _send_planned(self, item: int, duties: list[tuple[int, Sequence[int]]]) -> None:
+    def _send_planned(self, item: int, duties: Sequence[_Duty]) -> None:
         inquiry, ledger, known = self._inquiry, self._ledger, self._knowledge.bounds.known
         # Since the plan was made, the other members may have been asked for other reasons.
         unmet = [

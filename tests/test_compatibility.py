@@ -1,0 +1,81 @@
+"""What a release has promised. Add to these lists and fixtures; never take from them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import typer
+from helpers import cli, read_csv, service, wait_until
+
+import orchestrator
+from orchestrator.api import SolveOptions
+from orchestrator.cli import app
+from orchestrator.model.entries import ENTRY_TYPES
+from orchestrator.model.settings import Settings
+from orchestrator.runtime.run import Run
+from orchestrator.service.routes import router
+
+FIXTURES = Path(__file__).with_name("fixtures")
+
+
+@pytest.fixture(params=["format-1"])
+def stored(request):
+    return Path(shutil.copytree(FIXTURES / request.param, "stored"))
+
+
+def holds(new, old):
+    """Later releases may add fields."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], old[key]) for key in old)
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == old
+
+
+def test_a_stored_run_opens_whole_and_resumes(stored):
+    old = json.loads((stored / "result.json").read_text())
+    assert {
+        type(entry).__name__ for entry in Run.read(stored / "run").stored_entries(0)
+    } == ENTRY_TYPES.keys()
+    assert holds(cli("status", stored / "run", "--json"), old)
+    cli("report", stored / "run")
+    new = cli("resume", stored / "run", "--budget", 99, "--json")
+    assert (new["answer"], new["spent"]) == ({"all": ["i0"]}, 22)
+    assert holds(new["queries"][: len(old["queries"])], old["queries"])
+
+
+def test_the_service_takes_up_a_stored_run(stored):
+    with service(".", "--dir", stored) as client:
+        assert client.get("/v1/runs/run").json()["message"] == "paused"
+        client.post("/v1/runs/run/resume").raise_for_status()
+        wait_until(lambda: client.get("/v1/runs/run").json()["status"] == "budget")
+
+
+def test_a_stored_sweep_opens_whole(stored):
+    old = read_csv(stored / "sweep" / "results.csv")
+    (stored / "sweep" / "results.csv").unlink()
+    cli("sweep", stored / "spec.toml", "--dir", stored / "sweep")
+    assert holds(read_csv(stored / "sweep" / "results.csv"), old)
+
+
+def public_surface():
+    commands = typer.main.get_command(app).commands
+    return {
+        *(f"name {name}" for name in orchestrator.__all__ if getattr(orchestrator, name)),
+        *(f"solve {name}" for name in SolveOptions.__annotations__),
+        *(
+            f"command {name} {flag}"
+            for name, command in commands.items()
+            for each in command.params
+            for flag in each.opts
+            if flag[0] == "-"
+        ),
+        *(f"command {name}" for name in commands),
+        *(f"route {method} {route.path}" for route in router.routes for method in route.methods),
+    }
+
+
+def test_the_public_surface_changes_only_on_purpose():
+    assert public_surface() == set((FIXTURES / "surface.txt").read_text().splitlines())
+    assert Settings.model_fields.keys() <= SolveOptions.__annotations__.keys()
