@@ -14,10 +14,10 @@ from orchestrator.model.query import Oracle, OracleSetup
 from orchestrator.model.result import Result
 from orchestrator.model.settings import MANUAL, OracleChoice, Settings
 from orchestrator.runtime.attempts import Gate
-from orchestrator.runtime.by_hand import reprieves, telling
+from orchestrator.runtime.by_hand import record_values, reprieves, telling
 from orchestrator.runtime.engine import Engine, PlannerFactory
 from orchestrator.runtime.oracles import load_oracle, opened, replays
-from orchestrator.runtime.results import result_of
+from orchestrator.runtime.results import announce_decided, result_of
 from orchestrator.runtime.run import Run, holds_a_run
 from orchestrator.runtime.values import positions_and_values
 from orchestrator.strategies.planner import LocalPlanner
@@ -110,6 +110,7 @@ def prepare(request: Request) -> Launch:
         run_id=request.run_id,
         notes=request.notes,
     )
+    announce_decided(run)
     return Launch(run, oracle, setup)
 
 
@@ -124,8 +125,10 @@ def _resume(run: Run, request: Request) -> Launch:
         )
     oracle, setup = oracle_for(chosen, run.instance, run.truth or request.values, run.history.settings.seed)
     changes = run.reconfiguration(request.settings, chosen if isinstance(chosen, OracleChoice) else None)
-    retried = reprieves(run) if request.retry_failed else []
-    run.record([*changes, *retried, *telling(run, request.known)])
+    given = telling(run, request.known)
+    run.record([*changes, *(reprieves(run) if request.retry_failed else [])])
+    if given:
+        record_values(run, given)
     return Launch(run, oracle, setup)
 
 

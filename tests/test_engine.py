@@ -149,6 +149,21 @@ async def test_the_rate_limit_spaces_calls():
     assert min(b - a for a, b in pairwise(times)) >= 0.25 - 1e-6
 
 
+async def test_queries_that_wait_for_their_turn_are_recalled_by_a_stop():
+    calls = []
+
+    async def oracle(query):
+        calls.append((query.item.id, query.attempt))
+        return 11 if len(calls) == 1 else 5
+
+    options = {"directory": "run", "charge_retries": True, "in_doubt": "hold"}
+    stopped = await solve(all_needed(6), oracle, rate=0.001, strict=True, **options)
+    assert (stopped.status, len(stopped.pending), len(calls)) == ("stopped", 5, 1)
+    result = await solve(all_needed(6), oracle, rate=None, **options)
+    assert (result.status, result.spent, result.faults) == ("solved", 6, [])
+    assert sorted(calls) == [(f"i{at}", 1) for at in range(6)]
+
+
 async def test_a_run_stops_early_when_everything_fails(monkeypatch):
     monkeypatch.setenv("LAB_API_KEY", "very-secret")
 

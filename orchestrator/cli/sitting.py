@@ -40,7 +40,8 @@ def conduct(
         launch = prepare(request)
         stack.enter_context(launch.run)
         before_paying(launch)
-        again = command("resume", request.directory, *(["--ray", ray] if ray else []))
+        needs = [f"--resource={name}={amount}" for name, amount in resources.items()]
+        again = command("resume", request.directory, *(["--ray", ray] if ray else []), *needs)
         if launch.oracle is not None:
             note(f"If this is interrupted, go on with: {again}")
         watch = _Watch(stack)

@@ -144,6 +144,8 @@ def attempt_rows(run: Run) -> Iterator[tuple[object, ...]]:
             case entries.Dispatch():
                 attempts[entry.item] = attempts.get(entry.item, 0) + 1
                 outcome = f"sent ({entry.reason})"
+            case entries.Recall():
+                outcome = "recalled before the oracle saw it"
             case entries.Answer():
                 outcome = f"answered {entry.value!r}"
             case entries.Fault():
@@ -158,3 +160,5 @@ def attempt_rows(run: Run) -> Iterator[tuple[object, ...]]:
             attempts.get(entry.item, 0),
             outcome,
         )
+        if isinstance(entry, entries.Recall):
+            attempts[entry.item] -= 1

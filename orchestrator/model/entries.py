@@ -32,6 +32,13 @@ class Dispatch(NamedTuple):
     lease_until: float | None = None
 
 
+class Recall(NamedTuple):
+    """The run stopped while that attempt still waited for its turn, so the oracle never saw it."""
+
+    item: int
+    at: float
+
+
 class Ticket(NamedTuple):
     """The oracle's name for a job that is under way."""
 
@@ -98,6 +105,7 @@ Entry = (
     Configuration
     | Gift
     | Dispatch
+    | Recall
     | Ticket
     | Answer
     | Fault

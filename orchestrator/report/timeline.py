@@ -10,6 +10,8 @@ def event_of(entry: entries.Entry, ids: Sequence[str]) -> dict[str, object] | No
     match entry:
         case entries.Dispatch(item, reason, charge, at, _):
             return {"event": "query.sent", "item": ids[item], "reason": reason, "cost": charge, "at": at}
+        case entries.Recall(item, at):
+            return {"event": "query.recalled", "item": ids[item], "at": at}
         case entries.Answer(item, value, _, at):
             return {"event": "query.answered", "item": ids[item], "value": value, "at": at}
         case entries.Fault(item, error, outcome, at):

@@ -3,13 +3,14 @@
 import asyncio
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
+from functools import partial
 
 from aiolimiter import AsyncLimiter
 
 from orchestrator.core.problem import add_cost
-from orchestrator.model.entries import Answer, Dispatch, Fault, Ticket
+from orchestrator.model.entries import Answer, Dispatch, Fault, Recall, Ticket
 from orchestrator.model.query import InDoubtError, Pending, Query, TransientError
 from orchestrator.runtime.oracles import AsyncOracle
 from orchestrator.runtime.recorder import Recorder
@@ -37,10 +38,17 @@ class Attempts:
         # A bucket of one spaces the calls evenly, so that no second sees a burst.
         self._limiter = None if rate is None else AsyncLimiter(1, 1 / rate)
         self._clock = asyncio.get_running_loop().time
-        self.stopping = asyncio.Event()
+        self._is_stopping = False
+        self._waits: set[asyncio.Timeout] = set()
         self.spending = asyncio.Lock()
         """Held from a look at the budget until what it allowed is recorded."""
         self.short_of_money = False
+
+    def stop(self) -> None:
+        """Let the calls that are under way end, and make no more."""
+        self._is_stopping = True
+        while self._waits:
+            self._waits.pop().reschedule(self._clock())
 
     async def see_through(self, item: int, *, resumed: bool) -> bool:
         """Attempt an item until its outcome is submitted (True), or it has to stay pending."""
@@ -52,6 +60,8 @@ class Attempts:
             query = Query(run.instance.items[item], run.key(item), purchase.attempts, purchase.ticket)
             try:
                 if (outcome := await self._call(query)) is None:
+                    if query.ticket is None:
+                        await self._recorder.record(Recall(item, time.time()))
                     return False
             except Pending as job:
                 failures, waited = 0, waited + job.retry_after
@@ -79,15 +89,18 @@ class Attempts:
                 return True
 
     async def _call(self, query: Query) -> tuple[float, float] | None:
-        """The value and the seconds it took, or None if the journal failed during the wait."""
+        """The value and the seconds it took, or None if the run stopped before its turn came."""
         if self._gate is None and self._limiter is None:
             return await self._measure(query)
         async with AsyncExitStack() as limits:
-            if self._gate is not None:
-                await limits.enter_async_context(self._gate())
-            if self._limiter is not None:
-                await self._limiter.acquire()
-            return None if self._recorder.error else await self._measure(query)
+            has_turn = await self._unless_stopped(partial(self._await_turn, limits))
+            return await self._measure(query) if has_turn and not self._recorder.error else None
+
+    async def _await_turn(self, limits: AsyncExitStack) -> None:
+        if self._gate is not None:
+            await limits.enter_async_context(self._gate())
+        if self._limiter is not None:
+            await self._limiter.acquire()
 
     async def _measure(self, query: Query) -> tuple[float, float]:
         start, seconds = self._clock(), self._run.history.settings.timeout
@@ -117,18 +130,25 @@ class Attempts:
         return max(random.uniform(longest / 2, longest), getattr(error, "retry_after", None) or 0.0)
 
     async def _pause(self, seconds: float) -> bool:
-        """Sleep, unless the run is stopping. Returns whether to go on."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await self.stopping.wait()
-        return not self.stopping.is_set()
+        return await self._unless_stopped(partial(asyncio.sleep, seconds))
+
+    async def _unless_stopped(self, wait: Callable[[], Awaitable[None]]) -> bool:
+        """Wait, but only until the run stops. Returns whether to go on."""
+        if not self._is_stopping:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(None) as limit:
+                    self._waits.add(limit)
+                    try:
+                        await wait()
+                    finally:
+                        self._waits.discard(limit)
+        return not self._is_stopping
 
     async def _begin_again(self, item: int) -> bool:
         history = self._run.history
         purchase, settings = history.purchases[item], history.settings
-        if not settings.charge_retries or purchase.ticket is not None:
+        if not (cost := self._run.cost_of_retry(item)):
             return await self._recorder.record(Dispatch(item, purchase.reason, 0.0, time.time()))
-        cost = self._run.instance.items[item].cost
         async with self.spending:
             if settings.budget is not None and add_cost(history.spent, cost) > settings.budget:
                 self.short_of_money = True

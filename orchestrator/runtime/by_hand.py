@@ -4,6 +4,7 @@ import time
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import add_cost
 from orchestrator.model import entries
 from orchestrator.model.errors import InputError, some, validated
@@ -40,7 +41,7 @@ async def hand_out(run: Run, count: int, lease_seconds: float, lookahead: float 
     for item in history.pending:
         purchase = history.purchases[item]
         expired = not purchase.under_way or (purchase.lease_until or 0) <= now
-        charge = run.instance.items[item].cost if settings.charge_retries else 0.0
+        charge = run.cost_of_retry(item)
         affordable = not charge or settings.budget is None or add_cost(spent, charge) <= settings.budget
         if len(items) < count and expired and affordable and planner.knowledge.open_count:
             spent = add_cost(spent, charge)
@@ -108,16 +109,21 @@ def telling(run: Run, told: Mapping[str, float | None], *, correct: bool = False
 
 def take_back(run: Run, told: Mapping[str, float | None], *, correct: bool = False) -> Result:
     new = telling(run, told, correct=correct)
+    result = result_of(run, record_values(run, new))
+    if new and result.status == "solved":
+        announce(run, result)
+    return result
+
+
+def record_values(run: Run, new: list[entries.Entry]) -> Knowledge:
+    """Record what `telling` gave, and log the groups that it solves or reopens."""
     before = [group.solved for group in knowledge_of(run).groups]
     run.record(new)
     knowledge = knowledge_of(run)
     run.emit_turned(
         [(at, group.solved) for at, group in enumerate(knowledge.groups) if group.solved != before[at]]
     )
-    result = result_of(run, knowledge)
-    if new and result.status == "solved":
-        announce(run, result)
-    return result
+    return knowledge
 
 
 def reprieves(run: Run) -> list[entries.Entry]:

@@ -68,7 +68,7 @@ class Engine:
     def stop(self, message: str, status: str = "stopped") -> None:
         """Send nothing new, and end once the queries in flight are recorded."""
         self._ending = self._ending or (status, message)
-        self._attempts.stopping.set()
+        self._attempts.stop()
         self._news.set()
 
     async def amend(self, make_entries: Callable[[], Sequence[entries.Entry]]) -> bool:
@@ -115,7 +115,7 @@ class Engine:
                     self.is_finishing = True
                     return
             await self._news.wait()
-        self._attempts.stopping.set()
+        self._attempts.stop()
 
     async def _dispatch(self, tasks: asyncio.TaskGroup) -> None:
         history = self.run.history

@@ -22,6 +22,8 @@ class Purchase:
     ticket: str | None = None
     under_way: bool = False
     """An attempt has started and its end is not recorded: after a crash, it is in doubt."""
+    recalled: bool = False
+    """The last attempt was paid for and never made, so the next one is free."""
 
 
 class History:
@@ -60,6 +62,10 @@ class History:
                 self.failed.pop(entry.item, None)
             case entries.Fault():
                 self._fault(entry)
+            case entries.Recall():
+                purchase = self.purchases[entry.item]
+                purchase.attempts -= 1
+                purchase.under_way, purchase.recalled = False, True
             case entries.Charges(sets):
                 self.charges += sets
             case entries.Ticket(item, ticket):
@@ -91,7 +97,7 @@ class History:
             self.retries_charged = True
         purchase.attempts += 1
         purchase.cost += entry.charge
-        purchase.lease_until, purchase.under_way = entry.lease_until, True
+        purchase.lease_until, purchase.under_way, purchase.recalled = entry.lease_until, True, False
         self.spent = add_cost(self.spent, entry.charge)
         self.pending[entry.item] = None
 

@@ -116,6 +116,12 @@ def _guarantee(run: Run, *, strays: bool) -> Guarantee:
     return guarantee(history.settings.strategy, history.settings.gamma, history.choices[DRAWN_GAMMA], broken)
 
 
+def announce_decided(run: Run) -> None:
+    """Log the groups of a new run that need no query."""
+    if run.events is not None and run.events.wanted:
+        run.emit_turned([(at, True) for at, group in enumerate(knowledge_of(run).groups) if group.solved])
+
+
 def announce(run: Run, result: Result) -> None:
     """Log the closing figures."""
     ranges = {"optimum": result.optimum, **{f"error_{name}": found for name, found in result.errors}}

@@ -181,6 +181,11 @@ class Run:
     def key(self, item: int) -> str:
         return f"{self.id}-{item}"
 
+    def cost_of_retry(self, item: int) -> float:
+        purchase = self.history.purchases[item]
+        is_free = not self.history.settings.charge_retries or purchase.recalled or purchase.ticket is not None
+        return 0.0 if is_free else self.instance.items[item].cost
+
     def is_outside(self, item: int, value: float) -> bool:
         bounds = self.instance.items[item]
         return not bounds.lower <= value <= bounds.upper
