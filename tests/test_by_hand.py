@@ -74,6 +74,14 @@ def test_ids_survive_a_spreadsheet_and_never_become_formulas(batch):
     }
 
 
+def test_an_accent_is_found_however_it_was_saved():
+    solve_sync(
+        Instance(items=[{"id": name, "lower": 0, "upper": 9} for name in "éa"]), "manual", directory="run"
+    )
+    write_csv("told.csv", [{"id": "e\N{COMBINING ACUTE ACCENT}", "value": 1}])
+    assert cli("tell", "run", "told.csv", "--json")["queries"][0]["item"] == "é"
+
+
 def test_blanks_wait_and_failures_are_set_aside(batch):
     write_csv("batch.csv", [batch[0], batch[1] | {"value": ""}, batch[2] | {"value": "Failed"}])
     result = cli("tell", "run", "batch.csv", "--json")

@@ -76,7 +76,8 @@ def _against_error(figure: Figure, store: Store) -> bool:
         first.set(
             title="Mean cost, at the least γ", xlabel="share of predictions spoiled", ylabel="cost / optimum"
         )
-        first.legend(frameon=False, ncols=2)
+        first.legend(frameon=False, ncols=4, fontsize=8, loc="upper center")
+        first.set_ylim(top=1 + (first.get_ylim()[1] - 1) * 1.25)  # Room for the legend.
     for panel, strategy in zip(axes, theorems, strict=True):
         _beside_the_theorem(panel, store, strategy)
     return True

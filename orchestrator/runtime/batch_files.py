@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from unicodedata import normalize
 
 from orchestrator.formats.answers import Identify, answers_from
 from orchestrator.formats.source import Reading, Source
@@ -24,9 +25,11 @@ def identifier(run: Run) -> Identify:
     def identify(name: str, key: str) -> str:
         prefix, _, number = key.rpartition("-")
         if not (number.isdecimal() and _RUN_ID.fullmatch(prefix)):
-            if name not in run.positions:
-                raise ValueError(f"no item has the id {name!r}{suggestion(name, run.ids[:5000])}")
-            return name
+            # Some systems save an accent as a character of its own.
+            for spelling in (name, normalize("NFC", name), normalize("NFD", name)):
+                if spelling in run.positions:
+                    return spelling
+            raise ValueError(f"no item has the id {name!r}{suggestion(name, run.ids[:5000])}")
         if prefix != run.id or int(number) >= len(run.ids):
             raise ValueError(
                 "its key is from another run; to take the values all the same, delete the `key` column"
