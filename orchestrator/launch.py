@@ -1,6 +1,7 @@
 """From a request to a result: the one path that `solve`, the command line and the service take."""
 
 import asyncio
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, AsyncExitStack, nullcontext
 from dataclasses import dataclass, field
@@ -66,7 +67,9 @@ class Launch:
                 from orchestrator.cluster.backend import on_ray
 
                 oracle, planners = await stack.enter_async_context(on_ray(cluster, self.oracle, self.setup))
-            engine = Engine(self.run, oracle, planners, gate)
+            engine = Engine(
+                self.run, oracle, planners, gate, getattr(self.oracle, "most_in_flight", sys.maxsize)
+            )
             on_start(engine)
             return await engine.execute()
 
@@ -125,6 +128,7 @@ def _resume(run: Run, request: Request) -> Launch:
         )
     oracle, setup = oracle_for(chosen, run.instance, run.truth or request.values, run.history.settings.seed)
     changes = run.reconfiguration(request.settings, chosen if isinstance(chosen, OracleChoice) else None)
+    positions_and_values(request.known, run.positions, "known")
     given = telling(run, request.known)
     run.record([*changes, *(reprieves(run) if request.retry_failed else [])])
     if given:

@@ -87,6 +87,20 @@ class TestCommand(OracleContract):
                 10,
             )
 
+    async def test_a_program_that_floods_its_output_can_be_timed_out(self):
+        assert (await solve(all_needed(2), "command:yes {id}", timeout=0.3, retries=0)).status == "blocked"
+
+    async def test_a_child_that_is_left_running_does_not_hold_up_the_value(self):
+        result = await solve(all_needed(2), "command:sh -c 'sleep 300 & echo $! > \"$0\"; echo 5' {id}")
+        for name in ("i0", "i1"):
+            psutil.Process(int(Path(name).read_text())).kill()
+        assert [query.value for query in result.queries] == [5, 5]
+
+    async def test_a_secret_that_it_prints_is_blanked_out(self, monkeypatch):
+        monkeypatch.setenv("PLAIN", "s3cr3t\r")
+        result = await solve(all_needed(2), "command:sh -c 'echo bad $0 >&2; exit 1' ${PLAIN} {id}")
+        assert {fault.error for fault in result.faults} == {"the program exited with 1: bad ***"}
+
     @pytest.mark.parametrize(("code", "attempts"), [(1, 1), (75, 3)])
     async def test_only_a_temporary_failure_is_retried(self, code, attempts):
         result = await solve(
@@ -145,6 +159,7 @@ class TestVisa(OracleContract):
         }
         dialogues = [
             {"q": "CONF:RES"},
+            {"q": "*IDN?", "r": "Test,meter"},
             *({"q": q, "r": r} for q, r in (replies | {"OVER? r1": "9.9E37"}).items()),
         ]
         meter = {"eom": {"GPIB INSTR": {"q": "\n", "r": "\n"}}, "dialogues": dialogues}
@@ -195,6 +210,34 @@ async def test_which_replies_are_retried(status, attempts):
     assert (result.status, len(result.faults)) == ("blocked", 2 * attempts)
 
 
+@pytest.mark.parametrize(
+    ("poll", "submissions"),
+    [((401, None), 2), ((200, {"status": "done"}), 2), ((404, None), 4), ((200, {"status": "failed"}), 4)],
+)
+async def test_a_job_is_submitted_again_only_if_the_api_says_that_it_is_lost(poll, submissions):
+    posts = []
+
+    def respond(request):
+        if request.command == "POST":
+            posts.append(request.body)
+            return 202, {"id": request.body["id"]}, {}
+        return *poll, {}
+
+    with api(respond) as url:
+        options = {"body": {"id": "{id}", "tokenizer": "x"}, "poll_url": url + "/{job}", "poll_seconds": 0}
+        settings = {"oracle_options": options, "directory": "run", "backoff": 0, "retry_failed": True}
+        assert (await solve(all_needed(2), url, **settings)).status == "blocked"
+        poll = 200, 5
+        assert (await solve(all_needed(2), url, **settings)).status == "solved"
+    assert len(posts) == submissions
+
+
+async def test_a_client_that_cannot_start_is_explained(monkeypatch):
+    monkeypatch.setenv("SSL_CERT_FILE", "missing.pem")
+    with api(pytest.fail) as url, pytest.raises(InputError, match="SSL_CERT_FILE"):
+        await solve(all_needed(2), url + "/{id}")
+
+
 def test_a_secret_is_sent_and_never_stored():
     def respond(request):
         is_right = request.headers["Authorization"] == "Bearer s3cr/et" and request.path.endswith(
@@ -235,6 +278,8 @@ def test_a_secret_is_sent_and_never_stored():
         ("http://127.0.0.1/{id}?api_key=abc", {}, "secret"),
         ("http://me:pass@127.0.0.1/{id}", {}, "secret"),
         ("http://127.0.0.1/{id}", {"headers": {"Authorization": "Bearer abc"}}, "secret"),
+        ("http://127.0.0.1/{id}", {"headers": {"Subscription-Key": "abc"}}, "secret"),
+        ("http://127.0.0.1/{id}", {"headers": {"X-Operator": "é"}}, "ASCII"),
         ("command:no-such-program {id}", {}, "not found"),
         ("command:{id}", {}, "not the program"),
         ("python:no_such_module:f", {}, "working directory"),

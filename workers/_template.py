@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
+from urllib.parse import quote
 
 from orchestrator import InputError, Instance, Query
 
@@ -14,7 +15,7 @@ def fill(template: str, fields: Mapping[str, object], encode: Callable[[str], st
 
     def replace(match: re.Match[str]) -> str:
         if match["variable"]:
-            return encode(os.environ[match["variable"]])
+            return encode(_variable(match["variable"]))
         return encode(str(fields[match["name"]])) if match["name"] else match[0][0]
 
     return _FIELD.sub(replace, template)
@@ -31,7 +32,7 @@ def names_in(templates: Iterable[str], kind: str = "name") -> set[str]:
 def check(templates: Collection[str], instance: Instance, also: Collection[str] = ()) -> None:
     """Refuse, before any query, a template that some item could not fill."""
     for variable in sorted(names_in(templates, "variable")):
-        if not os.environ.get(variable):
+        if not _variable(variable):
             raise InputError(f"oracle: the environment variable {variable} is not set")
     for name in sorted(names_in(templates) - {"id", "key", *also}):
         for item in instance.items:
@@ -46,5 +47,12 @@ def check(templates: Collection[str], instance: Instance, also: Collection[str] 
 def conceal(text: str, templates: Iterable[str]) -> str:
     """Blank out whatever the templates take from the environment."""
     for variable in names_in(templates, "variable"):
-        text = text.replace(os.environ[variable], "***")
+        secret = _variable(variable)
+        for form in (secret, quote(secret, safe=""), repr(secret)[1:-1], *secret.splitlines()):
+            text = text.replace(form, "***") if form else text
     return text
+
+
+def _variable(name: str) -> str:
+    # A file of variables that was saved on Windows leaves a carriage return on each.
+    return os.environ.get(name, "").strip()

@@ -5,7 +5,7 @@ import os
 import shlex
 import shutil
 import signal
-from contextlib import suppress
+from contextlib import closing, suppress
 
 from pydantic import Field
 
@@ -14,6 +14,8 @@ from workers import _template
 from workers._options import Options
 
 _TAIL_BYTES = 8192
+# A child that the program left running may hold its output open for ever.
+_OUTPUT_GRACE_SECONDS = 2
 _TEMPORARY_FAILURE = 75  # EX_TEMPFAIL
 
 
@@ -44,22 +46,25 @@ class Command:
 
     async def __call__(self, query: Query) -> float:
         fields = _template.fields_of(query)
-        process = await asyncio.create_subprocess_exec(
+        transport, program = await asyncio.get_running_loop().subprocess_exec(
+            _Program,
             *(_template.fill(word, fields) for word in self._words),
             stdin=asyncio.subprocess.DEVNULL,
-            stdout=asyncio.subprocess.PIPE,
-            stderr=asyncio.subprocess.PIPE,
             # Its own session spares it the first Ctrl-C, and lets a time-out reach its children.
             start_new_session=True,
         )
-        try:
-            output, complaint = await asyncio.gather(_last_line(process.stdout), _last_line(process.stderr))
-            code = await process.wait()
-        except asyncio.CancelledError:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-            await process.wait()
-            raise
+        with closing(transport):
+            try:
+                await program.exited.wait()
+            except asyncio.CancelledError:
+                with suppress(ProcessLookupError):
+                    os.killpg(transport.get_pid(), signal.SIGKILL)
+                await program.exited.wait()
+                raise
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_OUTPUT_GRACE_SECONDS):
+                    await program.fell_silent.wait()
+        code, output, complaint = transport.get_returncode(), program.last_line(1), program.last_line(2)
         if code:
             kind = TransientError if code in self._options.retry_exit_codes else CommandError
             raise kind(
@@ -73,12 +78,24 @@ class Command:
             ) from None
 
 
-async def _last_line(stream: asyncio.StreamReader | None) -> str:
-    """Only the tail is kept: a simulation may print gigabytes."""
-    tail = b""
-    while stream is not None and (chunk := await stream.read(1 << 16)):
-        tail = (tail + chunk)[-_TAIL_BYTES:]
-    return (tail.decode(errors="replace").strip().splitlines() or [""])[-1].strip()
+class _Program(asyncio.SubprocessProtocol):
+    """asyncio's own `Process.wait` waits for the pipes too, and so for any child that holds them."""
+
+    def __init__(self) -> None:
+        self.exited, self.fell_silent = asyncio.Event(), asyncio.Event()
+        self._tails = {1: b"", 2: b""}  # Only these are kept: a simulation may print gigabytes.
+
+    def pipe_data_received(self, fd: int, data: bytes) -> None:
+        self._tails[fd] = (self._tails[fd] + data)[-_TAIL_BYTES:]
+
+    def process_exited(self) -> None:
+        self.exited.set()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.fell_silent.set()
+
+    def last_line(self, fd: int) -> str:
+        return (self._tails[fd].decode(errors="replace").strip().splitlines() or [""])[-1].strip()
 
 
 def create(setup: OracleSetup) -> Command:

@@ -17,7 +17,8 @@ from workers._options import Options
 
 _MOST_REPLY_BYTES = 16 * 2**20
 _SECRET_NAME = re.compile(
-    r"authorization|cookie|token|secret|passw|api[-_]?key|^key$|signature", re.IGNORECASE
+    r"authorization|auth$|cookie|token(?!i[sz]|s)|secret|passw|(api|access)_?key|(^|-)key$|signature",
+    re.IGNORECASE,
 )
 
 
@@ -43,6 +44,10 @@ class HttpError(Exception):
     pass
 
 
+class JobError(Exception):
+    """The API itself says that the job failed, or that it knows no such job."""
+
+
 class Http:
     def __init__(self, setup: OracleSetup) -> None:
         self._url, self._options = setup.spec, (options := setup.parse_options(HttpOptions))
@@ -56,6 +61,9 @@ class Http:
                     f"oracle: {name!r} looks like a secret, and would be stored with the run; "
                     "put it in an environment variable, and write ${NAME} in single quotes"
                 )
+        for name, text in options.headers.items():
+            if not ((name + text).isascii() and (name + text).isprintable()):
+                raise InputError(f"oracle option headers: {name!r} may hold only printable ASCII")
         self._templates = [*urls, *(text for _, text in named)]
         _template.check(self._templates, setup.instance, also=["job"] if options.poll_url else [])
         if options.poll_url and "job" not in _template.names_in([options.poll_url]):
@@ -68,10 +76,16 @@ class Http:
 
     async def __aenter__(self) -> Self:
         # The run sets the limits. httpx's own, 5 s a read and 100 connections, would undercut them.
-        self._client = httpx.AsyncClient(
-            timeout=httpx.Timeout(None, connect=10),
-            limits=httpx.Limits(max_connections=None, max_keepalive_connections=64),
-        )
+        try:
+            self._client = httpx.AsyncClient(
+                timeout=httpx.Timeout(None, connect=10),
+                limits=httpx.Limits(max_connections=None, max_keepalive_connections=64),
+            )
+        except (OSError, ImportError, ValueError, httpx.InvalidURL) as error:
+            raise InputError(
+                f"oracle: the HTTP client cannot start ({type(error).__name__}); check the variables "
+                "SSL_CERT_FILE and *_PROXY. A SOCKS proxy needs the package httpx[socks]"
+            ) from None
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -81,8 +95,14 @@ class Http:
     async def __call__(self, query: Query) -> float:
         options, fields = self._options, _template.fields_of(query)
         if options.poll_url and query.ticket is not None:
-            reply, wait = await self._request("GET", options.poll_url, fields | {"job": query.ticket}, None)
-            return self._job_value(reply, query.ticket, wait)
+            try:
+                reply, wait = await self._request(
+                    "GET", options.poll_url, fields | {"job": query.ticket}, None
+                )
+                return self._job_value(reply, query.ticket, wait)
+            except HttpError as error:
+                # The job may well be fine. A passing fault keeps its ticket, so it is not bought again.
+                raise TransientError(str(error)) from None
         method = options.method or ("GET" if options.body is None else "POST")
         reply, wait = await self._request(method, self._url, fields, _filled(options.body, fields))
         if not options.poll_url:
@@ -95,7 +115,7 @@ class Http:
         options = self._options
         status = str(_at(reply, options.status_path)).lower()
         if status in map(str.lower, options.failed_statuses):
-            raise HttpError(f"the job ended as {status!r}")
+            raise JobError(f"the job ended as {status!r}")
         if options.done_statuses:
             is_done = status in map(str.lower, options.done_statuses)
         else:
@@ -135,6 +155,8 @@ class Http:
                         raise HttpError("the reply is larger than 16 MiB")
         except (httpx.LocalProtocolError, httpx.InvalidURL, httpx.UnsupportedProtocol):
             raise HttpError("the request is not valid HTTP; check the URL and the headers") from None
+        except httpx.RemoteProtocolError:  # Its text quotes the reply, which may echo a secret.
+            raise TransientError("the connection ended early, or the reply is not valid HTTP") from None
         except httpx.RequestError as error:
             raise TransientError(
                 f"{type(error).__name__}: {_template.conceal(str(error), self._templates)}"
@@ -145,6 +167,8 @@ class Http:
         )
         if response.status_code in self._options.retry_statuses:
             raise TransientError(verdict, retry_after=wait)
+        if url == self._options.poll_url and response.status_code in (404, 410):
+            raise JobError(f"{verdict}, for the job")
         if not response.is_success:
             raise HttpError(
                 verdict

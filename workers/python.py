@@ -26,6 +26,8 @@ def create(setup: OracleSetup) -> Oracle:
             if is_absent
             else f"{type(error).__name__}: {error}"
         )
+        if isinstance(error, ModuleNotFoundError):
+            cause += "; run from the folder that holds it, or add that folder to PYTHONPATH"
         raise InputError(f"oracle: the module {module_name!r} cannot be imported: {cause}") from None
     try:
         function: Oracle = attrgetter(name)(module)

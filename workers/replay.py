@@ -20,8 +20,9 @@ class Replay:
         ]
         if missing:
             raise InputError(
-                f"oracle: {setup.spec!r} answers from the `value` column, which is blank for "
-                f"{len(missing):,} items, such as {missing[0]!r}; fill it in, or choose a real oracle"
+                f"oracle: {setup.spec!r} answers from the `value` column (in Python or the service, from "
+                f"`values`), which is blank for {len(missing):,} items, such as {missing[0]!r}; "
+                "fill it in, or choose a real oracle"
             )
         self.values = setup.values
 

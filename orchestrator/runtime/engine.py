@@ -6,6 +6,7 @@ flight, and the journal names them.
 """
 
 import asyncio
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -46,11 +47,29 @@ def intents(
     return new
 
 
+def _lost_attempts(run: Run) -> list[entries.Entry]:
+    """A record of the attempts that an earlier process left in flight, with no job to pick up."""
+    history = run.history
+    recorded = {(item, attempt) for item, attempt, _ in history.faults}
+    return [
+        entries.Fault(item, "the process ended with this attempt in flight", "doubt", time.time())
+        for item in history.pending
+        if (purchase := history.purchases[item]).under_way
+        and (purchase.ticket, purchase.lease_until) == (None, None)
+        and (item, purchase.attempts) not in recorded
+    ]
+
+
 class Engine:
     def __init__(
-        self, run: Run, oracle: AsyncOracle, planners: PlannerFactory = LocalPlanner, gate: Gate | None = None
+        self,
+        run: Run,
+        oracle: AsyncOracle,
+        planners: PlannerFactory = LocalPlanner,
+        gate: Gate | None = None,
+        most_in_flight: int = sys.maxsize,
     ) -> None:
-        self.run, self._planners = run, planners
+        self.run, self._planners, self._most_in_flight = run, planners, most_in_flight
         self._recorder = Recorder(run, self._hear)
         self._attempts = Attempts(run, oracle, self._recorder, gate)
         self._planner: Planner | None = None
@@ -90,7 +109,7 @@ class Engine:
             if history.settings.in_doubt == "retry" or not purchase.under_way or purchase.ticket is not None:
                 self._resumable.append(item)
         try:
-            if await self._recorder.record(entries.Opening(time.time())):
+            if await self._recorder.record(*_lost_attempts(self.run), entries.Opening(time.time())):
                 async with asyncio.TaskGroup() as tasks:
                     await self._dispatch_until_done(tasks)
                 await self._recorder.record(entries.Closing(*self._conclusion(), time.time()))
@@ -149,7 +168,8 @@ class Engine:
         return planner
 
     def _free_slots(self) -> int:
-        return 0 if self._ending else max(0, self.run.history.settings.concurrency - len(self.flying))
+        slots = min(self.run.history.settings.concurrency, self._most_in_flight)
+        return 0 if self._ending else max(0, slots - len(self.flying))
 
     def _launch(self, tasks: asyncio.TaskGroup, item: int, *, resumed: bool) -> None:
         self.flying.add(item)
@@ -190,7 +210,7 @@ class Engine:
         if self._ending is not None:
             return self._ending
         if self.latest.short_of_money or self._attempts.short_of_money:
-            return "budget", f"the budget of {history.settings.budget:g} allows no further query"
+            return "budget", f"the next query does not fit the budget of {history.settings.budget:g}"
         if history.pending:
             return (
                 "waiting",

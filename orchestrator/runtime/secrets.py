@@ -14,8 +14,9 @@ def describe_error(error: BaseException) -> str:
     """One safe line: values of environment variables with telling names are blanked out."""
     text = _URL_PASSWORD.sub("***@", str(error))
     for name, value in os.environ.items():
-        if len(value) >= _SHORTEST_SECRET and _SECRET_NAME.search(name):
-            text = text.replace(value, "***").replace(quote(value, safe=""), "***")
+        if len(secret := value.strip()) >= _SHORTEST_SECRET and _SECRET_NAME.search(name):
+            for form in (secret, quote(secret, safe="", errors="replace"), repr(secret)[1:-1]):
+                text = text.replace(form, "***")
     text = " ".join(text.encode(errors="replace").decode().split())[:_LONGEST_TEXT]
     if text and type(error).__module__.startswith(("orchestrator.", "workers.")):
         return text

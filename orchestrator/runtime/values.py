@@ -22,13 +22,17 @@ def as_value(reply: object) -> float | None:
     return reply if -LARGEST_NUMBER <= reply <= LARGEST_NUMBER else None
 
 
-def positions_and_values(values: Mapping[str, object], positions: Mapping[str, int]) -> dict[int, float]:
-    """Checked values, by the position of their item."""
+def positions_and_values(
+    values: Mapping[str, object], positions: Mapping[str, int], field: str = "values"
+) -> dict[int, float]:
+    """Checked values, by the position of their item. `field` is their name in a message."""
+    if not hasattr(values, "items"):
+        raise InputError(f"{field}: give a mapping from ids to values; read_values makes one from a file")
     if strangers := [name for name in values if name not in positions]:
-        raise InputError(f"values: no item has the id {some(strangers)}")
+        raise InputError(f"{field}: no item has the id {some(strangers)}")
     checked = {}
     for name, reply in values.items():
         if (value := as_value(reply)) is None:
-            raise InputError(f"values: {reply!r:.40}, for {name!r}, is not a finite number")
+            raise InputError(f"{field}: {reply!r:.40}, for {name!r}, is not a finite number")
         checked[positions[name]] = value
     return checked

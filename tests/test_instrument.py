@@ -1,0 +1,56 @@
+"""The VISA oracle against an instrument on a real socket, whose reading is its channel's number."""
+
+import asyncio
+import threading
+import time
+from socketserver import StreamRequestHandler, ThreadingTCPServer
+
+import pytest
+
+from orchestrator import Instance, solve
+
+
+class Multiplexer(StreamRequestHandler):
+    def handle(self):
+        for line in self.rfile:
+            command, _, channel = line.strip().partition(b" ")
+            if command == b"CLOSE":
+                self.server.channel = channel
+            elif command == b"READ?":
+                time.sleep(self.server.delays.pop(0) if self.server.delays else 0)
+                self.wfile.write(self.server.channel + b"\n")
+            else:
+                self.wfile.write(b"Test,multiplexer\n")
+
+
+@pytest.fixture
+def meter():
+    with ThreadingTCPServer(("127.0.0.1", 0), Multiplexer) as server:
+        server.daemon_threads, server.delays = True, []
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+async def read_all(meter, channels, options, **settings):
+    instance = Instance(items=[{"id": channel, "lower": 0, "upper": 99} for channel in channels])
+    spec = f"visa:TCPIP::127.0.0.1::{meter.server_address[1]}::SOCKET"
+    options = {"library": "@py", "setup": ["CLOSE {id}"], **options}
+    result = await solve(instance, spec, oracle_options=options, backoff=0, **settings)
+    assert {query.item: query.value for query in result.queries} == {str(each): each for each in channels}
+    return result
+
+
+@pytest.mark.parametrize("delay", [0.6, 1.5])
+async def test_a_late_reply_never_passes_for_another_items_value(meter, delay):
+    meter.delays = [0, delay]
+    assert (await read_all(meter, range(1, 7), {"timeout": 0.3}, retries=20)).faults
+
+
+async def test_two_runs_take_turns(meter):
+    options = {"settling": 0.03}
+    await asyncio.gather(read_all(meter, range(1, 7), options), read_all(meter, range(11, 17), options))
+
+
+async def test_no_query_spends_its_time_limit_in_a_queue(meter):
+    assert not (await read_all(meter, range(1, 13), {"settling": 0.25}, timeout=2, concurrency=12)).faults
