@@ -144,3 +144,15 @@ def test_the_solver_agrees_with_a_clique_search_and_its_bound_is_sound_without_t
 def test_folding_alone_solves_a_long_cycle():
     kernel = Kernel(nx.cycle_graph(5001).edges, dict.fromkeys(range(5001), 1.0))
     assert (kernel.edges(), kernel.offset, len(kernel.lift(()))) == ([], 2501, 2501)
+
+
+@pytest.mark.parametrize("price", [1e6, 1e10, 1e14])
+def test_a_forbidding_price_does_not_blur_the_cover(price):
+    for seed in range(6):
+        graph = nx.gnp_random_graph(30, 0.3, seed)
+        weights = {v: price if v == 0 else 1.0 + v % 3 for v in graph}
+        complement = nx.complement(graph)
+        nx.set_node_attributes(complement, {v: int(weight) for v, weight in weights.items()}, "weight")
+        best = sum(weights.values()) - nx.max_weight_clique(complement)[1]
+        cover = minimum_cover(list(graph.edges), weights, 60)
+        assert cover.lower_bound == best if cover.proven else cover.lower_bound <= best

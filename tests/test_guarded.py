@@ -139,3 +139,19 @@ async def test_a_slow_query_holds_up_only_what_depends_on_it():
 async def test_auto(question, expected):
     instance = Instance(items=[{"id": name, "lower": 0, "upper": 1} for name in "ab"], **question)
     assert (await solve(instance, lambda _: 0.5)).strategy == expected
+
+
+async def test_a_hopeless_group_neither_stalls_a_sort_nor_asks_for_money():
+    for seed in range(150):
+        rng = random.Random(seed)
+        starts = [rng.randint(0, 50) for _ in range(30)]
+        intervals = [(lo, lo + rng.randint(1, 20)) for lo in starts]
+        values = [rng.uniform(*interval) for interval in intervals]
+        groups = [rng.sample(range(30), rng.randint(2, 15)) for _ in range(5)]
+        case = Case(intervals, values, values, groups, goal="sort", costs=rng.choices([1, 2, 5], k=30))
+
+        async def oracle(query, case=case):
+            return case.named_values[query.item.id] / (int(query.item.id) > 2)
+
+        result = await solve(case.instance, oracle, budget=(budget := rng.randint(5, 70)))
+        assert result.status != "budget" or budget - result.spent < 5, seed

@@ -13,6 +13,8 @@ from orchestrator.core.knowledge import linked_sets
 Edge = tuple[int, int]
 # Up to here a direct search is quicker than setting up the solver.
 _MOST_EDGES_SEARCHED = 30
+# Beyond this the solver cannot tell the cheapest items apart, so it proves only a bound.
+_WIDEST_COST_RATIO = 1e8
 
 
 class Cover(NamedTuple):
@@ -95,11 +97,13 @@ def _integer_program(
 
     vertices, ends = np.unique(np.array(edges).ravel(), return_inverse=True)
     costs = np.array([weights[vertex] for vertex in vertices.tolist()])
-    scale = costs.max()  # The solver's tolerances are absolute, and it takes 1e20 for infinity.
+    # The solver's tolerances are absolute, and it takes 1e20 for infinity.
+    unit = float(np.clip(costs.min(), costs.max() / _WIDEST_COST_RATIO, costs.max() / 1e3))
+    blur = 0.0 if unit <= costs.min() else 1e-6 * unit * len(vertices)
     size, rows = len(vertices), len(edges)
     model = highspy.HighsLp()
     model.num_col_, model.num_row_ = size, rows
-    model.col_cost_ = costs / scale * 1e3
+    model.col_cost_ = costs / unit
     model.col_lower_, model.col_upper_ = np.zeros(size), np.ones(size)
     model.row_lower_, model.row_upper_ = np.ones(rows), np.full(rows, highspy.kHighsInf)
     model.integrality_ = [highspy.HighsVarType.kInteger] * size
@@ -122,6 +126,6 @@ def _integer_program(
     found = set(vertices[taken].tolist()) if len(taken) == size else set()
     valid = all(a in found or b in found for a, b in edges)
     best = min([found, start] if valid else [start], key=lambda cover: _weight(cover, weights))
-    if valid and solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+    if valid and not blur and solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
         return Cover(best, _weight(best, weights), True)
-    return Cover(best, max(0.0, solver.getInfo().mip_dual_bound) * scale / 1e3, False)
+    return Cover(best, max(0.0, solver.getInfo().mip_dual_bound * unit - blur), False)

@@ -146,6 +146,11 @@ class Selection:
                 yield order[at]
                 at += 1
 
+    def count_starting(self, start: float, end: float) -> int:
+        """How many members were given a lower bound from `start` up to, and without, `end`."""
+        order, lower = self._by_lower, self._bounds.lower.__getitem__
+        return bisect_left(order, end, key=lower) - bisect_left(order, start, key=lower)
+
     def contends(self, item: int) -> bool:
         """Whether the value of this unknown item could still change this group's answer."""
         return (

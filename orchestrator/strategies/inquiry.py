@@ -78,7 +78,7 @@ class Inquiry:
         self.proposal = Proposal()
         self._spent = 0.0
         self._budget: float | None = None
-        self._short_of_money = False
+        self._unaffordable: dict[int, None] = {}
         self._lost_in: dict[int, list[int]] = {}
         for item in self.failed:
             self._note_lost(item)
@@ -95,7 +95,7 @@ class Inquiry:
     def can_afford(self, item: int) -> bool:
         if self._budget is None or add_cost(self._spent, self.cost[item]) <= self._budget:
             return True
-        self._short_of_money = True
+        self._unaffordable[item] = None
         return False
 
     def send(self, item: int, reason: Reason) -> bool:
@@ -156,13 +156,19 @@ class Inquiry:
         if self._task is not None and self._task.done():
             self._task.result()
         proposal.open_groups, proposal.floor = self.knowledge.open_count, self.floor
-        proposal.short_of_money |= self._short_of_money
+        proposal.short_of_money |= self._lacks_money()
         return proposal
 
     async def close(self) -> None:
         if self._task is not None:
             self._task.cancel()
             await asyncio.wait([self._task])
+
+    def _lacks_money(self) -> bool:
+        # More money is no help for an item whose groups a failure has since made hopeless.
+        while self.failed and self._unaffordable and not self.is_wanted(next(reversed(self._unaffordable))):
+            self._unaffordable.popitem()
+        return bool(self._unaffordable)
 
     def _hand_back(self) -> None:
         if self._strategy_done is not None and not self._strategy_done.done():

@@ -45,7 +45,10 @@ class Advisor(ABC):
 
     @abstractmethod
     def obligations(self, front: int) -> list[tuple[int, ...]]:
-        """Witness sets that the front must meet to get on; none while it waits for a reply."""
+        """Witness sets that the front must meet to get on; none while it waits for a reply.
+
+        Every fresh member must be wanted, or the policy would make the same plan for ever.
+        """
 
     @abstractmethod
     def chance(self, item: int) -> float:

@@ -97,9 +97,18 @@ class BestAdvisor(Advisor):
             if rival == item:
                 continue
             if lo[rival] < low:
-                none_below *= above(rival, low, rough)
+                none_below *= (clear := above(rival, low, rough))
+                # With a tolerance, a crowd may start just above the item. One then speaks for the rest.
+                if (
+                    is_crowd := self.bounds.tolerance
+                    and lo[rival] >= lo[item]
+                    and (later := later + 1) > MOST_RIVALS
+                ):
+                    none_below *= clear ** group.count_starting(lo[rival], low)
                 if none_below < least:
                     return 0.0
+                if is_crowd:
+                    break
             elif none_within < _NEGLIGIBLE or lo[rival] >= high or (later := later + 1) > MOST_RIVALS:
                 break
             if none_within >= _NEGLIGIBLE:

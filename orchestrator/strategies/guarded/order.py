@@ -1,7 +1,7 @@
 """Advice for sorting."""
 
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 from orchestrator.core.error_model import ErrorModel
 from orchestrator.strategies.guarded.advisor import Advisor
@@ -17,7 +17,11 @@ class OrderAdvisor(Advisor):
         self._watchers: dict[int, set[int]] = {}
 
     def _rivals(self, item: int) -> list[int]:
-        return list(dict.fromkeys(islice(self.knowledge.partners(item), _MOST_RIVALS)))
+        if self.bounds.known[item]:
+            return []
+        groups = filter(self.inquiry.worth_pursuing, self.knowledge.groups_of[item])
+        partners = chain.from_iterable(self.knowledge.groups[index].partners(item) for index in groups)
+        return list(dict.fromkeys(islice(partners, _MOST_RIVALS)))
 
     def fronts_in(self, group: int) -> Iterable[int]:
         return self.knowledge.groups[group].contenders()

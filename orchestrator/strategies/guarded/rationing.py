@@ -41,7 +41,7 @@ class Rationing:
         starting: list[int] = []
         while self._waiting:
             index = self._waiting[-1]
-            if self._inquiry.knowledge.groups[index].solved:
+            if not self._inquiry.worth_pursuing(index):
                 self._expected[index] = 0.0
             elif self._committed + self._expected[index] > self._inquiry.money and (
                 starting or not at_least_one
