@@ -10,7 +10,7 @@ from typing import Any, Literal, TypedDict, TypeVar, Unpack
 from orchestrator.core.evaluation import evaluate_problem
 from orchestrator.core.problem import Problem
 from orchestrator.launch import Request, cluster_at, prepare
-from orchestrator.model.errors import InputError
+from orchestrator.model.errors import InputError, suggestion
 from orchestrator.model.instance import Instance
 from orchestrator.model.query import Oracle, Query
 from orchestrator.model.result import Evaluation, Result
@@ -84,6 +84,11 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         StorageError: If the directory is damaged, in use or full.
     """
     settings: dict[str, Any] = dict(options)
+    for name in settings:
+        if name in Instance.model_fields:
+            raise InputError(f"{name}: it belongs to the Instance, or to read_instance")
+        if name not in (known := SolveOptions.__annotations__):
+            raise InputError(f"{name}: no such option{suggestion(name, known) or '; see help(solve)'}")
     directory, ray, resources = (settings.pop(name, None) for name in ("directory", "ray", "resources"))
     oracle_options = dict(settings.pop("oracle_options", {}))
     if not isinstance(instance, Instance):
@@ -134,7 +139,10 @@ def ask(directory: PathLike, count: int = 8, *, lease: float = DEFAULT_LEASE_SEC
 
 
 def tell(directory: PathLike, values: Mapping[str, float | None], *, correct: bool = False) -> Result:
-    """Give a stored run values by id, None for one that failed. `correct` replaces earlier ones."""
+    """Give a stored run values by id, None for one that failed.
+
+    With `correct`, they replace earlier ones, and None withdraws one.
+    """
     with Run.open(Path(directory)) as run:
         return take_back(run, values, correct=correct)
 

@@ -103,3 +103,34 @@ def test_a_faulty_batch_is_refused_whole(batch, change, message):
     write_csv("batch.csv", [first, second | change])
     assert message in cli("tell", "run", "batch.csv", code=2).stderr
     assert not status("run").queries
+
+
+def test_a_value_told_under_the_wrong_id_can_be_withdrawn():
+    solve_sync(all_needed(3), "manual", directory="run")
+    (asked,) = names(ask("run", 1))
+    other = "i1" if asked == "i0" else "i0"
+    write_csv("told.csv", [{"id": other, "value": 4}, {"id": asked, "value": 5}])
+    assert f"never asked for: '{other}';" in cli("tell", "run", "told.csv").stderr
+    write_csv("told.csv", [{"id": other, "value": "failed"}, {"id": asked, "value": "failed"}])
+    assert "--correct" in cli("tell", "run", "told.csv", code=2).stderr
+    result = cli("tell", "run", "told.csv", "--correct", "--json")
+    assert (result["queries"], result["failed"]) == ([], [asked])
+    assert [change["new"] for change in result["corrections"]] == [None, None]
+    assert other in names(ask("run", 9))
+
+
+@pytest.mark.parametrize(
+    "words", [["status", "run"], ["report", "run"], ["tell", "run", "batch.csv"], ["resume", "run"]]
+)
+def test_no_output_is_written_over_measurements(batch, words):
+    write_csv("batch.csv", batch)
+    filled = Path("batch.csv").read_bytes()
+    assert "holds something else" in cli(*words, "--out", "batch.csv", code=2).stderr
+    assert Path("batch.csv").read_bytes() == filled
+    for _ in range(2):
+        cli(*words, "--out", "output", code=3 if "resume" in words else 0)
+
+
+def test_a_known_value_cannot_contradict_the_bounds():
+    with pytest.raises(InputError, match="fix 'a' at 1"):
+        solve_sync(Instance(items=[{"id": "a", "lower": 1, "upper": 1}]), pytest.fail, known={"a": 9})

@@ -97,6 +97,11 @@ class Sittings(RuleBasedStateMachine):
         assert tell(self.directory, told, correct=True).corrections
         self.has_typos = False
 
+    @rule()
+    def withdraw(self):
+        if answered := status(self.directory).queries:
+            assert tell(self.directory, {self.rng.choice(answered).item: None}, correct=True).failed
+
     @invariant()
     def the_books_are_right(self):
         result = status(self.directory)

@@ -1,5 +1,6 @@
 """Real processes, killed at the worst moments."""
 
+import asyncio
 import json
 import re
 import resource
@@ -173,3 +174,31 @@ def test_failed_items_can_be_retried_and_every_attempt_is_visible():
     events = [json.loads(line) for line in Path("run/events.jsonl").read_text().splitlines()]
     assert sum(event["event"] == "query.failed" for event in events) == len(result["faults"])
     assert sum(event["event"] == "group.solved" for event in events) == len(result["answer"])
+
+
+async def test_a_change_that_a_kill_left_half_made_is_undone():
+    await solve(all_needed(3), lambda _: 5, directory="run")
+    killed = """if True:
+        import os, sqlite3
+        database = sqlite3.connect("run/journal.sqlite")
+        database.execute("PRAGMA cache_size = 1")
+        database.execute("UPDATE entries SET fields = zeroblob(100000)")
+        os._exit(0)
+    """
+    with started(sys.executable, "-c", killed) as process:
+        process.wait()
+    assert Path("run/journal.sqlite-journal").exists()
+    assert len(status("run").queries) == 3
+
+
+async def test_an_attempt_that_a_crash_cut_short_is_listed_once():
+    async def crash(_):
+        running.cancel()
+        await asyncio.sleep(9)
+
+    running = asyncio.create_task(solve(all_needed(2), crash, directory="run"))
+    await asyncio.wait([running])
+    for in_doubt in ("hold", "hold", "retry"):
+        result = await solve(all_needed(2), lambda _: 5, directory="run", in_doubt=in_doubt)
+    assert result.status == "solved"
+    assert sorted((fault.item, fault.attempt) for fault in result.faults) == [("i0", 1), ("i1", 1)]

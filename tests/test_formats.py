@@ -259,3 +259,18 @@ def test_the_schemas_describe_real_documents():
     jsonschema.validate(solve_sync(EXPECTED, lambda _: 1).model_dump(mode="json"), result)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate({"items": [{"id": "a"}]}, instance)
+
+
+@pytest.mark.parametrize(
+    ("groups", "message"),
+    [
+        (["Pd", "pd", "Pd"], "two groups"),
+        (["Pd", "Ni", "Pd, Ni"], "join several"),
+        ("xyz", "nothing to compare"),
+    ],
+)
+def test_a_slip_in_the_groups_is_pointed_out(groups, message):
+    rows = [f'{at},0,1,"{group}"' for at, group in enumerate(groups)]
+    Path("t.csv").write_text("\n".join(["id,lower,upper,groups", *rows]))
+    with pytest.warns(InputWarning, match=message):
+        read_instance("t.csv")

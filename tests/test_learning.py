@@ -179,3 +179,27 @@ def test_plan_brackets_the_real_run_and_never_reads_the_values():
     assert forecast["floor"] <= result["optimum"]["lower"]
     assert set(forecast["needed"]) <= {query["item"] for query in result["queries"]}
     assert forecast["everything"] == {"queries": 360, "cost": 360, "rounds": 45}
+
+
+def test_bounds_stay_narrow_far_from_zero_and_slips_are_named():
+    rng, offset = random.Random(0), 9e9
+    rows = [
+        {"id": at, "prediction": offset + at, "value": offset + at + rng.uniform(-0.1, 0.1)}
+        for at in range(99)
+    ]
+    rows[7]["value"] += 50
+    write_csv("past.csv", rows)
+    write_csv("new.csv", [{"id": name, "prediction": offset} for name in ("new", "3")])
+    warned = cli("calibrate", "new.csv", "--past", "past.csv", "--out", "out.csv").stderr
+    assert "past.csv, row 9, column value" in warned
+    assert "values for '3', which a run would measure again" in warned
+    assert all(0.1 < float(row["upper"]) - float(row["lower"]) < 0.21 for row in read_csv("out.csv"))
+    assert (
+        "your measurements"
+        in cli("calibrate", "new.csv", "--past", "past.csv", "--out", "past.csv", code=2).stderr
+    )
+
+
+def test_a_history_with_a_row_an_item_is_explained():
+    with pytest.raises(InputError, match="transpose"):
+        read_history(Source("history", b"id,d1,d2\na,1,2\nb,2,3\nc,4,5\n"), Reading(), ["a", "b", "c"])

@@ -264,3 +264,10 @@ def test_schemathesis_finds_no_server_error():
         done = subprocess.run([*command, *flags], capture_output=True, text=True, timeout=240)
         assert done.returncode == 0, done.stdout[-5000:]
         assert httpx.get(client.base_url.join("/healthz")).is_success
+
+
+def test_a_boolean_is_no_value_and_a_misspelt_parameter_is_refused(client):
+    refused = client.post(f"{submit(client)}/tell", json={"values": {next(iter(YIELDS)): False}})
+    assert refused.status_code == 422
+    refused = client.post("/v1/tables?gaol=max", content=CATALYSTS.read_bytes())
+    assert (refused.status_code, refused.json()["field"]) == (422, "gaol")

@@ -45,7 +45,7 @@ def test_a_sweep_has_a_row_a_cell_and_draws_its_plots():
             ] == "paths"
     assert all(
         Path("out", f"{name}.png").read_bytes().startswith(b"\x89PNG")
-        for name in ("error", "tradeoff", "rounds")
+        for name in ("error", "tradeoff", "gamma", "rounds")
     )
     assert "another spec" in str(sweep(SPEC.replace("seeds = 2", "seeds = 3")).exception)
 

@@ -64,7 +64,7 @@ def tell(
         Path, Argument(metavar="FILE", help="A table with id and value. Write `failed` for a lost sample.")
     ],
     correct: Annotated[
-        bool, Option("--correct", help="Replace values that were told wrongly before.")
+        bool, Option("--correct", help="Replace values that were told wrongly; `failed` withdraws one.")
     ] = False,
     out: o.Answers = None,
     as_json: o.Json = False,
@@ -74,18 +74,27 @@ def tell(
     sheet: o.Sheet = None,
 ) -> None:
     """Give a run the values that were measured."""
-    from orchestrator.cli.summary import present
+    from orchestrator.cli.summary import check_out, present
     from orchestrator.formats.answers import answers_from
     from orchestrator.formats.source import Source
     from orchestrator.runtime.batch_files import identifier
     from orchestrator.runtime.by_hand import take_back
     from orchestrator.runtime.run import Run
 
+    check_out(out)
     with Run.open(directory) as run:
         told = answers_from(Source.of(file), o.reading(column, encoding, decimal, sheet), identifier(run))
         if not told:
             note(f"warning: the `value` column of {file} is blank; was the file saved?")
+        earlier = set(run.history.values)
         result = take_back(run, told, correct=correct)
+    unasked = sorted(run.history.values.keys() - earlier - run.history.purchases.keys())
+    if names := [run.ids[item] for item in unasked]:
+        message = (
+            f"taken, though never asked for: {some(names)}; if an id is a typo, "
+            "withdraw its value by telling it as `failed` with --correct"
+        )
+        warnings.warn(message, InputWarning, stacklevel=1)
     if outside := [name for name in result.outside if name in told]:
         message = (
             f"outside their bounds: {some(outside)}; if one is a typo, mend it and tell it with --correct"

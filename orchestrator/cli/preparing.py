@@ -8,9 +8,14 @@ from typer import Option
 
 from orchestrator.cli import options as o
 from orchestrator.cli.output import between, command, counted, number, say, say_exactly, say_json, say_table
-from orchestrator.model.errors import some, validated
+from orchestrator.model.errors import InputError, some, validated
 
 _COVERAGES_COMPARED = (0.8, 0.9, 0.95, 0.99)
+
+
+def _spare(measurements: Path | None, out: Path) -> None:
+    if measurements is not None and measurements.resolve() == out.resolve():
+        raise InputError(f"--out: {out} holds your measurements; choose another name")
 
 
 def example(out: Annotated[Path, Option(metavar="DIR", help="The folder to write into.")] = Path()) -> None:
@@ -51,9 +56,16 @@ def calibrate(
     from orchestrator.experiments.tradeoff import tradeoffs
     from orchestrator.formats.files import read_table, write_table
     from orchestrator.formats.source import Source
-    from orchestrator.learning.calibration import UNCERTAINTY, measured_errors, rows_of, write_bounds
+    from orchestrator.learning.calibration import (
+        UNCERTAINTY,
+        measured_errors,
+        rows_of,
+        warn_of_wild_errors,
+        write_bounds,
+    )
     from orchestrator.learning.conformal import Calibration
 
+    _spare(past, out)
     how = o.reading(column, encoding, decimal, sheet)
     table = read_table(
         Source.of(file), replace(how, lenient=past is not None), [UNCERTAINTY], ["id", "prediction"]
@@ -66,6 +78,7 @@ def calibrate(
     limits = (-math.inf if minimum is None else minimum, math.inf if maximum is None else maximum)
     rows = rows_of(table, earlier, limits)
     errors = measured_errors(rows)
+    warn_of_wild_errors(rows)
     calibration = Calibration.fit(errors, coverage)
     moved = write_bounds(rows[0], calibration, limits)
     instance = table.instance(goal=goal, top=top, tolerance=min(tolerance or [0]))
@@ -140,6 +153,7 @@ def learn(
     from orchestrator.formats.source import Source
     from orchestrator.learning import lesson
 
+    _spare(history, out)
     table = o.table_at(file, o.reading(column, encoding, decimal, sheet))
     how = o.reading(history_column, encoding, decimal, history_sheet)
     snapshots = read_history(Source.of(history), how, [item["id"] for item in table.items])
@@ -186,6 +200,7 @@ def plan(
     import asyncio
     from dataclasses import replace
 
+    from orchestrator.cli.summary import wanted
     from orchestrator.experiments.forecast import forecast
     from orchestrator.model.settings import Settings
     from orchestrator.runtime.run import Run
@@ -198,6 +213,7 @@ def plan(
     if as_json:
         say_json(found)
         return
+    say(f"To find: the {wanted(instance)} of each group (--goal {instance.goal}).")
     say(f"{found.decided_groups:,} of {counted(found.groups, 'group')} are decided by the bounds alone.")
     say(f"{found.contenders:,} of {counted(found.items, 'item')} could still matter.")
     if not instance.tolerance:

@@ -17,12 +17,13 @@ def report(
     ] = None,
 ) -> None:
     """Write a run as one HTML file that needs nothing else."""
-    from orchestrator.formats.writing import write_text
+    from orchestrator.formats.writing import check_replaceable, write_text
     from orchestrator.report.page import report_of
     from orchestrator.runtime.run import Run
 
     page = report_of(Run.read(directory))
-    write_text(path := out or directory / "report.html", page)
+    check_replaceable(path := out or directory / "report.html", "<!doctype html>")
+    write_text(path, page)
     say(f"Wrote {path}")
 
 

@@ -16,8 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from orchestrator.cli.output import INTERRUPTED, UNFINISHED, command, note, number
-from orchestrator.cli.summary import present
-from orchestrator.formats.writing import check_writable
+from orchestrator.cli.summary import check_out, present
 from orchestrator.launch import Launch, Request, cluster_at, prepare
 from orchestrator.model.errors import StorageError
 from orchestrator.runtime.engine import Engine
@@ -31,8 +30,7 @@ def conduct(
     as_json: bool,
     before_paying: Callable[[Launch], None] = lambda _: None,
 ) -> None:
-    if out is not None:
-        check_writable(out)
+    check_out(out)
     with asyncio.Runner() as runner, ExitStack() as stack:
         # Whatever the user's oracle prints must not get into the JSON.
         stack.enter_context(redirect_stdout(sys.stderr))
@@ -41,7 +39,8 @@ def conduct(
         stack.enter_context(launch.run)
         before_paying(launch)
         needs = [f"--resource={name}={amount}" for name, amount in resources.items()]
-        again = command("resume", request.directory, *(["--ray", ray] if ray else []), *needs)
+        ray_flags = ["--ray", ray, *needs] if ray else []
+        again = command("resume", request.directory, *ray_flags)
         if launch.oracle is not None:
             note(f"If this is interrupted, go on with: {again}")
         watch = _Watch(stack)
@@ -54,7 +53,7 @@ def conduct(
             stack.close()
             note(f"Left at once. The queries in flight are in doubt. Go on with: {again}")
             os._exit(INTERRUPTED)  # An ordinary exit would wait for a search in another thread.
-    present(launch.run, result, out, as_json)
+    present(launch.run, result, out, as_json, ray_flags)
     if result.status != "solved":
         raise typer.Exit(INTERRUPTED if watch.interrupted else UNFINISHED)
 

@@ -2,14 +2,15 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from orchestrator.cli.output import between, command, counted, number, say, say_json, say_table
-from orchestrator.formats.answers import answer_rows
-from orchestrator.formats.writing import check_writable, write_rows
+from orchestrator.formats.answers import ANSWERS_HEADER, answer_rows
+from orchestrator.formats.writing import check_replaceable, write_rows
 from orchestrator.model import entries
 from orchestrator.model.errors import some
+from orchestrator.model.instance import Instance
 from orchestrator.model.result import Result
 from orchestrator.runtime.run import Run
 
@@ -25,30 +26,39 @@ _HEADLINES = {
 }
 
 
-def present(run: Run, result: Result, out: Path | None, as_json: bool) -> None:
+def wanted(instance: Instance) -> str:
+    best = {"min": "lowest", "max": "highest", "sort": "order"}[instance.goal]
+    return best if instance.top == 1 else f"{instance.top} {best}"
+
+
+def check_out(out: Path | None) -> None:
     if out is not None:
-        check_writable(out)
+        check_replaceable(out, ANSWERS_HEADER)
+
+
+def present(run: Run, result: Result, out: Path | None, as_json: bool, ray_flags: Sequence[str] = ()) -> None:
+    check_out(out)
+    if out is not None:
         write_rows(out, answer_rows(result))
     if as_json:
         say_json(result)
         return
     instance = run.instance
-    best = {"min": "lowest", "max": "highest", "sort": "order"}[instance.goal]
-    wanted = best if instance.top == 1 else f"{instance.top} {best}"
     within = f", to within {instance.tolerance:g}" if instance.tolerance else ""
     say(
-        f"{_HEADLINES[result.status]}: the {wanted} is proven in {len(result.answer):,} of "
+        f"{_HEADLINES[result.status]}: the {wanted(instance)} is proven in {len(result.answer):,} of "
         f"{counted(len(instance.groups), 'group')}{within}."
     )
     if result.message:
         say(f"({result.message})")
     if result.answer:
         say()
-        say_table([("group", wanted, "value"), *_answers(run, result)], "  ")
+        say_table([("group", wanted(instance), "value"), *_answers(run, result)], "  ")
         if (rest := len(result.answer) - _MOST_GROUPS_SHOWN) > 0:
             say(f"  ... and {rest:,} more" + ("" if out else "; --out answers.csv writes them all"))
     say()
-    say_table(_figures(run, result, out))
+    step = _next_step(run, result, ray_flags)
+    say_table([*_figures(run, result, out), *([("Next", step)] if step else [])])
 
 
 def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
@@ -107,32 +117,31 @@ def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, 
                 "The answers use them, and trust the bounds of the unmeasured items"
             ),
         )
+    attempts = command("status", run.directory, "--attempts")
     if result.failed:
-        yield "Failed", f"{some(result.failed)}; see {command('status', run.directory, '--attempts')}"
+        yield "Failed", f"{some(result.failed)}; see {attempts}"
+    elif result.faults:
+        yield "Faults", f"{counted(len(result.faults), 'attempt')} failed, or ended in doubt; see {attempts}"
     if result.pending:
         yield "Awaited", some(result.pending)
     if out is not None:
         yield "Answers", str(out)
     yield "Run", str(run.directory)
-    if step := _next_step(run, result):
-        yield "Next", step
 
 
-def _next_step(run: Run, result: Result) -> str | None:
+def _next_step(run: Run, result: Result, ray_flags: Sequence[str]) -> str | None:
+    resume = command("resume", run.directory, *ray_flags)
     match result.status:
         case "waiting" if run.is_manual:
             return command("ask", run.directory, "--count", 24, "--out", "batch.csv")
         case "waiting":
-            return (
-                f"{command('tell', run.directory, 'FILE')}, "
-                f"or {command('resume', run.directory, '--in-doubt', 'retry')}"
-            )
+            return f"{command('tell', run.directory, 'FILE')}, or {resume} --in-doubt retry"
         case "budget":
-            return command("resume", run.directory, "--budget", "MORE")
+            return f"{resume} --budget MORE"
         case "blocked":
-            return f"mend the cause, then {command('resume', run.directory, '--retry-failed')}"
+            return f"mend the cause, then {resume} --retry-failed"
         case "stopped":
-            return command("resume", run.directory)
+            return resume
     return None
 
 
@@ -151,7 +160,7 @@ def attempt_rows(run: Run) -> Iterator[tuple[object, ...]]:
             case entries.Fault():
                 outcome = f"{entry.error} ({entry.outcome})"
             case entries.Correction():
-                outcome = f"corrected to {entry.value!r}"
+                outcome = "withdrawn" if entry.value is None else f"corrected to {entry.value!r}"
             case _:
                 continue
         yield (

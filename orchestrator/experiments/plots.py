@@ -37,7 +37,13 @@ _MOST_GAMMAS_DRAWN = 3
 
 def draw_all(store: Store, directory: Path) -> list[Path]:
     drawn = []
-    for name, draw in (("error", _against_error), ("tradeoff", _tradeoff), ("rounds", _against_rounds)):
+    plots = {
+        "error": _against_error,
+        "tradeoff": _tradeoff,
+        "gamma": _against_gamma,
+        "rounds": _against_rounds,
+    }
+    for name, draw in plots.items():
         figure = Figure(layout="constrained", dpi=110)
         if draw(figure, store):
             for axes in figure.axes:
@@ -165,6 +171,25 @@ def _tradeoff(figure: Figure, store: Store) -> bool:
     )
     axes.margins(0.08)
     axes.legend(frameon=False)
+    return True
+
+
+def _against_gamma(figure: Figure, store: Store) -> bool:
+    curves = _by_first(
+        store.query(
+            f"SELECT strategy, gamma, avg(ratio), max(ratio), avg(rounds) FROM cells WHERE {_USABLE} "
+            "AND family != 'adversary' GROUP BY 1, 2"
+        )
+    )
+    if all(len(curve[0]) == 1 for curve in curves.values()):
+        return False
+    figure.set_size_inches(11, 3.8)
+    labels = ("mean cost / optimum", "worst cost / optimum", "mean rounds of waiting")
+    for column, label in enumerate(labels, 1):
+        axes = figure.add_subplot(1, len(labels), column, xlabel="γ", ylabel=label)
+        for strategy, curve in curves.items():
+            axes.plot(curve[0], curve[column], "o-", color=COLOURS[strategy], label=strategy, markersize=4)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=8, frameon=False)
     return True
 
 

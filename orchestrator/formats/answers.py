@@ -12,17 +12,18 @@ from orchestrator.formats.grid import as_text, read_grid
 from orchestrator.formats.numbers import NOT_MEASURED, decimal_mark, parse_number
 from orchestrator.formats.source import Reading, Source
 from orchestrator.model.errors import InputError, dotted, validated
-from orchestrator.model.instance import Number
+from orchestrator.model.instance import Measured
 from orchestrator.model.query import Query
 from orchestrator.model.result import Result
 
+ANSWERS_HEADER = "group,status,rank,id,value,guess"
 _FAILED = "failed"
 Identify = Callable[[str, str], str]
 """From a row's id and key to the item's id. Raises a ValueError that gives the cause."""
 
 
 class _Values(BaseModel):
-    values: dict[str, Number | None]
+    values: dict[str, Measured | None]
 
 
 def answers_from(
@@ -63,7 +64,11 @@ def answers_from(
             if told.setdefault(name, value) != value:
                 raise ValueError(f"an earlier row gives {name!r} another value, {told[name]!r}")
         except ValueError as error:
-            raise InputError(f"{grid.name}, row {number}, column {column}: {error}") from None
+            advice = "; leave it blank if it is not measured yet, or write `failed`"
+            is_word = column == "value" and not any(map(str.isdigit, as_text(cell)))
+            raise InputError(
+                f"{grid.name}, row {number}, column {column}: {error}{advice if is_word else ''}"
+            ) from None
     return told
 
 
@@ -80,7 +85,7 @@ def batch_rows(queries: Sequence[Query]) -> Iterator[list[object]]:
 def answer_rows(result: Result) -> Iterator[list[object]]:
     """A row for each item of each group's answer. An open group's guess has a column of its own."""
     values = {query.item: query.value for query in result.queries}
-    yield ["group", "status", "rank", "id", "value", "guess"]
+    yield [*ANSWERS_HEADER.split(",")]
     for group, items in result.answer.items():
         for rank, item in enumerate(items, 1):
             yield [group, "proven", rank, item, values.get(item), None]

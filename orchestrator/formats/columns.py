@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from shlex import quote
 
 from orchestrator.formats.grid import Grid, Score
 from orchestrator.formats.source import Reading
@@ -62,10 +63,12 @@ def find_columns(
             continue
         alike = next((grid.header[at] for at in spare if _resembles(plain[at], name)), None)
         if alike is not None:
-            otherwise = "" if name in required else f", or --column meta={alike} if it is something else"
+            otherwise = (
+                "" if name in required else f", or --column meta={quote(alike)} if it is something else"
+            )
             raise InputError(
                 f"{grid.name}, row {grid.header_row}: there is no column {name!r}, but there is {alike!r}; "
-                f"rename it, or give --column {name}={alike}{otherwise}"
+                f"rename it, or give --column {name}={quote(alike)}{otherwise}"
             )
         if name in required:
             raise InputError(

@@ -36,6 +36,7 @@ def read_history(source: Source, reading: Reading, ids: Sequence[str]) -> Floats
         readings = list(_long(grid, reading, positions, strangers))
     else:
         _check_size(grid, grid.most_rows, len(grid.header))
+        _refuse_a_row_an_item(grid, positions)
         readings = list(_wide(grid, positions, strangers))
     if not readings:
         raise InputError(f"{grid.name}: no reading is of the table's items; the header should hold their ids")
@@ -61,6 +62,14 @@ def read_history(source: Source, reading: Reading, ids: Sequence[str]) -> Floats
 def _check_size(grid: Grid, rows: int, columns: int) -> None:
     if rows * columns > MOST_HISTORY_CELLS:
         raise InputError(f"{grid.name}: more than the limit of {MOST_HISTORY_CELLS:,} snapshots times items")
+
+
+def _refuse_a_row_an_item(grid: Grid, positions: dict[str, int]) -> None:
+    first = {grid.header[0], *(as_text(cells[0]) for _, cells in grid.rows())}
+    if len(positions.keys() & set(grid.header)) <= 1 < len(positions.keys() & first):
+        raise InputError(
+            f"{grid.name}: the ids run down the first column; transpose it, so that they are the header"
+        )
 
 
 def _wide(grid: Grid, positions: dict[str, int], strangers: dict[str, None]) -> Iterator[_Reading]:

@@ -1,5 +1,6 @@
 """Tables from grids: a row an item, or a row an item and group."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -128,6 +129,21 @@ class _Builder:
                     f"with {cell!r} here and {first[column]!r} in row {self._rows[name]}"
                 )
 
+    def _warn_of_misspelt_groups(self) -> None:
+        spellings: dict[str, str] = {}
+        for name in self._groups:
+            if (other := spellings.setdefault(name.casefold(), name)) != name:
+                message = f"{other!r} and {name!r} are two groups"
+            elif len(parts := re.split(r"\s*[,;]\s*", name)) > 1 and self._groups.keys() >= set(parts):
+                message = f"{name!r} is one group; join several with `|`"
+            else:
+                continue
+            warnings.warn(f"{self._name}: {message}", InputWarning, stacklevel=2)
+            return
+        if len(self._groups) > 1 and all(len(members) == 1 for members in self._groups.values()):
+            message = f"{self._name}: each group has one item, so there is nothing to compare"
+            warnings.warn(message, InputWarning, stacklevel=2)
+
     def finish(self) -> Table:
         if (last := next(reversed(self._items), "")).casefold().rstrip(":") in _TOTALS:
             raise InputError(
@@ -142,6 +158,7 @@ class _Builder:
         if self._groups and self._ungrouped:
             message = f"{self._name}: in no group, and so never measured: {some(self._ungrouped)}"
             warnings.warn(message, InputWarning, stacklevel=2)
+        self._warn_of_misspelt_groups()
         return Table(
             self._name,
             list(self._items.values()),

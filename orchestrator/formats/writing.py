@@ -43,6 +43,16 @@ def check_writable(path: Path, *suffixes: str) -> None:
         raise InputError(f"{path}: this output cannot be {path.suffix}; name a .csv file")
 
 
+def check_replaceable(path: Path, opening: str) -> None:
+    """Only an earlier output of the same kind is written over: another file may hold measurements."""
+    check_writable(path)
+    if path.is_file() and os.access(path, os.R_OK):
+        with path.open(encoding="utf-8", errors="replace") as file:
+            start = file.read(len(opening)).replace("\t", ",")
+        if start not in ("", opening):
+            raise InputError(f"{path} exists and holds something else; choose another name, or delete it")
+
+
 def write_text(path: Path, text: str) -> None:
     target = path.resolve()
     draft = target if target.exists() and not target.is_file() else target.with_name(f".{target.name}.new")

@@ -1,5 +1,6 @@
 """Giving a table its bounds."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,9 +9,11 @@ import numpy as np
 from orchestrator.core.problem import Floats
 from orchestrator.formats.table import Table
 from orchestrator.learning.conformal import Calibration
-from orchestrator.model.errors import InputError
+from orchestrator.model.errors import InputError, InputWarning, some
 
 UNCERTAINTY = "uncertainty"
+# So many times the median error is more likely a slip of the decimal mark than a bad prediction.
+_WILD_ERROR = 25
 Limits = tuple[float, float]
 
 
@@ -59,12 +62,39 @@ def rows_of(table: Table, past: Table | None, limits: Limits) -> list[Rows]:
         found[1].value[
             [table.values.get(item["id"]) == past.values.get(item["id"]) for item in past.items]
         ] = np.nan
+        if both := [
+            item["id"] for item in table.items if item["id"] in past.values and item["id"] not in table.values
+        ]:
+            message = (
+                f"{past.name} has values for {some(both)}, which a run would measure again; "
+                f"if they still hold, put them in the `value` column of {table.name}"
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+    elif not table.values:
+        raise InputError(
+            f"{table.name}: no row has a `value`; name that column with --column value=HEADER, "
+            "or give measured rows with --past FILE"
+        )
     return found
 
 
 def measured_errors(rows: list[Rows]) -> Floats:
     errors: Floats = np.concatenate([each.errors for each in rows])
     return errors[~np.isnan(errors)]
+
+
+def warn_of_wild_errors(rows: list[Rows]) -> None:
+    if not (sizes := np.abs(measured_errors(rows))).any():
+        return
+    for each in rows:
+        errors = np.nan_to_num(np.abs(each.errors))
+        if errors.max(initial=0) > _WILD_ERROR * np.median(sizes[sizes > 0]):
+            at = int(errors.argmax())
+            message = (
+                f"{each.table.place(at, 'value')}: {each.value[at]:g} is over {_WILD_ERROR} times as far "
+                f"from its prediction, {each.prediction[at]:g}, as is usual; is it a typo?"
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def bounded(rows: Rows, calibration: Calibration, limits: Limits) -> tuple[Floats, Floats, Floats]:
@@ -85,5 +115,5 @@ def write_bounds(rows: Rows, calibration: Calibration, limits: Limits) -> int:
             item.update(lower=value, upper=value)
         elif "lower" not in item or item["lower"] != item.get("upper"):
             moved += prediction != item["prediction"]
-            item.update(lower=float(f"{lower:.12g}"), upper=float(f"{upper:.12g}"), prediction=prediction)
+            item.update(lower=float(f"{lower:.15g}"), upper=float(f"{upper:.15g}"), prediction=prediction)
     return moved

@@ -52,7 +52,8 @@ class Calibration:
         """Never equal, which would pass for a known value."""
         lower, upper = prediction + self.low * scale, prediction + self.high * scale
         # Intervals are open, so a value that ties with the quantile needs a hair more room.
-        hair = 1e-9 * np.maximum(np.abs(lower) + np.abs(upper), 1e-100)
+        size = np.abs(lower) + np.abs(upper) + np.abs(prediction)
+        hair = np.maximum(1e-9 * (upper - lower), 1e-14 * np.maximum(size, 1e-100))
         width = upper - lower + 2 * hair
         least, most = limits
         lower = np.where(lower + hair >= most, most - width, lower - hair)

@@ -69,8 +69,10 @@ class Reprieve(NamedTuple):
 
 
 class Correction(NamedTuple):
+    """None withdraws the value. An item that was paid for then counts as failed."""
+
     item: int
-    value: float
+    value: float | None
     at: float
 
 

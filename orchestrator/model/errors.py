@@ -41,14 +41,14 @@ def dotted(location: Location) -> str:
     return ".".join(map(str, location))
 
 
-def faults_of(error: ValidationError) -> list[tuple[Location, str]]:
+def faults_of(error: ValidationError, fields: Iterable[str] = ()) -> list[tuple[Location, str]]:
     """Each fault as a place and a cause. The offending input is left out: it may be a secret."""
     faults = []
     for detail in error.errors(include_url=False, include_input=False):
         raised = detail.get("ctx", {}).get("error")
         cause = str(raised) if isinstance(raised, ValueError) else detail["msg"]
         if detail["type"] == "extra_forbidden":
-            cause = "no such field"
+            cause = "no such field" + suggestion(dotted(detail["loc"]), fields)
         elif detail["type"] == "missing":
             cause = "it is missing"
         elif cause.startswith(("Input ", "String ", "List ")):
@@ -65,7 +65,7 @@ def validated(model: type[Model], data: object, place: Callable[[Location], str]
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        faults = faults_of(error)
+        faults = faults_of(error, model.model_fields)
         lines = [f"{place(at)}: {cause}".removeprefix(": ") for at, cause in faults[:_MOST_FAULTS_SHOWN]]
         if len(faults) > len(lines):
             lines.append(f"and {len(faults) - len(lines)} more")

@@ -18,6 +18,8 @@ LARGEST_NUMBER = 1e300
 Goal = Literal["min", "max", "sort"]
 Name = Annotated[str, Field(min_length=1, max_length=4096)]
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
+Measured = Annotated[Number, Field(strict=True)]
+"""Unlike a plain `Number`, it is never made from `true` or from text."""
 
 
 def just_inside(value: float, lower: float, upper: float) -> float:

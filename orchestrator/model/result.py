@@ -67,7 +67,7 @@ class FailedAttempt(_Frozen):
 class CorrectedValue(_Frozen):
     item: str
     old: float
-    new: float
+    new: float | None = Field(description="Null if the value was withdrawn.")
 
 
 class Result(_Frozen):

@@ -64,7 +64,7 @@ async def hand_out(run: Run, count: int, lease_seconds: float, lookahead: float 
         return Batch(
             queries, f"what comes next depends on answers that are still awaited ({len(history.pending):,})"
         )
-    return Batch(queries, "failed items block the rest; retry them, or tell their values")
+    return Batch(queries, "failed items block the rest; resume with --retry-failed, or tell their values")
 
 
 def telling(run: Run, told: Mapping[str, float | None], *, correct: bool = False) -> list[entries.Entry]:
@@ -80,13 +80,14 @@ def telling(run: Run, told: Mapping[str, float | None], *, correct: bool = False
         if told[name] is None:
             if item in history.pending:
                 new.append(entries.Fault(item, "reported as failed", "failed", now))
-            elif item not in history.failed:
+            elif item in history.values and correct:
+                new.append(entries.Correction(item, None, now))
+            elif item in history.values:
+                conflicts.append(f"{name}: {history.values[item]!r}, now failed")
+            elif item not in history.failed and not correct:
                 raise InputError(f"{name!r} is not awaited, so it cannot be reported as failed")
         elif given.lower == given.upper:
-            if value != given.lower:
-                raise InputError(
-                    f"the instance gives {name!r} as {given.lower!r}; changing that takes a new run"
-                )
+            run.refuse_to_contradict(item, value)
         elif history.values.get(item) == value:
             continue
         elif item in history.values and not correct:
@@ -102,7 +103,7 @@ def telling(run: Run, told: Mapping[str, float | None], *, correct: bool = False
     if conflicts:
         raise InputError(
             f"another value is already recorded ({some(conflicts)}), so nothing was taken; "
-            "tell it as a correction (--correct) if the new one is right"
+            "if the new one is right, tell it as a correction (--correct at the command line)"
         )
     return new
 

@@ -38,7 +38,7 @@ class History:
         self.failed: dict[int, None] = {}
         self.ever_failed = False
         self.faults: list[tuple[int, int, str]] = []
-        self.corrections: list[tuple[int, float, float]] = []
+        self.corrections: list[tuple[int, float, float | None]] = []
         self.spent = 0.0
         self.retries_charged = False
         self.charges: list[list[int]] = []
@@ -75,8 +75,7 @@ class History:
                 if not self.purchases:
                     self.known_at_start.add(item)
             case entries.Correction(item, value, _):
-                self.corrections.append((item, self.values[item], value))
-                self.values[item] = value
+                self._correct(item, value)
             case entries.Reprieve(item):
                 del self.failed[item]
                 self.pending[item] = None
@@ -100,6 +99,16 @@ class History:
         purchase.lease_until, purchase.under_way, purchase.recalled = entry.lease_until, True, False
         self.spent = add_cost(self.spent, entry.charge)
         self.pending[entry.item] = None
+
+    def _correct(self, item: int, value: float | None) -> None:
+        self.corrections.append((item, self.values[item], value))
+        if value is not None:
+            self.values[item] = value
+            return
+        del self.values[item]
+        self.known_at_start.discard(item)
+        if (purchase := self.purchases.get(item)) is not None:
+            purchase.ticket, self.failed[item], self.ever_failed = None, None, True
 
     def _fault(self, entry: entries.Fault) -> None:
         purchase = self.purchases[entry.item]

@@ -39,7 +39,9 @@ class Journal:
     def __init__(self, directory: Path, *, writable: bool) -> None:
         self._path, self._writable = directory / FILE_NAME, writable
         with self._explained("opened"):
-            address = f"{self._path.resolve().as_uri()}?mode={'rw' if writable else 'ro'}"
+            # A kill between two journal modes leaves a change half made, which only a writer may undo.
+            may_write = writable or (directory / f"{FILE_NAME}-journal").exists()
+            address = f"{self._path.resolve().as_uri()}?mode={'rw' if may_write else 'ro'}"
             self._database = sqlite3.connect(address, uri=True, timeout=30, check_same_thread=False)
         try:
             with self._explained("opened"):

@@ -71,7 +71,9 @@ class Run:
             *notes,
         ]
         if known:
-            given = positions_and_values(known, run.positions)
+            given = positions_and_values(known, run.positions, "known")
+            for item, value in given.items():
+                run.refuse_to_contradict(item, value)
             first += [entries.Gift(item, value, time.time()) for item, value in given.items()]
         with run._closed_on_error():
             if directory is not None:
@@ -190,6 +192,14 @@ class Run:
         bounds = self.instance.items[item]
         return not bounds.lower <= value <= bounds.upper
 
+    def refuse_to_contradict(self, item: int, value: float) -> None:
+        given = self.instance.items[item]
+        if given.lower == given.upper != value:
+            raise InputError(
+                f"the bounds fix {given.id!r} at {given.lower!r}, not {value!r}. To change that, mend the "
+                "table and start a new run; --known gives it what is already measured"
+            )
+
     def standing(self) -> Standing:
         history, sign = self.history, self.problem.sign
         return Standing(
@@ -246,8 +256,15 @@ class Run:
         return [] if (new, oracle) == (old, self.history.oracle) else [_configuration(new, oracle)]
 
     def require_instance(self, instance: Instance) -> None:
-        if Instance.model_validate_json(_as_json(instance)).model_dump() != self.instance.model_dump():
-            raise InputError(f"{self.directory} holds a run of another instance; choose another directory")
+        given, stored = (
+            Instance.model_validate_json(_as_json(instance)).model_dump(),
+            self.instance.model_dump(),
+        )
+        if differing := [f"`{field}`" for field in stored if given[field] != stored[field]]:
+            raise InputError(
+                f"{self.directory} holds a run of another instance, with other {', '.join(differing)}; "
+                "choose another directory"
+            )
         self.instance = instance  # Its `meta` has not been through JSON.
 
 

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from orchestrator.model.instance import Instance, Number
+from orchestrator.model.instance import Goal, Instance, Measured
 from orchestrator.model.result import Status
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS
@@ -39,12 +39,26 @@ class Submission(Settings):
     oracle: str = Field(
         description="`manual`, `replay`, `simulated`, or a name from the server's configuration."
     )
-    values: dict[str, Number] = Field(
+    values: dict[str, Measured] = Field(
         default={}, description="The true values, for `replay` and `simulated`."
     )
-    known: dict[str, Number] = Field(default={}, description="Values that are already measured.")
+    known: dict[str, Measured] = Field(default={}, description="Values that are already measured.")
     concurrency: int = Field(default=8, ge=1, le=MOST_CONCURRENCY)
     cover_seconds: float = Field(default=10.0, ge=0, le=MOST_COVER_SECONDS)
+
+
+class Upload(_Body):
+    """How to read a file. These are the command line's flags."""
+
+    name: str = Field(default="the table", max_length=200)
+    goal: Goal | None = None
+    top: int | None = None
+    tolerance: float | None = None
+    margin: float | None = None
+    column: list[str] = Field(default=[], description="NAME=HEADER")
+    encoding: str | None = Field(default=None, pattern=r"^[\w-]{1,30}$")
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
 
 
 class Asking(_Body):
@@ -54,11 +68,11 @@ class Asking(_Body):
 
 
 class Telling(_Body):
-    values: dict[str, Number | None] = Field(description="By id. Null is a measurement that failed.")
+    values: dict[str, Measured | None] = Field(description="By id. Null is a measurement that failed.")
 
 
 class Correcting(_Body):
-    values: dict[str, Number]
+    values: dict[str, Measured | None] = Field(description="By id. Null withdraws a value.")
 
 
 class Budgeting(_Body):

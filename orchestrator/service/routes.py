@@ -1,7 +1,7 @@
 """The routes under /v1."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from anyio import to_thread
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
@@ -12,7 +12,7 @@ from orchestrator.formats.files import read_table, reading_with
 from orchestrator.formats.source import Source
 from orchestrator.formats.writing import csv_text
 from orchestrator.model.entries import Entry
-from orchestrator.model.instance import Goal, Instance
+from orchestrator.model.instance import Instance
 from orchestrator.model.result import Result
 from orchestrator.runtime.by_hand import awaited, reprieves, take_back, telling
 from orchestrator.runtime.run import Run
@@ -62,27 +62,18 @@ async def list_oracles(host: TheHost) -> d.Oracles:
         }
     },
 )
-async def read_a_table(
-    body: Body,
-    name: Annotated[str, Query(max_length=200)] = "the table",
-    goal: Goal | None = None,
-    top: int | None = None,
-    tolerance: float | None = None,
-    margin: float | None = None,
-    column: Annotated[list[str] | None, Query(description="NAME=HEADER")] = None,
-    encoding: Annotated[str | None, Query(pattern=r"^[\w-]{1,30}$")] = None,
-    decimal: Literal[".", ","] | None = None,
-    sheet: str | None = None,
-) -> Response:
+async def read_a_table(body: Body, how: Annotated[d.Upload, Query()]) -> Response:
     """Turn an uploaded CSV, TSV, xlsx, JSON or HIF file into an instance. Nothing is stored."""
 
     def read() -> d.ParsedTable:
         with input_warnings() as heard:
-            named = [(ours, theirs) for ours, _, theirs in (pair.partition("=") for pair in column or ())]
-            table = read_table(Source(name, body), reading_with(named, encoding, decimal, sheet))
-            if margin is not None:
-                table.apply_margin(margin)
-            instance = table.instance(goal=goal, top=top, tolerance=tolerance)
+            named = [(ours, theirs) for ours, _, theirs in (pair.partition("=") for pair in how.column)]
+            table = read_table(
+                Source(how.name, body), reading_with(named, how.encoding, how.decimal, how.sheet)
+            )
+            if how.margin is not None:
+                table.apply_margin(how.margin)
+            instance = table.instance(goal=how.goal, top=how.top, tolerance=how.tolerance)
             return d.ParsedTable.model_construct(instance=instance, values=table.values, warnings=heard)
 
     return await _json(await to_thread.run_sync(read))

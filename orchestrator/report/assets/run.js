@@ -21,7 +21,7 @@ function troubles(result, items) {
   const lines = [
     ...result.failed.map((id) => [id, `failed: ${lastErrors.get(id)}`]),
     ...result.outside.map((id) => [id, outside(id)]),
-    ...result.corrections.map((change) => [change.item, `corrected from ${change.old} to ${change.new}`]),
+    ...result.corrections.map((change) => [change.item, change.new === null ? `${change.old} was withdrawn` : `corrected from ${change.old} to ${change.new}`]),
     ...result.faults.filter((fault) => !failed.has(fault.item)).map((fault) => [fault.item, `attempt ${fault.attempt}: ${fault.error}`]),
   ];
   if (!lines.length) return null;
