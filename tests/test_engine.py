@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import logging
 import math
 import threading
@@ -251,3 +252,14 @@ async def test_bad_settings_are_named_before_anything_is_stored(options):
     with pytest.raises(InputError, match=next(iter(options))):
         await solve(all_needed(2), pytest.fail, directory="run", **options)
     assert not Path("run").exists()
+
+
+async def test_a_large_run_leaves_the_hosts_collector_as_it_was_and_prints_briefly():
+    gc.freeze()
+    try:
+        result = await solve(all_needed(3000), "replay", values={f"i{at}": 5 for at in range(3000)})
+        assert gc.isenabled()
+        assert gc.get_freeze_count()
+    finally:
+        gc.unfreeze()
+    assert "<3,000 entries>" in repr(result)

@@ -1,10 +1,12 @@
 """What a run found."""
 
+from collections.abc import Iterator
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 Status = Literal["solved", "running", "waiting", "budget", "blocked", "stopped"]
+_MOST_ENTRIES_SHOWN = 50
 
 
 class _Frozen(BaseModel):
@@ -92,3 +94,9 @@ class Result(_Frozen):
     optimum: Range
     errors: Errors
     guarantee: Guarantee
+
+    def __repr_args__(self) -> Iterator[tuple[str | None, object]]:
+        # A notebook shows this, and Python 3.11's `asyncio.run` builds it unasked.
+        for name, value in super().__repr_args__():
+            is_long = isinstance(value, list | dict) and len(value) > _MOST_ENTRIES_SHOWN
+            yield name, f"<{len(value):,} entries>" if is_long else value

@@ -58,6 +58,7 @@ class Recorder:
         """Finish writing. If the journal failed, raise an error that holds the unsaved answers."""
         if self._writer is not None:
             await asyncio.shield(self._writer)
+        self._listener = lambda _: None  # The engine's would keep the whole run in memory, in a cycle.
         if self.error is None:
             return
         outcomes = [entry for entry in self._queue if isinstance(entry, Answer | Fault | Ticket)]

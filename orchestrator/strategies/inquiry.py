@@ -163,6 +163,7 @@ class Inquiry:
         if self._task is not None:
             self._task.cancel()
             await asyncio.wait([self._task])
+            self._task = None  # Its traceback would keep the whole run in memory, in a cycle.
 
     def _lacks_money(self) -> bool:
         # More money is no help for an item whose groups a failure has since made hopeless.
