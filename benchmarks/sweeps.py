@@ -38,7 +38,7 @@ def seconds(cluster: object) -> float:
 
 with cluster_at("local") as ray:
     sum(sweep(100, 400, ray))  # The workers start and import here, outside the timing.
-    ratios = [seconds(None) / seconds(ray) for _ in range(3)]
+    ratios = [seconds(None) / seconds(ray) for _ in range(9)]
     print(
         f"On {ray.cpus()} cores: {statistics.median(ratios):.2f} times as fast as serially",
         [round(ratio, 2) for ratio in ratios],

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from orchestrator.model.bulk import fewer_full_collections
 from orchestrator.model.entries import Choice
 from orchestrator.model.errors import InputError, validated
 from orchestrator.model.instance import Instance
@@ -71,6 +72,7 @@ class Launch:
                 self.run, oracle, planners, gate, getattr(self.oracle, "most_in_flight", sys.maxsize)
             )
             on_start(engine)
+            stack.enter_context(fewer_full_collections())
             return await engine.execute()
 
 

@@ -255,10 +255,11 @@ async def test_bad_settings_are_named_before_anything_is_stored(options):
 
 
 async def test_a_large_run_leaves_the_hosts_collector_as_it_was_and_prints_briefly():
+    thresholds = gc.get_threshold()
     gc.freeze()
     try:
         result = await solve(all_needed(3000), "replay", values={f"i{at}": 5 for at in range(3000)})
-        assert gc.isenabled()
+        assert (gc.isenabled(), gc.get_threshold()) == (True, thresholds)
         assert gc.get_freeze_count()
     finally:
         gc.unfreeze()

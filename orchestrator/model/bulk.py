@@ -1,4 +1,4 @@
-"""Building many objects at once."""
+"""Keeping the cycle collector from walking a large instance over and over."""
 
 import gc
 from collections import Counter
@@ -8,6 +8,7 @@ from contextlib import contextmanager
 _FEWEST_WORTH_AGING = 5_000
 # Aging puts off the next full collection, so this bounds the garbage that can wait for one.
 _MOST_AGED_BETWEEN_COLLECTIONS = 2_000_000
+_PATIENT_THRESHOLD = 100
 _aged_since: Counter[int] = Counter()
 
 
@@ -23,6 +24,18 @@ def in_bulk() -> Iterator[None]:
             if (built := gc.get_count()[0]) >= _FEWEST_WORTH_AGING:
                 _age(built)
             gc.enable()
+
+
+@contextmanager
+def fewer_full_collections() -> Iterator[None]:
+    """Bursts of short tasks set off full collections, which find nothing. Young ones go on as usual."""
+    youngest, middle, oldest = gc.get_threshold()
+    gc.set_threshold(youngest, middle, max(oldest, _PATIENT_THRESHOLD))
+    try:
+        yield
+    finally:
+        if oldest < _PATIENT_THRESHOLD:  # Of runs that overlap, only the first puts it back.
+            gc.set_threshold(*gc.get_threshold()[:2], oldest)
 
 
 def _age(built: int) -> None:

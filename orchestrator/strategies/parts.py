@@ -69,7 +69,7 @@ class Part:
         pieces = self.knowledge.parts(self.items)
         if len(pieces) == 1:
             return False
-        self._pass.start(algorithm, pieces)
+        self._pass.add(algorithm, pieces)
         return True
 
     async def ask_minimum_cover(self) -> None:
@@ -84,6 +84,7 @@ class _Pass:
         self._requester: dict[int, Part] = {}
         self._queue: deque[tuple[int, Reason]] = deque()
         self._replies: list[int] = []
+        self._unstarted: list[tuple[Algorithm, list[int]]] = []
         self._alive = self._running = 0
         self._all_waiting = asyncio.Event()
 
@@ -91,24 +92,33 @@ class _Pass:
         inquiry, view = self._inquiry, self.view
         open_groups = view.open_groups()
         view.newly_mandatory(open_groups)
-        self.start(
-            algorithm, view.parts(sorted({item for at in open_groups for item in view.groups[at].members}))
-        )
+        items = dict.fromkeys(item for at in open_groups for item in view.groups[at].members)
+        self.add(algorithm, view.parts(items))
         while self._alive:
             while self._running:
                 self._all_waiting.clear()
                 await self._all_waiting.wait()
             if self._alive and not self._replies:
                 self._send_queued()
-                self._replies = await inquiry.turn()
+                if inquiry.slots and self._unstarted:
+                    self._start(inquiry.slots)
+                else:
+                    self._replies = await inquiry.turn()
             replies, self._replies = self._replies, []
             for item in replies:
                 self._deliver(item)
 
-    def start(self, algorithm: Algorithm, pieces: list[list[int]]) -> None:
+    def add(self, algorithm: Algorithm, pieces: list[list[int]]) -> None:
+        """Large parts start first, since they take longest; under a budget, small ones do."""
         self._alive += len(pieces)
-        self._running += len(pieces)
-        for items in pieces:
+        pieces.sort(key=len, reverse=self._inquiry.settings.budget is not None)
+        self._unstarted += [(algorithm, items) for items in pieces]
+
+    def _start(self, count: int) -> None:
+        """Parts start only as slots need them, which keeps few in memory and in the cache."""
+        for _ in range(min(count, len(self._unstarted))):
+            algorithm, items = self._unstarted.pop()
+            self._running += 1
             self._tasks.create_task(self._run_part(algorithm, Part(self, items)))
 
     async def _run_part(self, algorithm: Algorithm, part: Part) -> None:
