@@ -130,8 +130,10 @@ def _resume(run: Run, request: Request) -> Launch:
         )
     oracle, setup = oracle_for(chosen, run.instance, run.truth or request.values, run.history.settings.seed)
     changes = run.reconfiguration(request.settings, chosen if isinstance(chosen, OracleChoice) else None)
-    positions_and_values(request.known, run.positions, "known")
-    given = telling(run, request.known)
+    known = positions_and_values(request.known, run.positions, "known")
+    # The call that began the run also resumes it, and must not undo the corrections made since.
+    corrected = {(item, old) for item, old, _ in run.history.corrections}
+    given = telling(run, {run.ids[item]: x for item, x in known.items() if (item, x) not in corrected})
     run.record([*changes, *(reprieves(run) if request.retry_failed else [])])
     if given:
         record_values(run, given)

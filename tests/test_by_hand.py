@@ -134,3 +134,18 @@ def test_no_output_is_written_over_measurements(batch, words):
 def test_a_known_value_cannot_contradict_the_bounds():
     with pytest.raises(InputError, match="fix 'a' at 1"):
         solve_sync(Instance(items=[{"id": "a", "lower": 1, "upper": 1}]), pytest.fail, known={"a": 9})
+
+
+def test_a_batch_replaces_only_a_batch(batch):
+    write_csv("table.csv", [{"id": "007", "lower": 0, "upper": 99, "value": ""}])
+    cli("ask", "run", "--again", "--out", "table.csv", code=2)
+    assert "Fill in" in cli("ask", "run", "--again", "--out", "batch.csv").stdout
+
+
+def test_resuming_does_not_bring_back_a_known_value_that_was_withdrawn():
+    def run():
+        return solve_sync(all_needed(2), lambda _: 5, known={"i0": 1}, directory="run")
+
+    run()
+    tell("run", {"i0": None}, correct=True)
+    assert [query.value for query in run().queries] == [5, 5]

@@ -155,3 +155,16 @@ async def test_a_hopeless_group_neither_stalls_a_sort_nor_asks_for_money():
 
         result = await solve(case.instance, oracle, budget=(budget := rng.randint(5, 70)))
         assert result.status != "budget" or budget - result.spent < 5, seed
+
+
+async def test_a_run_that_more_money_would_help_does_not_say_that_it_is_blocked():
+    intervals, predictions = [(2, 7), (1, 6), (5, 7), (5, 8), (5, 9)], [2.85, 5.89, 6.73, 5.48, 8.9]
+    case = Case(
+        intervals, predictions, [4, 3, 7, 7, 7], [[0, 2, 4], [1, 3]], goal="sort", costs=[9, 1, 9, 1, 1]
+    )
+
+    async def oracle(query):
+        return case.named_values[query.item.id] / (query.item.id != "0")
+
+    for budget, expected in ((11, "budget"), (None, "solved")):
+        assert (await solve(case.instance, oracle, strategy="sorting", budget=budget)).status == expected

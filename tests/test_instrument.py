@@ -7,7 +7,7 @@ from socketserver import StreamRequestHandler, ThreadingTCPServer
 
 import pytest
 
-from orchestrator import Instance, solve
+from orchestrator import InputError, Instance, solve
 
 
 class Multiplexer(StreamRequestHandler):
@@ -17,16 +17,17 @@ class Multiplexer(StreamRequestHandler):
             if command == b"CLOSE":
                 self.server.channel = channel
             elif command == b"READ?":
+                self.server.readings += 1
                 time.sleep(self.server.delays.pop(0) if self.server.delays else 0)
                 self.wfile.write(self.server.channel + b"\n")
-            else:
+            elif command == b"*IDN?":
                 self.wfile.write(b"Test,multiplexer\n")
 
 
 @pytest.fixture
 def meter():
     with ThreadingTCPServer(("127.0.0.1", 0), Multiplexer) as server:
-        server.daemon_threads, server.delays = True, []
+        server.daemon_threads, server.delays, server.readings = True, [], 0
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
@@ -54,3 +55,16 @@ async def test_two_runs_take_turns(meter):
 
 async def test_no_query_spends_its_time_limit_in_a_queue(meter):
     assert not (await read_all(meter, range(1, 13), {"settling": 0.25}, timeout=2, concurrency=12)).faults
+
+
+async def test_an_attempt_that_timed_out_in_the_queue_is_not_measured(meter):
+    meter.delays = [2.5]
+    assert len((await read_all(meter, [1, 2], {}, timeout=0.5, retries=20)).faults) > 2
+    assert meter.readings == 3
+
+
+async def test_nothing_is_measured_until_the_marker_is_answered_unless_there_is_none(meter):
+    with pytest.raises(InputError, match="marker"):
+        await read_all(meter, [1, 2], {"marker": "WHO?", "timeout": 0.2})
+    assert not meter.readings
+    await read_all(meter, [1, 2], {"marker": ""})

@@ -271,3 +271,22 @@ def test_a_boolean_is_no_value_and_a_misspelt_parameter_is_refused(client):
     assert refused.status_code == 422
     refused = client.post("/v1/tables?gaol=max", content=CATALYSTS.read_bytes())
     assert (refused.status_code, refused.json()["field"]) == (422, "gaol")
+
+
+def test_a_failed_item_can_be_retried_while_its_run_is_at_work():
+    may_answer, seen = threading.Event(), []
+
+    def respond(request):
+        seen.append(request.path)
+        if request.path == "/i1":
+            may_answer.wait(60)
+        return (400 if request.path == "/i0" and seen.count("/i0") == 1 else 200), 5, {}
+
+    with api(respond) as url:
+        Path("service.toml").write_text(f'oracles.api.oracle = "{url}/{{id}}"')
+        with service(".", "--config", "service.toml") as client:
+            run = submit(client, "api", all_needed(2).model_dump())
+            wait_until(lambda: client.get(run).json()["failed"])
+            client.post(f"{run}/resume", json={"retry_failed": True}).raise_for_status()
+            may_answer.set()
+            assert settled(client, run)["status"] == "solved"

@@ -47,10 +47,12 @@ class Instrument:
         with self._turn:
             if not self._users:
                 self._session = pyvisa.ResourceManager(options.library).open_resource(self._resource)
-                self._configure(options)
-                # A process that was killed may have left a reply behind.
-                with suppress(pyvisa.VisaIOError):
-                    self._await_marker(options.marker)
+                try:
+                    self._configure(options)
+                    self._await_marker(options.marker)  # An earlier process may have left a reply behind.
+                except Exception:
+                    self._session.close()
+                    raise
             self._users += 1
 
     def close(self) -> None:
@@ -59,11 +61,15 @@ class Instrument:
             if not self._users:
                 self._session.close()
 
-    def read(self, setup: Sequence[str], query: str, options: VisaOptions) -> float:
+    def read(
+        self, setup: Sequence[str], query: str, options: VisaOptions, abandoned: threading.Event
+    ) -> float:
         with self._turn:
             self._configure(options)
-            if not self._is_in_step:
+            if not (self._is_in_step or abandoned.is_set()):
                 self._get_in_step(options.marker)
+            if abandoned.is_set():
+                raise TransientError("nobody awaits this reading any more")
             self._is_in_step = False
             try:
                 for command in setup:
@@ -84,12 +90,7 @@ class Instrument:
         self._session.read_termination = self._session.write_termination = options.termination
 
     def _get_in_step(self, marker: str) -> None:
-        try:
-            self._await_marker(marker)
-        except pyvisa.VisaIOError:
-            raise TransientError(
-                f"the instrument does not answer {marker!r}; if it never does, set the option `marker`"
-            ) from None
+        self._await_marker(marker)
         with suppress(pyvisa.VisaIOError):  # Until it is silent: earlier markers may be answered too.
             for _ in range(_MOST_STALE_REPLIES):
                 self._session.read()
@@ -98,10 +99,17 @@ class Instrument:
         # This aborts a reading on GPIB or USB. On a socket or a serial line it cannot.
         with suppress(NotImplementedError, pyvisa.VisaIOError):
             self._session.clear()
-        self._session.write(marker)
-        for _ in range(_MOST_STALE_REPLIES):
-            if _number_in(self._session.read()) is None:
-                return
+        if not marker:
+            return
+        try:
+            self._session.write(marker)
+            for _ in range(_MOST_STALE_REPLIES):
+                if _number_in(self._session.read()) is None:
+                    return
+        except pyvisa.VisaIOError:
+            raise TransientError(
+                f"the instrument does not answer {marker!r}; it is busy, or needs another `marker`"
+            ) from None
         raise InstrumentError("the instrument sends readings that nobody asked for")
 
 

@@ -15,7 +15,7 @@ from workers._options import Options
 
 _TAIL_BYTES = 8192
 # A child that the program left running may hold its output open for ever.
-_OUTPUT_GRACE_SECONDS = 2
+_OUTPUT_GRACE_SECONDS = 1
 _TEMPORARY_FAILURE = 75  # EX_TEMPFAIL
 
 
@@ -56,14 +56,14 @@ class Command:
         with closing(transport):
             try:
                 await program.exited.wait()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_OUTPUT_GRACE_SECONDS):
+                        await program.fell_silent.wait()
             except asyncio.CancelledError:
                 with suppress(ProcessLookupError):
                     os.killpg(transport.get_pid(), signal.SIGKILL)
                 await program.exited.wait()
                 raise
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_OUTPUT_GRACE_SECONDS):
-                    await program.fell_silent.wait()
         code, output, complaint = transport.get_returncode(), program.last_line(1), program.last_line(2)
         if code:
             kind = TransientError if code in self._options.retry_exit_codes else CommandError

@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import threading
 from typing import Self
 
 from orchestrator import InputError, OracleSetup, Query
@@ -55,7 +56,11 @@ class Visa:
     async def __call__(self, query: Query) -> float:
         options, fields = self._options, _template.fields_of(query)
         *setup, reading = (_template.fill(command, fields) for command in (*options.setup, options.query))
-        return await asyncio.to_thread(self._instrument.read, setup, reading, options)
+        abandoned = threading.Event()  # A thread that still waits for its turn cannot be cancelled.
+        try:
+            return await asyncio.to_thread(self._instrument.read, setup, reading, options, abandoned)
+        finally:
+            abandoned.set()
 
 
 def create(setup: OracleSetup) -> Visa:

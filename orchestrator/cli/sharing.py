@@ -22,7 +22,7 @@ def report(
     from orchestrator.runtime.run import Run
 
     page = report_of(Run.read(directory))
-    check_replaceable(path := out or directory / "report.html", "<!doctype html>")
+    check_replaceable(path := out or directory / "report.html", "<!doctype html><!-- query-orchestrator -->")
     write_text(path, page)
     say(f"Wrote {path}")
 

@@ -45,13 +45,13 @@ def identifier(run: Run) -> Identify:
 
 
 def refuse_to_lose_values(run: Run, path: Path) -> None:
-    """A new batch must not be written over one that is filled in and not yet told."""
+    """A new batch must not be written over anything but one of this run that has been told."""
     if not path.is_file() or not path.stat().st_size:
         return
     corrected = {(run.ids[item], old) for item, old, _ in run.history.corrections}
     try:
-        told = answers_from(Source.of(path), Reading(), identifier(run))
-        is_safe = not telling(
+        told = answers_from(source := Source.of(path), Reading(), identifier(run))
+        is_safe = run.id in source.text(None) and not telling(
             run, {name: value for name, value in told.items() if (name, value) not in corrected}
         )
     except InputError:

@@ -103,11 +103,6 @@ class Engine:
         return True
 
     async def execute(self) -> Result:
-        history = self.run.history
-        for item in history.pending:
-            purchase = history.purchases[item]
-            if history.settings.in_doubt == "retry" or not purchase.under_way or purchase.ticket is not None:
-                self._resumable.append(item)
         try:
             if await self._recorder.record(*_lost_attempts(self.run), entries.Opening(time.time())):
                 async with asyncio.TaskGroup() as tasks:
@@ -163,9 +158,15 @@ class Engine:
             await self._planner.close()
         run = self.run
         self._planner_is_stale, self._replies = False, []
+        self._resumable = deque(filter(self._can_resume, run.history.pending))
         planner = await asyncio.to_thread(self._planners, run.problem, run.history.settings, run.standing())
         self._has_proposed = False
         return planner
+
+    def _can_resume(self, item: int) -> bool:
+        purchase, settings = self.run.history.purchases[item], self.run.history.settings
+        is_held = settings.in_doubt == "hold" and purchase.under_way and purchase.ticket is None
+        return item not in self.flying and not is_held
 
     def _free_slots(self) -> int:
         slots = min(self.run.history.settings.concurrency, self._most_in_flight)

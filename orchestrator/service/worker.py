@@ -69,7 +69,7 @@ class Worker:
 
     async def amend(self, change: Change) -> bool:
         """Have the engine record a change. If it has ended instead, wait for that and return False."""
-        if started := await asyncio.wrap_future(self._started):
+        if (started := await asyncio.wrap_future(self._started)) and not started[0].is_finishing:
             engine, loop = started
             amending = engine.amend(lambda: change(engine.run))
             try:

@@ -76,6 +76,8 @@ class Inquiry:
         self.slots = 0
         self.floor = 0.0
         self.proposal = Proposal()
+        self.adapts_to_failures = False
+        """Set by a strategy that never waits for an item which is no longer wanted."""
         self._spent = 0.0
         self._budget: float | None = None
         self._unaffordable: dict[int, None] = {}
@@ -167,8 +169,9 @@ class Inquiry:
 
     def _lacks_money(self) -> bool:
         # More money is no help for an item whose groups a failure has since made hopeless.
-        while self.failed and self._unaffordable and not self.is_wanted(next(reversed(self._unaffordable))):
-            self._unaffordable.popitem()
+        if self.failed and self.adapts_to_failures:
+            while self._unaffordable and not self.is_wanted(next(reversed(self._unaffordable))):
+                self._unaffordable.popitem()
         return bool(self._unaffordable)
 
     def _hand_back(self) -> None:

@@ -10,7 +10,7 @@ async def guarded(inquiry: Inquiry) -> None:
     The bound is the ledger's alone. How close the policy comes to the optimum is measured, not
     proven: there is no consistency theorem.
     """
-    policy = Policy(inquiry)
+    policy, inquiry.adapts_to_failures = Policy(inquiry), True
     while True:
         policy.send_mandatory()
         policy.send_cover()
