@@ -16,7 +16,7 @@ from orchestrator.model.query import Oracle, OracleSetup
 from orchestrator.model.result import Result
 from orchestrator.model.settings import MANUAL, OracleChoice, Settings
 from orchestrator.runtime.attempts import Gate
-from orchestrator.runtime.by_hand import record_values, reprieves, telling
+from orchestrator.runtime.by_hand import record_values, reprieves, telling, without_corrected
 from orchestrator.runtime.engine import Engine, PlannerFactory
 from orchestrator.runtime.oracles import load_oracle, opened, replays
 from orchestrator.runtime.results import announce_decided, result_of
@@ -132,8 +132,7 @@ def _resume(run: Run, request: Request) -> Launch:
     changes = run.reconfiguration(request.settings, chosen if isinstance(chosen, OracleChoice) else None)
     known = positions_and_values(request.known, run.positions, "known")
     # The call that began the run also resumes it, and must not undo the corrections made since.
-    corrected = {(item, old) for item, old, _ in run.history.corrections}
-    given = telling(run, {run.ids[item]: x for item, x in known.items() if (item, x) not in corrected})
+    given = telling(run, without_corrected(run, {run.ids[item]: value for item, value in known.items()}))
     run.record([*changes, *(reprieves(run) if request.retry_failed else [])])
     if given:
         record_values(run, given)

@@ -129,12 +129,16 @@ def test_covers_are_minimum(choices):
         assert cover.lower_bound == pytest.approx(lightest_cover(graph, weights))
 
 
+def lightest_by_clique_search(graph, weights):
+    complement = nx.complement(graph)
+    nx.set_node_attributes(complement, {v: int(weight) for v, weight in weights.items()}, "weight")
+    return sum(weights.values()) - nx.max_weight_clique(complement)[1]
+
+
 def test_the_solver_agrees_with_a_clique_search_and_its_bound_is_sound_without_time():
     graph = nx.random_regular_graph(6, 36, seed=1)
     weights = {v: float(1 + v % 4) for v in graph}
-    complement = nx.complement(graph)
-    nx.set_node_attributes(complement, {v: int(weight) for v, weight in weights.items()}, "weight")
-    best = sum(weights.values()) - nx.max_weight_clique(complement)[1]
+    best = lightest_by_clique_search(graph, weights)
     assert minimum_cover(list(graph.edges), weights, 60)[1:] == (best, True)
     hurried = minimum_cover(list(graph.edges), weights, 0)
     assert not hurried.proven
@@ -151,8 +155,6 @@ def test_a_forbidding_price_does_not_blur_the_cover(price):
     for seed in range(6):
         graph = nx.gnp_random_graph(30, 0.3, seed)
         weights = {v: price if v == 0 else 1.0 + v % 3 for v in graph}
-        complement = nx.complement(graph)
-        nx.set_node_attributes(complement, {v: int(weight) for v, weight in weights.items()}, "weight")
-        best = sum(weights.values()) - nx.max_weight_clique(complement)[1]
+        best = lightest_by_clique_search(graph, weights)
         cover = minimum_cover(list(graph.edges), weights, 60)
         assert cover.lower_bound == best if cover.proven else cover.lower_bound <= best

@@ -96,7 +96,8 @@ class Instrument:
                 self._session.read()
 
     def _await_marker(self, marker: str) -> None:
-        # This aborts a reading on GPIB or USB. On a socket or a serial line it cannot.
+        # This aborts a reading on GPIB or USB. On a socket or a serial line it cannot, and some
+        # PyVISA backends have no `clear` at all, so the marker is what the guarantee rests on.
         with suppress(NotImplementedError, pyvisa.VisaIOError):
             self._session.clear()
         if not marker:

@@ -78,7 +78,7 @@ def calibrate(
     limits = (-math.inf if minimum is None else minimum, math.inf if maximum is None else maximum)
     rows = rows_of(table, earlier, limits)
     errors = measured_errors(rows)
-    warn_of_wild_errors(rows)
+    warn_of_wild_errors(rows, errors)
     calibration = Calibration.fit(errors, coverage)
     moved = write_bounds(rows[0], calibration, limits)
     instance = table.instance(goal=goal, top=top, tolerance=min(tolerance or [0]))

@@ -1,6 +1,6 @@
 """What the answers so far prove. An answer touches only its item's groups."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from orchestrator.core.bounds import Bounds
 from orchestrator.core.ordering import Ordering
@@ -71,11 +71,12 @@ class Knowledge:
                     return True
         return False
 
-    def partners(self, item: int) -> Iterator[int]:
-        """The items that form a witness pair with this one."""
+    def partners(self, item: int, counts: Callable[[int], bool] | None = None) -> Iterator[int]:
+        """The items that form a witness pair with this one, in every group or those that count."""
         if not self.bounds.known[item]:
             for index in self.groups_of[item]:
-                yield from self.groups[index].partners(item)
+                if counts is None or counts(index):
+                    yield from self.groups[index].partners(item)
 
     def enforced_by(self, item: int) -> int | None:
         """An item that this one's prediction enforces."""

@@ -119,12 +119,6 @@ def _rows_of(table: Table) -> Iterator[list[object]]:
         )
     yield [*columns, *meta]
     for item in table.items:
-        full = (
-            {"cost": 1}
-            | item
-            | {
-                "value": table.values.get(item["id"]),
-                "groups": "|".join(groups_of.get(item["id"], ())),
-            }
-        )
+        groups = "|".join(groups_of.get(item["id"], ()))
+        full = {"cost": 1, **item, "value": table.values.get(item["id"]), "groups": groups}
         yield [*(full.get(column) for column in columns), *(item.get("meta", {}).get(key) for key in meta)]

@@ -65,8 +65,10 @@ def _check_size(grid: Grid, rows: int, columns: int) -> None:
 
 
 def _refuse_a_row_an_item(grid: Grid, positions: dict[str, int]) -> None:
+    if len(positions.keys() & set(grid.header)) > 1:
+        return
     first = {grid.header[0], *(as_text(cells[0]) for _, cells in grid.rows())}
-    if len(positions.keys() & set(grid.header)) <= 1 < len(positions.keys() & first):
+    if len(positions.keys() & first) > 1:
         raise InputError(
             f"{grid.name}: the ids run down the first column; transpose it, so that they are the header"
         )

@@ -83,13 +83,14 @@ def measured_errors(rows: list[Rows]) -> Floats:
     return errors[~np.isnan(errors)]
 
 
-def warn_of_wild_errors(rows: list[Rows]) -> None:
-    if not (sizes := np.abs(measured_errors(rows))).any():
+def warn_of_wild_errors(rows: list[Rows], errors: Floats) -> None:
+    if not errors.any():
         return
+    usual = np.median(np.abs(errors[errors != 0]))
     for each in rows:
-        errors = np.nan_to_num(np.abs(each.errors))
-        if errors.max(initial=0) > _WILD_ERROR * np.median(sizes[sizes > 0]):
-            at = int(errors.argmax())
+        sizes = np.nan_to_num(np.abs(each.errors))
+        if sizes.max(initial=0) > _WILD_ERROR * usual:
+            at = int(sizes.argmax())
             message = (
                 f"{each.table.place(at, 'value')}: {each.value[at]:g} is over {_WILD_ERROR} times as far "
                 f"from its prediction, {each.prediction[at]:g}, as is usual; is it a typo?"

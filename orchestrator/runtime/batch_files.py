@@ -7,7 +7,7 @@ from unicodedata import normalize
 from orchestrator.formats.answers import Identify, answers_from
 from orchestrator.formats.source import Reading, Source
 from orchestrator.model.errors import InputError, suggestion
-from orchestrator.runtime.by_hand import telling
+from orchestrator.runtime.by_hand import telling, without_corrected
 from orchestrator.runtime.run import Run
 
 _RUN_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]+")
@@ -48,12 +48,9 @@ def refuse_to_lose_values(run: Run, path: Path) -> None:
     """A new batch must not be written over anything but one of this run that has been told."""
     if not path.is_file() or not path.stat().st_size:
         return
-    corrected = {(run.ids[item], old) for item, old, _ in run.history.corrections}
     try:
         told = answers_from(source := Source.of(path), Reading(), identifier(run))
-        is_safe = run.id in source.text(None) and not telling(
-            run, {name: value for name, value in told.items() if (name, value) not in corrected}
-        )
+        is_safe = run.id in source.text() and not telling(run, without_corrected(run, told))
     except InputError:
         is_safe = False
     if not is_safe:

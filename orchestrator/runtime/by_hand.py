@@ -108,6 +108,12 @@ def telling(run: Run, told: Mapping[str, float | None], *, correct: bool = False
     return new
 
 
+def without_corrected(run: Run, told: Mapping[str, float | None]) -> dict[str, float | None]:
+    """What an old file or call says, less the values that have been corrected or withdrawn since."""
+    corrected = {(run.ids[item], old) for item, old, _ in run.history.corrections}
+    return {name: value for name, value in told.items() if (name, value) not in corrected}
+
+
 def take_back(run: Run, told: Mapping[str, float | None], *, correct: bool = False) -> Result:
     new = telling(run, told, correct=correct)
     result = result_of(run, record_values(run, new))

@@ -54,8 +54,8 @@ def _lost_attempts(run: Run) -> list[entries.Entry]:
     return [
         entries.Fault(item, "the process ended with this attempt in flight", "doubt", time.time())
         for item in history.pending
-        if (purchase := history.purchases[item]).under_way
-        and (purchase.ticket, purchase.lease_until) == (None, None)
+        if (purchase := history.purchases[item]).is_untraceable
+        and purchase.lease_until is None
         and (item, purchase.attempts) not in recorded
     ]
 
@@ -164,8 +164,8 @@ class Engine:
         return planner
 
     def _can_resume(self, item: int) -> bool:
-        purchase, settings = self.run.history.purchases[item], self.run.history.settings
-        is_held = settings.in_doubt == "hold" and purchase.under_way and purchase.ticket is None
+        history = self.run.history
+        is_held = history.settings.in_doubt == "hold" and history.purchases[item].is_untraceable
         return item not in self.flying and not is_held
 
     def _free_slots(self) -> int:

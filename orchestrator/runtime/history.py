@@ -25,6 +25,11 @@ class Purchase:
     recalled: bool = False
     """The last attempt was paid for and never made, so the next one is free."""
 
+    @property
+    def is_untraceable(self) -> bool:
+        """An attempt is under way, and there is no job to ask after."""
+        return self.under_way and self.ticket is None
+
 
 class History:
     def __init__(self) -> None:

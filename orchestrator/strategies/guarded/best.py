@@ -97,23 +97,19 @@ class BestAdvisor(Advisor):
             if rival == item:
                 continue
             if lo[rival] < low:
-                none_below *= (clear := above(rival, low, rough))
-                # With a tolerance, a crowd may start just above the item. One then speaks for the rest.
-                if (
-                    is_crowd := self.bounds.tolerance
-                    and lo[rival] >= lo[item]
-                    and (later := later + 1) > MOST_RIVALS
-                ):
-                    none_below *= clear ** group.count_starting(lo[rival], low)
+                clear = above(rival, low, rough)
+                none_below *= clear
                 if none_below < least:
                     return 0.0
-                if is_crowd:
+                # With a tolerance, a crowd may start just above the item. One then speaks for the rest.
+                if lo[rival] >= lo[item] and (later := later + 1) > MOST_RIVALS:
+                    none_below *= clear ** group.count_starting(lo[rival], low)
                     break
             elif none_within < _NEGLIGIBLE or lo[rival] >= high or (later := later + 1) > MOST_RIVALS:
                 break
             if none_within >= _NEGLIGIBLE:
                 none_within *= above(rival, high, rough)
-        return max(0.0, none_below - none_within)
+        return 0.0 if none_below < least else max(0.0, none_below - none_within)
 
     def chance(self, item: int) -> float:
         spared = 1.0

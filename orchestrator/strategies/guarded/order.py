@@ -1,7 +1,7 @@
 """Advice for sorting."""
 
 from collections.abc import Iterable, Sequence
-from itertools import chain, islice
+from itertools import islice
 
 from orchestrator.core.error_model import ErrorModel
 from orchestrator.strategies.guarded.advisor import Advisor
@@ -17,10 +17,7 @@ class OrderAdvisor(Advisor):
         self._watchers: dict[int, set[int]] = {}
 
     def _rivals(self, item: int) -> list[int]:
-        if self.bounds.known[item]:
-            return []
-        groups = filter(self.inquiry.worth_pursuing, self.knowledge.groups_of[item])
-        partners = chain.from_iterable(self.knowledge.groups[index].partners(item) for index in groups)
+        partners = self.knowledge.partners(item, self.inquiry.worth_pursuing)
         return list(dict.fromkeys(islice(partners, _MOST_RIVALS)))
 
     def fronts_in(self, group: int) -> Iterable[int]:
