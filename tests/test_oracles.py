@@ -279,6 +279,8 @@ def test_a_secret_is_sent_and_never_stored():
         ("http://me:pass@127.0.0.1/{id}", {}, "secret"),
         ("http://127.0.0.1/{id}", {"headers": {"Authorization": "Bearer abc"}}, "secret"),
         ("http://127.0.0.1/{id}", {"headers": {"Subscription-Key": "abc"}}, "secret"),
+        ("http://127.0.0.1/{id}", {"headers": {"X-Api-Key-2": "abc"}}, "secret"),
+        ("http://127.0.0.1/{id}?tokenString=abc", {}, "secret"),
         ("http://127.0.0.1/{id}", {"headers": {"X-Operator": "é"}}, "ASCII"),
         ("command:no-such-program {id}", {}, "not found"),
         ("command:{id}", {}, "not the program"),

@@ -17,7 +17,7 @@ from workers._options import Options
 
 _MOST_REPLY_BYTES = 16 * 2**20
 _SECRET_NAME = re.compile(
-    r"authorization|auth$|cookie|token(?!i[sz]|s)|secret|passw|(api|access)_?key|(^|-)key$|signature",
+    r"authorization|auth$|cookie|token(?!i[sz]er|s$)|secret|passw|(api|access)[-_]?key|(^|-)key$|signature",
     re.IGNORECASE,
 )
 
