@@ -1,12 +1,11 @@
 """What the answers so far prove. An answer touches only its item's groups."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from orchestrator.core.bounds import Bounds
 from orchestrator.core.ordering import Ordering
 from orchestrator.core.problem import Problem
 from orchestrator.core.selection import Selection
-from orchestrator.model.bulk import in_bulk
 
 Group = Selection | Ordering
 
@@ -14,7 +13,6 @@ Group = Selection | Ordering
 class Knowledge:
     """Values may fall outside their bounds: a solved group then opens again if it must."""
 
-    @in_bulk()
     def __init__(self, problem: Problem, values: Mapping[int, float] | None = None) -> None:
         self.bounds = bounds = Bounds(problem)
         is_point = problem.lower == problem.upper
@@ -71,12 +69,11 @@ class Knowledge:
                     return True
         return False
 
-    def partners(self, item: int, counts: Callable[[int], bool] | None = None) -> Iterator[int]:
-        """The items that form a witness pair with this one, in every group or those that count."""
+    def partners(self, item: int) -> Iterator[int]:
+        """The items that form a witness pair with this one, in any group."""
         if not self.bounds.known[item]:
             for index in self.groups_of[item]:
-                if counts is None or counts(index):
-                    yield from self.groups[index].partners(item)
+                yield from self.groups[index].partners(item)
 
     def enforced_by(self, item: int) -> int | None:
         """An item that this one's prediction enforces."""

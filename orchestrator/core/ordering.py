@@ -140,6 +140,17 @@ class Ordering:
         """The unknown items that conflict with this one. Each forms a witness pair with it."""
         return self._reaching(item, self._starts[self._position[item]], self._bounds.hi[item])
 
+    def nearest_partners(self, item: int) -> Iterator[int]:
+        """The same items as `partners`, beginning with those that start just below this one."""
+        own = self._position[item]
+        low, end = self._starts[own], bisect_left(self._starts, self._bounds.hi[item])
+        for at in self._unknown.above(low, min(own, end)):
+            yield self._order[at]
+        for at in self._unknown.above(low, end):
+            if at <= own:
+                return
+            yield self._order[at]
+
     def enforced_by(self, item: int) -> int | None:
         """An item that becomes mandatory if this one's prediction is right."""
         prediction = self._bounds.prediction[item]

@@ -1,9 +1,11 @@
 """Advice for sorting."""
 
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import chain, islice
+from typing import cast
 
 from orchestrator.core.error_model import ErrorModel
+from orchestrator.core.ordering import Ordering
 from orchestrator.strategies.guarded.advisor import Advisor
 from orchestrator.strategies.inquiry import Inquiry
 
@@ -13,11 +15,21 @@ _MOST_RIVALS = 8
 class OrderAdvisor(Advisor):
     def __init__(self, inquiry: Inquiry, model: ErrorModel) -> None:
         super().__init__(inquiry, model)
+        self.groups = cast(Sequence[Ordering], self.knowledge.groups)
         # For each item, those whose decision or whose credit in the ledger hangs on its reply.
         self._watchers: dict[int, set[int]] = {}
 
     def _rivals(self, item: int) -> list[int]:
-        partners = self.knowledge.partners(item, self.inquiry.worth_pursuing)
+        """A few of the unknown items that conflict with this unknown one.
+
+        They are its nearest. If all items looked at the same few, each reply from those would send
+        the policy back to every item.
+        """
+        partners = chain.from_iterable(
+            self.groups[index].nearest_partners(item)
+            for index in self.knowledge.groups_of[item]
+            if self.inquiry.worth_pursuing(index)
+        )
         return list(dict.fromkeys(islice(partners, _MOST_RIVALS)))
 
     def fronts_in(self, group: int) -> Iterable[int]:
@@ -58,6 +70,9 @@ class OrderAdvisor(Advisor):
     def obligations(self, front: int) -> list[tuple[int, ...]]:
         if not self.inquiry.is_wanted(front):
             return []
+        if self.knowledge.mandatory[front]:
+            # It holds another item's value or interval, so no rival's reply can spare it.
+            return [(front,)]
         rivals = self._rivals(front)
         if awaited := [rival for rival in rivals if rival in self.inquiry.pending]:
             self._watchers.setdefault(awaited[0], set()).add(front)
