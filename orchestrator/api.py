@@ -104,7 +104,7 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         retry_failed=settings.pop("retry_failed", False),
         settings=settings,
     )
-    with cluster_at(ray, resources) as cluster:
+    async with cluster_at(ray, resources) as cluster:
         launch = prepare(request)
         with launch.run:
             return await launch.execute(cluster)

@@ -3,12 +3,11 @@
 import asyncio
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, AsyncExitStack, nullcontext
+from contextlib import AsyncExitStack, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from orchestrator.model.bulk import fewer_full_collections
 from orchestrator.model.entries import Choice
 from orchestrator.model.errors import InputError, validated
 from orchestrator.model.instance import Instance
@@ -25,7 +24,7 @@ from orchestrator.runtime.values import positions_and_values
 from orchestrator.strategies.planner import LocalPlanner
 
 if TYPE_CHECKING:
-    from orchestrator.cluster.connection import Cluster
+    from orchestrator.cluster.connection import Cluster, Connection
 
 
 @dataclass(kw_only=True)
@@ -72,21 +71,20 @@ class Launch:
                 self.run, oracle, planners, gate, getattr(self.oracle, "most_in_flight", sys.maxsize)
             )
             on_start(engine)
-            stack.enter_context(fewer_full_collections())
             return await engine.execute()
 
 
 def cluster_at(
     address: str | None, resources: Mapping[str, float] | None = None
-) -> "AbstractContextManager[Cluster | None]":
+) -> "Connection | nullcontext[None]":
     """Ray, if an address is given. Enter this first: an oracle's module might import Ray itself."""
     if address is None:
         if resources:
             raise InputError("resources: they apply only on Ray; give `ray` too")
         return nullcontext()
-    from orchestrator.cluster.connection import connect
+    from orchestrator.cluster.connection import Connection
 
-    return connect(address, resources)
+    return Connection(address, resources)
 
 
 def prepare(request: Request) -> Launch:

@@ -30,7 +30,7 @@ async def on_ray(
 ) -> AsyncIterator[tuple[AsyncOracle, PlannerFactory]]:
     needs = cluster.needs_of(oracle)
     stays_here = getattr(oracle, "single_process", False)
-    parcel = None if stays_here else ray.put(Parcel.of(setup or oracle))
+    parcel = None if stays_here else await asyncio.to_thread(lambda: ray.put(Parcel.of(setup or oracle)))
     async with AsyncExitStack() as stack:
         links = [Link(node, None if needs else parcel) for node in _placements(cluster)]
         for link in links:

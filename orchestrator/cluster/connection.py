@@ -1,20 +1,27 @@
 """Starting or joining Ray."""
 
+import asyncio
+import faulthandler
 import logging
 import math
+import os
 import socket
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from orchestrator.cluster.loopback import loopback_environment
+from orchestrator.cluster.loopback import environment, loopback_variables
 from orchestrator.model.errors import InputError, InputWarning
 
 _CONNECT_SECONDS = 3
 _users_of_our_ray = 0
+# Ray is started and ended on this thread. Off the main thread it installs no handler for SIGTERM, and
+# it blocks no event loop. The thread must last, because Ray's daemons die with the one that started them.
+_ray_thread = ThreadPoolExecutor(1, thread_name_prefix="orchestrator-ray")
 
 
 @dataclass(frozen=True)
@@ -57,31 +64,84 @@ class Cluster:
         return needs
 
 
+class Connection:
+    """A context manager for Ray, plain or async, that leaves the host program's settings alone.
+
+    The address `local` starts a Ray of our own. A Ray that the program has started is used and left
+    running.
+    """
+
+    def __init__(self, address: str, resources: Mapping[str, float] | None = None) -> None:
+        self._address = address
+        self._cluster = Cluster(address == "local", resources or {})
+        self._is_counted = False
+
+    def __enter__(self) -> Cluster:
+        try:
+            _ray_thread.submit(self._open).result()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self._cluster
+
+    def __exit__(self, *_: object) -> None:
+        _ray_thread.submit(self._close).result()
+
+    async def __aenter__(self) -> Cluster:
+        try:
+            await asyncio.wrap_future(_ray_thread.submit(self._open))
+        except BaseException:
+            # A start that was cancelled goes on in its thread, and must be undone after it.
+            _ray_thread.submit(self._close)
+            raise
+        return self._cluster
+
+    async def __aexit__(self, *_: object) -> None:
+        await asyncio.shield(asyncio.wrap_future(_ray_thread.submit(self._close)))
+
+    def _open(self) -> None:
+        global _users_of_our_ray
+        is_running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
+        if is_running and not _users_of_our_ray:
+            return
+        if not is_running:
+            with _crash_handling_kept():
+                if self._cluster.is_embedded:
+                    _start_embedded()
+                else:
+                    _join(self._address)
+        _users_of_our_ray += 1
+        self._is_counted = True
+
+    def _close(self) -> None:
+        global _users_of_our_ray
+        if self._is_counted:
+            self._is_counted = False
+            _users_of_our_ray -= 1
+            if not _users_of_our_ray:
+                sys.modules["ray"].shutdown(wait_for_processes=True)
+
+
 @contextmanager
-def connect(address: str, resources: Mapping[str, float] | None = None) -> Iterator[Cluster]:
-    """`local` starts a Ray of our own. A Ray that the program has started is used and left running."""
-    global _users_of_our_ray
-    cluster = Cluster(address == "local", resources or {})
-    is_running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-    if is_running and not _users_of_our_ray:
-        yield cluster
-        return
-    if not is_running:
-        if cluster.is_embedded:
-            _start_embedded()
-        else:
-            _join(address)
-    _users_of_our_ray += 1
+def _crash_handling_kept() -> Iterator[None]:
+    """Left alone, Ray takes over `sys.excepthook`, `breakpoint()` and the fatal signals, SIGTERM too."""
+    excepthook = sys.excepthook
+    had_faulthandler = faulthandler.is_enabled()
+    variables = {
+        "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",
+        "PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", ""),  # Listed so that it is put back.
+    }
     try:
-        yield cluster
+        with environment(variables):
+            yield
     finally:
-        _users_of_our_ray -= 1
-        if not _users_of_our_ray:
-            sys.modules["ray"].shutdown(wait_for_processes=True)
+        sys.excepthook = excepthook
+        if not had_faulthandler:
+            faulthandler.disable()
 
 
 def _start_embedded() -> None:
-    with loopback_environment():
+    with environment(loopback_variables()):
         import ray
         from ray._private import ray_constants
 

@@ -10,7 +10,7 @@ import secrets
 import shutil
 import site
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -36,10 +36,10 @@ def loopback_variables() -> dict[str, str]:
 
 
 @contextmanager
-def loopback_environment() -> Iterator[None]:
+def environment(variables: Mapping[str, str]) -> Iterator[None]:
     """Processes that start inside this inherit the variables."""
-    before = {name: os.environ.get(name) for name in loopback_variables()}
-    os.environ.update(loopback_variables())
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
     try:
         yield
     finally:

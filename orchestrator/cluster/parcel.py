@@ -18,6 +18,7 @@ from orchestrator.model.query import Oracle, OracleSetup
 from orchestrator.runtime.oracles import load_oracle
 
 _MOST_SOURCE_BYTES = 32 * 2**20
+_OUR_PACKAGES = ("orchestrator", "orchestrator_workers")
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def _own_sources() -> dict[Path, dict[Path, bytes]]:
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__")
         top = name.partition(".")[0]
-        if not isinstance(file, str) or not file.endswith(".py") or top in ("orchestrator", "workers"):
+        if not isinstance(file, str) or not file.endswith(".py") or top in _OUR_PACKAGES:
             continue
         path = Path(file).absolute()
         depth = name.count(".") + (path.name == "__init__.py")

@@ -2,7 +2,9 @@
 
 import math
 import time
+import warnings
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -119,7 +121,14 @@ def _integer_program(
     solver.setOptionValue("time_limit", float(seconds))
     solver.passModel(model)
     solver.setSolution(size, np.arange(size, dtype=np.int32), np.isin(vertices, list(start)).astype(float))
-    if solver.run() == highspy.HighsStatus.kError:
+    # HiGHS fixes its thread count for each thread that calls it, at the first solve. On a thread of
+    # our own, the host program's count cannot make our solve fail, nor ours the host's.
+    with ThreadPoolExecutor(1) as own_thread:
+        outcome = own_thread.submit(solver.run).result()
+    if outcome == highspy.HighsStatus.kError:
+        cause = solver.modelStatusToString(solver.getModelStatus())
+        message = f"the solver HiGHS failed ({cause}), so a vertex cover is used that may not be minimum"
+        warnings.warn(message, RuntimeWarning, stacklevel=1)
         return Cover(start, 0.0, False)
 
     taken = np.array(solver.getSolution().col_value) > 0.5

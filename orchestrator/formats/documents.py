@@ -10,14 +10,12 @@ from pydantic import BaseModel, ConfigDict
 
 from orchestrator.formats.source import Source
 from orchestrator.formats.table import Table
-from orchestrator.model.bulk import in_bulk
 from orchestrator.model.errors import InputError, dotted, validated
 from orchestrator.model.instance import MOST_ITEMS, Number
 
 MOST_JSON_DEPTH = 64
 
 
-@in_bulk()
 def parse_json(name: str, text: str) -> Any:
     """Stricter than `json.loads`, which keeps only the last of two equal keys."""
     too_deep = InputError(f"{name}: the JSON is nested deeper than the limit of {MOST_JSON_DEPTH}")
@@ -79,7 +77,6 @@ class _Outline(BaseModel):
     groups: dict[str, list[str]] | None = None
 
 
-@in_bulk()
 def table_from_document(name: str, document: object) -> Table:
     """An instance's own JSON form, in which an item may also carry its `value`."""
     if not isinstance(document, dict):

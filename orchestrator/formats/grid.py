@@ -1,11 +1,12 @@
 """Rows and a header, from delimited text or a workbook."""
 
-import csv
+import importlib.util
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
+from types import ModuleType
 
 from orchestrator.formats.source import Reading, Source
 from orchestrator.model.errors import InputError, some
@@ -17,10 +18,27 @@ Score = Callable[[Sequence[str]], int]
 """How much a row looks like the header: 0 for not at all."""
 
 _MOST_TITLE_ROWS = 50
+_LONGEST_CELL = 2**24
 _END = "\uffff"
 _BLANKS = " \t\r\n\xa0\u200b\u202f\ufeff"
 # A spreadsheet runs a cell that starts like this as a formula, so we write it behind an apostrophe.
 FORMULA_START = re.compile(r"'*[=+\-@\t\r]")
+
+
+def _private_csv_module() -> ModuleType:
+    """A second instance of the module behind `csv`, whose limit on a cell's size is ours alone.
+
+    A cell that lists many groups can pass the usual limit, and the host program's must not change.
+    """
+    spec = importlib.util.find_spec("_csv")
+    assert spec is not None and spec.loader is not None
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.field_size_limit(_LONGEST_CELL)
+    return module
+
+
+_csv = _private_csv_module()
 
 
 @dataclass(frozen=True)
@@ -120,10 +138,9 @@ def _headed(
 def _delimited(name: str, text: bytes, delimiter: str) -> Callable[[], Iterator[Row]]:
     def rows() -> Iterator[Row]:
         has_escapes = b"'" in text
-        csv.field_size_limit(max(csv.field_size_limit(), 2**24))
         lines = io.TextIOWrapper(io.BytesIO(text), "utf-8", newline="")
         # The csv module would let an open quote swallow the rest of the file, this line included.
-        reader = csv.reader(chain(lines, ["\n", _END]), delimiter=delimiter, skipinitialspace=True)
+        reader = _csv.reader(chain(lines, ["\n", _END]), delimiter=delimiter, skipinitialspace=True)
         number = 1
         try:
             for cells in reader:
@@ -136,7 +153,7 @@ def _delimited(name: str, text: bytes, delimiter: str) -> Callable[[], Iterator[
                     list(map(clean, cells)) if has_escapes else [cell.strip(_BLANKS) for cell in cells],
                 )
                 number = reader.line_num + 1
-        except csv.Error as error:
+        except _csv.Error as error:
             raise InputError(f"{name}, row {number}: {error}; is a quote left open?") from None
 
     return rows

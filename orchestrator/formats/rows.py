@@ -10,7 +10,6 @@ from orchestrator.formats.grid import Cell, Grid, as_text
 from orchestrator.formats.numbers import NOT_MEASURED, decimal_mark, parse_number
 from orchestrator.formats.source import Reading
 from orchestrator.formats.table import Table
-from orchestrator.model.bulk import in_bulk
 from orchestrator.model.errors import InputError, InputWarning, some
 from orchestrator.model.instance import MOST_ITEMS, MOST_MEMBERSHIPS
 
@@ -22,7 +21,6 @@ _TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "1", "wahr", "vrai"), True) | 
 )
 
 
-@in_bulk()
 def table_from(
     grid: Grid, reading: Reading, extra_numbers: Sequence[str] = (), required: Sequence[str] = ("id",)
 ) -> Table:

@@ -5,9 +5,8 @@ import warnings
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ModelWrapValidatorHandler, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from orchestrator.model.bulk import in_bulk
 from orchestrator.model.errors import FieldError, InputWarning, some
 
 MOST_ITEMS = 2_000_000
@@ -54,12 +53,7 @@ class Instance(BaseModel):
         default_factory=dict, description="When absent, one group named `all`."
     )
 
-    @model_validator(mode="wrap")
-    @classmethod
-    def _build_and_check(cls, data: object, build: ModelWrapValidatorHandler[Self]) -> Self:
-        with in_bulk():
-            return build(data)._check()
-
+    @model_validator(mode="after")
     def _check(self) -> Self:
         if self.goal == "sort" and self.top != 1:
             raise FieldError(("top",), "a sort orders every item; leave `top` out")

@@ -4,7 +4,6 @@ import numpy as np
 
 from orchestrator.core.evaluation import evaluate_problem
 from orchestrator.core.knowledge import Knowledge
-from orchestrator.model.bulk import in_bulk
 from orchestrator.model.result import Guarantee, Result, Status
 from orchestrator.runtime.lock import is_locked
 from orchestrator.runtime.run import Run
@@ -35,7 +34,6 @@ def status_of(run: Run, *, solved: bool) -> tuple[Status, str | None]:
     return "stopped", "the process ended without finishing" if history.is_open else None
 
 
-@in_bulk()
 def result_of(run: Run, knowledge: Knowledge | None = None) -> Result:
     """`knowledge`, if given, must hold exactly the run's answers."""
     history, problem, ids = run.history, run.problem, run.ids

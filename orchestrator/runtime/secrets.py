@@ -18,6 +18,6 @@ def describe_error(error: BaseException) -> str:
             for form in (secret, quote(secret, safe="", errors="replace"), repr(secret)[1:-1]):
                 text = text.replace(form, "***")
     text = " ".join(text.encode(errors="replace").decode().split())[:_LONGEST_TEXT]
-    if text and type(error).__module__.startswith(("orchestrator.", "workers.")):
+    if text and type(error).__module__.startswith(("orchestrator.", "orchestrator_workers.")):
         return text
     return f"{type(error).__name__}: {text}" if text else type(error).__name__

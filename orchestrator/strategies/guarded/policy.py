@@ -7,7 +7,6 @@ from heapq import heappop, heappush
 from orchestrator.core.error_model import ErrorModel
 from orchestrator.core.kernel import light_cover
 from orchestrator.core.ledger import Ledger
-from orchestrator.model.bulk import in_bulk
 from orchestrator.strategies.guarded.best import BestAdvisor
 from orchestrator.strategies.guarded.order import OrderAdvisor
 from orchestrator.strategies.guarded.rationing import Rationing
@@ -28,7 +27,6 @@ _Duty = tuple[int, tuple[int, ...]]
 
 
 class Policy:
-    @in_bulk()
     def __init__(self, inquiry: Inquiry) -> None:
         self._inquiry, self._knowledge = inquiry, inquiry.knowledge
         self._ledger = Ledger(inquiry.cost, inquiry.settings.gamma)
@@ -132,7 +130,6 @@ class Policy:
             if self._inquiry.is_wanted(item):
                 self._send(item, Reason.MANDATORY)
 
-    @in_bulk()
     def send_cover(self) -> None:
         """Give each front with nothing in flight a query, from a cover of their witness sets."""
         inquiry = self._inquiry

@@ -6,7 +6,7 @@ import threading
 from typing import Self
 
 from orchestrator import InputError, OracleSetup, Query
-from workers import _template
+from orchestrator_workers import _template
 
 # `;` or a line break would start a second command, and a quote or `#` would begin a data block.
 _PLAIN_TEXT = re.compile(r"[\w .,:+\-/@!]*", re.ASCII)
@@ -18,7 +18,7 @@ class Visa:
 
     def __init__(self, setup: OracleSetup) -> None:
         try:
-            from workers._instrument import VisaOptions, instrument_at
+            from orchestrator_workers._instrument import VisaOptions, instrument_at
         except ImportError:
             raise InputError(
                 "oracle: `visa` needs PyVISA; install this package with its `visa` extra"

@@ -1,7 +1,7 @@
 """`replay`: answers from the table's `value` column, at once."""
 
 from orchestrator import InputError, OracleSetup, Query
-from workers._options import Options
+from orchestrator_workers._options import Options
 
 
 class Replay:

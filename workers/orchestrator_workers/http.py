@@ -12,8 +12,8 @@ import httpx
 from pydantic import Field
 
 from orchestrator import InputError, OracleSetup, Pending, Query, TransientError
-from workers import _template
-from workers._options import Options
+from orchestrator_workers import _template
+from orchestrator_workers._options import Options
 
 _MOST_REPLY_BYTES = 16 * 2**20
 _SECRET_NAME = re.compile(

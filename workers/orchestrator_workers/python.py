@@ -6,7 +6,7 @@ from operator import attrgetter
 from pathlib import Path
 
 from orchestrator import InputError, Oracle, OracleSetup
-from workers._options import Options
+from orchestrator_workers._options import Options
 
 
 def create(setup: OracleSetup) -> Oracle:

@@ -8,8 +8,8 @@ from collections import defaultdict
 from pydantic import Field
 
 from orchestrator import OracleSetup, Query, TransientError
-from workers._options import Options
-from workers.replay import Replay
+from orchestrator_workers._options import Options
+from orchestrator_workers.replay import Replay
 
 
 class SensorOptions(Options):

@@ -14,7 +14,7 @@ import pyvisa
 from pydantic import Field
 
 from orchestrator import TransientError
-from workers._options import Options
+from orchestrator_workers._options import Options
 
 # SCPI reports an overload as 9.9e37, and a missing reading as 9.91e37.
 _OVERLOAD = 9.9e37

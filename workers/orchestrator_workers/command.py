@@ -10,8 +10,8 @@ from contextlib import closing, suppress
 from pydantic import Field
 
 from orchestrator import InputError, OracleSetup, Query, TransientError
-from workers import _template
-from workers._options import Options
+from orchestrator_workers import _template
+from orchestrator_workers._options import Options
 
 _TAIL_BYTES = 8192
 # A child that the program left running may hold its output open for ever.
