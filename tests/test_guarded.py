@@ -9,7 +9,7 @@ from helpers import CATALYSTS, YIELDS, play
 from orchestrator import Instance, evaluate, read_instance, solve
 from orchestrator.core.problem import Problem
 from orchestrator.model.settings import Settings
-from orchestrator.strategies.inquiry import Offer, Standing
+from orchestrator.strategies.context import Offer, Snapshot
 from orchestrator.strategies.planner import LocalPlanner
 from orchestrator.strategies.simulation import simulate
 
@@ -20,7 +20,7 @@ async def test_the_ledger_holds_at_every_moment_for_any_order_of_replies(lookahe
         case, rng = draw(seed, beyond_the_paper=True), random.Random(seed)
         problem, opt, gamma = Problem.of(case.instance), case.optimum(), rng.choice([2, 2, 2.5, 4])
         planner = LocalPlanner(
-            problem, Settings(strategy="guarded", gamma=gamma, lookahead=lookahead), Standing()
+            problem, Settings(strategy="guarded", gamma=gamma, lookahead=lookahead), Snapshot()
         )
         slots, asked, flying, replies = rng.choice([1, 2, 9]), [], [], []
         while True:

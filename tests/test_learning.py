@@ -72,7 +72,7 @@ def test_learn_from_a_history_with_gaps_and_no_bounds():
     wide, long = (read_history(Source.of(Path(name)), Reading(), "abcd") for name in ("wide.csv", "long.csv"))
     np.testing.assert_array_equal(wide, long)
     for target in ("hop", "mandatory", "mandatory-weights"):
-        lesson = cli(
+        learnt = cli(
             "learn",
             "table.csv",
             "--history",
@@ -85,8 +85,8 @@ def test_learn_from_a_history_with_gaps_and_no_bounds():
             "out.csv",
             "--json",
         )
-        assert (lesson["held_out"], lesson["bounded_from_history"]) == (8, 4)
-        assert lesson["snapshots_needed"] > 40
+        assert (learnt["held_out"], learnt["bounded_from_history"]) == (8, 4)
+        assert learnt["snapshots_needed"] > 40
         for at, row in enumerate(read_csv("out.csv")):
             assert float(row["lower"]) < np.nanmin(wide[:, at]) < np.nanmax(wide[:, at]) < float(row["upper"])
             assert row["note"] == "kept"

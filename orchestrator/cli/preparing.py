@@ -151,13 +151,13 @@ def learn(
     from orchestrator.formats.files import write_table
     from orchestrator.formats.history import read_history
     from orchestrator.formats.source import Source
-    from orchestrator.learning import lesson
+    from orchestrator.learning import from_snapshots
 
     _spare(history, out)
     table = o.table_at(file, o.reading(column, encoding, decimal, sheet))
     how = o.reading(history_column, encoding, decimal, history_sheet)
     snapshots = read_history(Source.of(history), how, [item["id"] for item in table.items])
-    learnt = lesson.learn(table, snapshots, target, epsilon, delta, goal=goal, top=top)
+    learnt = from_snapshots.learn(table, snapshots, target, epsilon, delta, goal=goal, top=top)
     write_table(table, out)
     if as_json:
         say_json(learnt)

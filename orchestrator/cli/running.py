@@ -91,7 +91,7 @@ def run(
 ) -> None:
     """Find each group's answer, measuring as little as possible."""
     flags = _settings(locals())
-    from orchestrator.cli.sitting import conduct
+    from orchestrator.cli.terminal import run_at_terminal
     from orchestrator.formats.oracle_files import choose_oracle
     from orchestrator.launch import Launch, Request
     from orchestrator.runtime.run import new_run_id
@@ -121,7 +121,7 @@ def run(
             )
             warnings.warn(message, InputWarning, stacklevel=1)
 
-    conduct(request, ray, o.nested("--resource", resource), out, as_json, warn_of_buying_twice)
+    run_at_terminal(request, ray, o.nested("--resource", resource), out, as_json, warn_of_buying_twice)
 
 
 def resume(
@@ -150,7 +150,7 @@ def resume(
 ) -> None:
     """Go on with a stored run. Settings that are left out keep their values."""
     flags = _settings(locals())
-    from orchestrator.cli.sitting import conduct
+    from orchestrator.cli.terminal import run_at_terminal
     from orchestrator.formats.oracle_files import choose_oracle, merged
     from orchestrator.launch import Request
     from orchestrator.runtime.run import Run
@@ -170,7 +170,7 @@ def resume(
         known=o.values_at(known),
         retry_failed=retry_failed,
     )
-    conduct(request, ray, o.nested("--resource", resource), out, as_json)
+    run_at_terminal(request, ray, o.nested("--resource", resource), out, as_json)
 
 
 def status(

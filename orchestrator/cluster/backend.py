@@ -11,9 +11,9 @@ from typing import Any
 import ray
 from ray.exceptions import RayError
 
+from orchestrator.cluster.bundle import OracleBundle
 from orchestrator.cluster.connection import Cluster
 from orchestrator.cluster.link import Link
-from orchestrator.cluster.parcel import Parcel
 from orchestrator.cluster.remote import Outcome, measure_heavily
 from orchestrator.cluster.shards import ShardedPlanner
 from orchestrator.model.errors import InputError
@@ -30,9 +30,11 @@ async def on_ray(
 ) -> AsyncIterator[tuple[AsyncOracle, PlannerFactory]]:
     needs = cluster.needs_of(oracle)
     stays_here = getattr(oracle, "single_process", False)
-    parcel = None if stays_here else await asyncio.to_thread(lambda: ray.put(Parcel.of(setup or oracle)))
+    bundle = (
+        None if stays_here else await asyncio.to_thread(lambda: ray.put(OracleBundle.of(setup or oracle)))
+    )
     async with AsyncExitStack() as stack:
-        links = [Link(node, None if needs else parcel) for node in _placements(cluster)]
+        links = [Link(node, None if needs else bundle) for node in _placements(cluster)]
         for link in links:
             stack.push_async_callback(link.close)
         for started in await asyncio.gather(*(link.actor() for link in links), return_exceptions=True):
@@ -46,7 +48,7 @@ async def on_ray(
         if stays_here:
             measure = await stack.enter_async_context(opened(oracle))
         elif needs:
-            measure = partial(_as_task, _task(needs), secrets.token_hex(8), parcel)
+            measure = partial(_as_task, _task(needs), secrets.token_hex(8), bundle)
         else:
             measure = partial(_on_actor, links)
         yield measure, partial(ShardedPlanner, links)
@@ -77,8 +79,8 @@ def _task(needs: dict[str, float]) -> Any:
     )
 
 
-async def _as_task(task: Any, name: str, parcel: Any, query: Query) -> float:
-    reference = task.remote(name, parcel, query)
+async def _as_task(task: Any, name: str, bundle: Any, query: Query) -> float:
+    reference = task.remote(name, bundle, query)
     try:
         outcome: Outcome = await reference
     except asyncio.CancelledError:

@@ -9,7 +9,7 @@ import ray
 from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from orchestrator.cluster.remote import Outcome, Station
+from orchestrator.cluster.remote import OracleActor, Outcome
 from orchestrator.model.errors import InputError
 from orchestrator.model.query import InDoubtError, Query
 
@@ -17,9 +17,9 @@ _CLOSING_SECONDS = 5
 
 
 class Link:
-    def __init__(self, node: str, parcel: Any) -> None:
-        """`parcel` is a reference to the oracle's Parcel, or None if this actor only plans."""
-        self._node, self._parcel = node, parcel
+    def __init__(self, node: str, bundle: Any) -> None:
+        """`bundle` is a reference to the oracle's OracleBundle, or None if this actor only plans."""
+        self._node, self._bundle = node, bundle
         self._actor: Any = None
         self._starting = asyncio.Lock()
         self._numbers = itertools.count()
@@ -35,7 +35,7 @@ class Link:
                 # Ray must never repeat a call: the journal alone decides what is asked again.
                 # Asking for no CPU leaves them all to queries that declare some.
                 actor: Any = (
-                    ray.remote(Station)
+                    ray.remote(OracleActor)
                     .options(
                         num_cpus=0,
                         max_restarts=0,
@@ -44,7 +44,7 @@ class Link:
                     )
                     .remote()
                 )
-                if self._parcel is not None and (fault := await actor.equip.remote(self._parcel)):
+                if self._bundle is not None and (fault := await actor.equip.remote(self._bundle)):
                     raise InputError(f"oracle: it could not be set up on a Ray worker: {fault}")
                 self._actor = actor
                 self._pumps = [

@@ -4,14 +4,14 @@ import asyncio
 from contextlib import AsyncExitStack
 from typing import NamedTuple
 
-from orchestrator.cluster.parcel import Parcel
+from orchestrator.cluster.bundle import OracleBundle
 from orchestrator.core.problem import Problem
 from orchestrator.model.query import Oracle, Pending, Query, TransientError
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.attempts import PASSING_FAULTS, checked
 from orchestrator.runtime.oracles import AsyncOracle, opened
 from orchestrator.runtime.secrets import describe_error
-from orchestrator.strategies.inquiry import Offer, Proposal, Standing
+from orchestrator.strategies.context import Offer, Proposal, Snapshot
 from orchestrator.strategies.planner import LocalPlanner
 
 
@@ -47,7 +47,7 @@ async def _call(oracle: AsyncOracle, query: Query) -> Outcome:
         return Outcome(kind, text=describe_error(error), retry_after=getattr(error, "retry_after", None))
 
 
-class Station:
+class OracleActor:
     """An async actor that plans for one shard and calls the oracle. It holds nothing that matters:
     the driver can build another from the journal."""
 
@@ -57,10 +57,10 @@ class Station:
         self._outcomes: asyncio.Queue[tuple[int, Outcome]] = asyncio.Queue()
         self._planner: LocalPlanner | None = None
 
-    async def equip(self, parcel: Parcel) -> str | None:
+    async def equip(self, bundle: OracleBundle) -> str | None:
         """Returns what went wrong, if anything did."""
         try:
-            self._oracle = await self._resources.enter_async_context(opened(parcel.unpack()))
+            self._oracle = await self._resources.enter_async_context(opened(bundle.unpack()))
         except Exception as error:
             return describe_error(error)
         return None
@@ -81,7 +81,7 @@ class Station:
         first = await self._outcomes.get()
         return [first, *(self._outcomes.get_nowait() for _ in range(self._outcomes.qsize()))]
 
-    async def propose(self, offer: Offer, start: tuple[Problem, Settings, Standing] | None) -> Proposal:
+    async def propose(self, offer: Offer, start: tuple[Problem, Settings, Snapshot] | None) -> Proposal:
         if start is not None:
             if self._planner is not None:
                 await self._planner.close()
@@ -99,12 +99,12 @@ class Station:
 _unpacked: dict[str, Oracle] = {}
 
 
-def measure_heavily(name: str, parcel: Parcel, query: Query) -> Outcome:
-    """A task of its own for a query that needs processors. A worker unpacks each parcel once."""
+def measure_heavily(name: str, bundle: OracleBundle, query: Query) -> Outcome:
+    """A task of its own for a query that needs processors. A worker unpacks each bundle once."""
 
     async def measure(_: Query) -> object:
         if name not in _unpacked:
-            _unpacked[name] = parcel.unpack()
+            _unpacked[name] = bundle.unpack()
         async with opened(_unpacked[name]) as oracle:
             return await oracle(query)
 

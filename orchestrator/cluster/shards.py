@@ -15,7 +15,7 @@ from orchestrator.core.problem import Problem
 from orchestrator.model.errors import InputError
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.engine import SHARDS
-from orchestrator.strategies.inquiry import Offer, Proposal, Standing
+from orchestrator.strategies.context import Offer, Proposal, Snapshot
 
 _MOST_REBUILDS_IN_A_ROW = 5
 
@@ -36,14 +36,14 @@ def pack(problem: Problem, count: int) -> list[list[int]]:
 
 class _Shard:
     def __init__(
-        self, link: Link, problem: Problem, groups: list[int], settings: Settings, whole: Standing
+        self, link: Link, problem: Problem, groups: list[int], settings: Settings, whole: Snapshot
     ) -> None:
         self._link, self._settings, self.groups = link, settings, groups
         self.problem = problem.only(groups)
         mine = self.problem.askable
-        self._standing = Standing(
+        self._snapshot = Snapshot(
             values={item: value for item, value in whole.values.items() if mine[item]},
-            gifts=whole.gifts,
+            unpaid=whole.unpaid,
             pending={item for item in whole.pending if mine[item]},
             failed={item for item in whole.failed if mine[item]},
             charges=[witnesses for witnesses in whole.charges if mine[witnesses[0]]],
@@ -58,16 +58,16 @@ class _Shard:
         offer, self.replies = replace(offer, replies=self.replies), []
         self.latest = proposal = await self._ask_actor(offer)
         self.wants_more = len(proposal.queries) >= offer.slots
-        standing = self._standing
+        snapshot = self._snapshot
         for item, value in offer.replies:
-            standing.pending.discard(item)
+            snapshot.pending.discard(item)
             if value is None:
-                standing.failed.add(item)
+                snapshot.failed.add(item)
             else:
-                standing.values[item] = value
-        standing.pending.update(item for item, _ in proposal.queries)
-        standing.charges += proposal.charges
-        standing.choices |= proposal.choices
+                snapshot.values[item] = value
+        snapshot.pending.update(item for item, _ in proposal.queries)
+        snapshot.charges += proposal.charges
+        snapshot.choices |= proposal.choices
         return proposal
 
     async def _ask_actor(self, offer: Offer) -> Proposal:
@@ -76,7 +76,7 @@ class _Shard:
             actor = None
             try:
                 actor = await self._link.actor()
-                start = None if actor is self._actor else (self.problem, self._settings, self._standing)
+                start = None if actor is self._actor else (self.problem, self._settings, self._snapshot)
                 proposal: Proposal = await actor.propose.remote(offer, start)
             except RayTaskError:
                 raise
@@ -93,14 +93,14 @@ class ShardedPlanner:
     """Each shard has a ledger of its own, so each keeps the bound, and so does their sum."""
 
     def __init__(
-        self, links: Sequence[Link], problem: Problem, settings: Settings, standing: Standing
+        self, links: Sequence[Link], problem: Problem, settings: Settings, snapshot: Snapshot
     ) -> None:
         # Ledgers can be merged but not divided, and a budget is rationed best from one place.
-        self.shards: int = 1 if settings.budget is not None else standing.choices.get(SHARDS, len(links))
+        self.shards: int = 1 if settings.budget is not None else snapshot.choices.get(SHARDS, len(links))
         if self.shards > len(links):
             self.shards = 1
         self._shards = [
-            _Shard(link, problem, groups, settings, standing)
+            _Shard(link, problem, groups, settings, snapshot)
             for link, groups in zip(links, pack(problem, self.shards), strict=False)
         ]
         self._owner = np.zeros(problem.size, np.int32)

@@ -15,7 +15,7 @@ from orchestrator.runtime.engine import intents
 from orchestrator.runtime.results import announce, knowledge_of, result_of
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.values import positions_and_values
-from orchestrator.strategies.inquiry import Offer
+from orchestrator.strategies.context import Offer
 from orchestrator.strategies.planner import LocalPlanner
 
 DEFAULT_LEASE_SECONDS = 7 * 24 * 3600.0
@@ -35,7 +35,7 @@ async def hand_out(run: Run, count: int, lease_seconds: float, lookahead: float 
     settings, spent = history.settings, history.spent
     if lookahead is not None:
         settings = validated(Settings, settings.model_dump() | {"lookahead": lookahead})
-    planner = LocalPlanner(run.problem, settings, run.standing())
+    planner = LocalPlanner(run.problem, settings, run.snapshot())
     again: list[entries.Entry] = []
     items: list[int] = []
     for item in history.pending:

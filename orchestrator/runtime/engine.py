@@ -21,10 +21,10 @@ from orchestrator.runtime.oracles import AsyncOracle
 from orchestrator.runtime.recorder import Recorder
 from orchestrator.runtime.results import announce, result_of
 from orchestrator.runtime.run import Run
-from orchestrator.strategies.inquiry import Offer, Proposal, Standing
+from orchestrator.strategies.context import Offer, Proposal, Snapshot
 from orchestrator.strategies.planner import LocalPlanner, Planner
 
-PlannerFactory = Callable[[Problem, Settings, Standing], Planner]
+PlannerFactory = Callable[[Problem, Settings, Snapshot], Planner]
 SHARDS = "shards"
 # This many items failing with no answer between them points at the oracle, not at the items.
 _MOST_FAILURES_IN_A_ROW = 10
@@ -159,7 +159,7 @@ class Engine:
         run = self.run
         self._planner_is_stale, self._replies = False, []
         self._resumable = deque(filter(self._can_resume, run.history.pending))
-        planner = await asyncio.to_thread(self._planners, run.problem, run.history.settings, run.standing())
+        planner = await asyncio.to_thread(self._planners, run.problem, run.history.settings, run.snapshot())
         self._has_proposed = False
         return planner
 

@@ -16,7 +16,7 @@ _COVER_SECONDS_WHILE_OPEN = 1.0
 
 
 def knowledge_of(run: Run) -> Knowledge:
-    return Knowledge(run.problem, run.standing().values)
+    return Knowledge(run.problem, run.snapshot().values)
 
 
 def status_of(run: Run, *, solved: bool) -> tuple[Status, str | None]:

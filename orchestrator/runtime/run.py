@@ -20,8 +20,8 @@ from orchestrator.runtime.history import History
 from orchestrator.runtime.journal import Header, Journal
 from orchestrator.runtime.lock import lock
 from orchestrator.runtime.values import positions_and_values
+from orchestrator.strategies.context import Snapshot
 from orchestrator.strategies.gamma import DRAWN_GAMMA, drawn_gamma
-from orchestrator.strategies.inquiry import Standing
 from orchestrator.strategies.planner import choose_strategy
 
 # The bound holds for the run as a whole only if these never change.
@@ -200,11 +200,11 @@ class Run:
                 "table and start a new run; --known gives it what is already measured"
             )
 
-    def standing(self) -> Standing:
+    def snapshot(self) -> Snapshot:
         history, sign = self.history, self.problem.sign
-        return Standing(
+        return Snapshot(
             values={item: sign * value for item, value in history.values.items()},
-            gifts=history.values.keys() - history.purchases.keys(),
+            unpaid=history.values.keys() - history.purchases.keys(),
             pending=set(history.pending),
             failed=set(history.failed),
             charges=list(history.charges),

@@ -1,13 +1,13 @@
 """Measuring everything."""
 
-from orchestrator.strategies.inquiry import Inquiry, Reason
+from orchestrator.strategies.context import Reason, StrategyContext
 
 
-async def exhaustive(inquiry: Inquiry) -> None:
+async def exhaustive(context: StrategyContext) -> None:
     """Ask every item of every group, in as few rounds as the slots allow."""
-    for group in inquiry.knowledge.groups:
+    for group in context.knowledge.groups:
         for item in group.members:
-            while inquiry.fresh[item] and not inquiry.slots:
-                await inquiry.turn()
-            if inquiry.fresh[item]:
-                inquiry.send(item, Reason.EXHAUSTIVE)
+            while context.fresh[item] and not context.slots:
+                await context.turn()
+            if context.fresh[item]:
+                context.send(item, Reason.EXHAUSTIVE)

@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from functools import partial
 
+from orchestrator.strategies.context import Reason, StrategyContext
 from orchestrator.strategies.gamma import DRAWN_GAMMA
-from orchestrator.strategies.inquiry import Inquiry, Reason
 from orchestrator.strategies.parts import Part, on_each_part
 
 
-async def hop(inquiry: Inquiry) -> None:
+async def hop(context: StrategyContext) -> None:
     """Ask at most min(gamma * opt, (1 + 1/gamma) * (opt + k_h)) items; 1.5 * opt + k_h at gamma 2.
 
     Each round asks gamma - 2 prediction mandatory items, then a witness pair that puts one
     prediction to the test. A minimum vertex cover ends the part.
     """
-    await on_each_part(inquiry, partial(_hop, gamma=inquiry.standing.choices[DRAWN_GAMMA]))
+    await on_each_part(context, partial(_hop, gamma=context.snapshot.choices[DRAWN_GAMMA]))
 
 
 async def _hop(part: Part, gamma: int) -> None:

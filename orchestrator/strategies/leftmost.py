@@ -2,20 +2,20 @@
 
 from collections import deque
 
-from orchestrator.strategies.inquiry import Inquiry, Reason
+from orchestrator.strategies.context import Reason, StrategyContext
 
 
-async def leftmost(inquiry: Inquiry) -> None:
+async def leftmost(context: StrategyContext) -> None:
     """In each open group, ask the lowest lower bound and wait for it. There is no bound."""
-    knowledge = inquiry.knowledge
+    knowledge = context.knowledge
     ready = deque(knowledge.open_groups())
     while True:
-        while ready and inquiry.slots:
-            index = ready.popleft() if inquiry.settings.budget is None else ready.pop()
-            if inquiry.worth_pursuing(index):
+        while ready and context.slots:
+            index = ready.popleft() if context.settings.budget is None else ready.pop()
+            if context.worth_pursuing(index):
                 contenders = knowledge.groups[index].contenders()
-                item = next((item for item in contenders if item not in inquiry.failed), None)
-                if item is not None and inquiry.fresh[item]:
-                    inquiry.send(item, Reason.LEFTMOST)
-        for item in await inquiry.turn():
+                item = next((item for item in contenders if item not in context.failed), None)
+                if item is not None and context.fresh[item]:
+                    context.send(item, Reason.LEFTMOST)
+        for item in await context.turn():
             ready.extend(knowledge.groups_of[item])

@@ -4,26 +4,26 @@ from functools import partial
 from itertools import islice
 
 from orchestrator.core.necessity import mandatory_items
+from orchestrator.strategies.context import Reason, StrategyContext
 from orchestrator.strategies.gamma import DRAWN_GAMMA
-from orchestrator.strategies.inquiry import Inquiry, Reason
 from orchestrator.strategies.parts import Part, on_each_part
 
 # Any partner will do; looking through a few often finds one that is predicted as well.
 _PARTNERS_COMPARED = 16
 
 
-async def mandatory(inquiry: Inquiry) -> None:
+async def mandatory(context: StrategyContext) -> None:
     """Ask at most min(gamma * opt, (1 + 1/(gamma - 1)) * (opt + k_M)) items.
 
     The set P is fixed once: the items marked `predicted_mandatory`, or else the prediction
     mandatory ones. Each round asks gamma - 1 of them with a witness partner of the first.
     """
-    problem = inquiry.problem
+    problem = context.problem
     predicted = problem.marked_mandatory
     if predicted is None:
         predicted = mandatory_items(problem, problem.prediction)
-    gamma = inquiry.standing.choices[DRAWN_GAMMA]
-    await on_each_part(inquiry, partial(_mandatory, predicted=predicted.tolist(), gamma=gamma))
+    gamma = context.snapshot.choices[DRAWN_GAMMA]
+    await on_each_part(context, partial(_mandatory, predicted=predicted.tolist(), gamma=gamma))
 
 
 async def _mandatory(part: Part, predicted: list[bool], gamma: int) -> None:

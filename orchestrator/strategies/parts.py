@@ -18,8 +18,8 @@ from typing import Any
 from orchestrator.core.cover import Cover, Edge, minimum_cover
 from orchestrator.core.knowledge import Knowledge
 from orchestrator.model.instance import just_inside
+from orchestrator.strategies.context import Reason, StrategyContext
 from orchestrator.strategies.guarded import guarded
-from orchestrator.strategies.inquiry import Inquiry, Reason
 
 Algorithm = Callable[["Part"], Coroutine[Any, Any, None]]
 UNPROVEN_COVER = "unproven cover"
@@ -79,8 +79,8 @@ class Part:
 
 
 class _Pass:
-    def __init__(self, inquiry: Inquiry, view: Knowledge, tasks: asyncio.TaskGroup) -> None:
-        self.view, self._inquiry, self._tasks = view, inquiry, tasks
+    def __init__(self, context: StrategyContext, view: Knowledge, tasks: asyncio.TaskGroup) -> None:
+        self.view, self._context, self._tasks = view, context, tasks
         self._requester: dict[int, Part] = {}
         self._queue: deque[tuple[int, Reason]] = deque()
         self._replies: list[int] = []
@@ -89,7 +89,7 @@ class _Pass:
         self._all_waiting = asyncio.Event()
 
     async def run(self, algorithm: Algorithm) -> None:
-        inquiry, view = self._inquiry, self.view
+        context, view = self._context, self.view
         open_groups = view.open_groups()
         view.newly_mandatory(open_groups)
         items = dict.fromkeys(item for at in open_groups for item in view.groups[at].members)
@@ -100,10 +100,10 @@ class _Pass:
                 await self._all_waiting.wait()
             if self._alive and not self._replies:
                 self._send_queued()
-                if inquiry.slots and self._unstarted:
-                    self._start(inquiry.slots)
+                if context.slots and self._unstarted:
+                    self._start(context.slots)
                 else:
-                    self._replies = await inquiry.turn()
+                    self._replies = await context.turn()
             replies, self._replies = self._replies, []
             for item in replies:
                 self._deliver(item)
@@ -111,7 +111,7 @@ class _Pass:
     def add(self, algorithm: Algorithm, pieces: list[list[int]]) -> None:
         """Large parts start first, since they take longest; under a budget, small ones do."""
         self._alive += len(pieces)
-        pieces.sort(key=len, reverse=self._inquiry.settings.budget is not None)
+        pieces.sort(key=len, reverse=self._context.settings.budget is not None)
         self._unstarted += [(algorithm, items) for items in pieces]
 
     def _start(self, count: int) -> None:
@@ -136,7 +136,7 @@ class _Pass:
             self._all_waiting.set()
 
     def request(self, part: Part, items: Iterable[int], reason: Reason) -> None:
-        inquiry = self._inquiry
+        context = self._context
         for item in items:
             if item in self._requester or self.view.bounds.known[item]:
                 continue
@@ -144,22 +144,22 @@ class _Pass:
             part.waiting_for += 1
             part.asked += 1
             if reason is Reason.MANDATORY:
-                inquiry.floor += inquiry.cost[item]
-            if inquiry.fresh[item]:
+                context.floor += context.cost[item]
+            if context.fresh[item]:
                 self._queue.append((item, reason))
-            elif item not in inquiry.pending:
+            elif item not in context.pending:
                 self._replies.append(item)
 
     def _send_queued(self) -> None:
         # Newest first finishes the parts that are under way, which is what a budget calls for.
-        take = self._queue.popleft if self._inquiry.settings.budget is None else self._queue.pop
-        while self._queue and self._inquiry.slots:
-            self._inquiry.send(*take())
+        take = self._queue.popleft if self._context.settings.budget is None else self._queue.pop
+        while self._queue and self._context.slots:
+            self._context.send(*take())
 
     def _deliver(self, item: int) -> None:
         if (part := self._requester.pop(item, None)) is None:
             return
-        truth, view = self._inquiry.knowledge.bounds, self.view
+        truth, view = self._context.knowledge.bounds, self.view
         view.learn(item, just_inside(truth.estimate(item), truth.lower[item], truth.upper[item]))
         self.request(part, view.newly_mandatory(view.groups_of[item]), Reason.MANDATORY)
         part.waiting_for -= 1
@@ -172,37 +172,37 @@ class _Pass:
         if len(edges) <= _MOST_EDGES_INLINE:
             return sorted(minimum_cover(edges, weights, 0).vertices)
         return await recorded_cover(
-            self._inquiry, repr(edges), lambda seconds: minimum_cover(edges, weights, seconds)
+            self._context, repr(edges), lambda seconds: minimum_cover(edges, weights, seconds)
         )
 
 
-async def recorded_cover(inquiry: Inquiry, graph: str, search: Callable[[float], Cover]) -> list[int]:
+async def recorded_cover(context: StrategyContext, graph: str, search: Callable[[float], Cover]) -> list[int]:
     """Search off the event loop, once: a second search might be cut off at another point."""
     name = f"cover {hashlib.sha256(graph.encode()).hexdigest()[:24]}"
-    if name in inquiry.standing.choices:
-        return list(inquiry.standing.choices[name])
-    cover = await asyncio.to_thread(search, inquiry.settings.cover_seconds)
-    inquiry.proposal.choices[name] = vertices = sorted(cover.vertices)
+    if name in context.snapshot.choices:
+        return list(context.snapshot.choices[name])
+    cover = await asyncio.to_thread(search, context.settings.cover_seconds)
+    context.proposal.choices[name] = vertices = sorted(cover.vertices)
     if not cover.proven:
-        inquiry.proposal.choices[UNPROVEN_COVER] = True
+        context.proposal.choices[UNPROVEN_COVER] = True
     return vertices
 
 
-async def on_each_part(inquiry: Inquiry, algorithm: Algorithm) -> None:
+async def on_each_part(context: StrategyContext, algorithm: Algorithm) -> None:
     """Run the algorithm on all parts side by side, until every group is solved."""
-    truth = inquiry.knowledge
+    truth = context.knowledge
     values: dict[int, float] = {}
     while truth.open_count:
         async with asyncio.TaskGroup() as tasks:
-            await _Pass(inquiry, Knowledge(inquiry.problem, values), tasks).run(algorithm)
-        used, values = len(values), {item: truth.bounds.lo[item] for item in _answered(inquiry)}
-        if inquiry.failed or len(values) == used:
+            await _Pass(context, Knowledge(context.problem, values), tasks).run(algorithm)
+        used, values = len(values), {item: truth.bounds.lo[item] for item in _answered(context)}
+        if context.failed or len(values) == used:
             # The paper has no way around a failed item.
-            await guarded(inquiry)
+            await guarded(context)
 
 
-def _answered(inquiry: Inquiry) -> Iterator[int]:
-    bounds = inquiry.knowledge.bounds
+def _answered(context: StrategyContext) -> Iterator[int]:
+    bounds = context.knowledge.bounds
     return (
         item for item, known in enumerate(bounds.known) if known and bounds.lower[item] < bounds.upper[item]
     )

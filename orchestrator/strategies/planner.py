@@ -5,11 +5,11 @@ from typing import Protocol
 from orchestrator.core.problem import Problem
 from orchestrator.model.errors import InputError
 from orchestrator.model.settings import Settings, StrategyName
+from orchestrator.strategies.context import Offer, Proposal, Snapshot, Strategy, StrategyContext
 from orchestrator.strategies.exhaustive import exhaustive
 from orchestrator.strategies.gamma import DRAWN_GAMMA, drawn_gamma
 from orchestrator.strategies.guarded import guarded
 from orchestrator.strategies.hop import hop
-from orchestrator.strategies.inquiry import Inquiry, Offer, Proposal, Standing, Strategy
 from orchestrator.strategies.leftmost import leftmost
 from orchestrator.strategies.mandatory import mandatory
 from orchestrator.strategies.sorting import sorting
@@ -58,14 +58,14 @@ class LocalPlanner:
 
     shards = 1
 
-    def __init__(self, problem: Problem, settings: Settings, standing: Standing) -> None:
-        standing.choices.setdefault(DRAWN_GAMMA, drawn_gamma(settings))
+    def __init__(self, problem: Problem, settings: Settings, snapshot: Snapshot) -> None:
+        snapshot.choices.setdefault(DRAWN_GAMMA, drawn_gamma(settings))
         self._strategy = STRATEGIES[choose_strategy(settings.strategy, problem)]
-        self._inquiry = Inquiry(problem, settings, standing)
-        self.knowledge = self._inquiry.knowledge
+        self._context = StrategyContext(problem, settings, snapshot)
+        self.knowledge = self._context.knowledge
 
     async def propose(self, offer: Offer) -> Proposal:
-        return await self._inquiry.exchange(self._strategy, offer)
+        return await self._context.exchange(self._strategy, offer)
 
     async def close(self) -> None:
-        await self._inquiry.close()
+        await self._context.close()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Problem, add_cost
 from orchestrator.model.settings import Settings
-from orchestrator.strategies.inquiry import Offer, Standing
+from orchestrator.strategies.context import Offer, Snapshot
 from orchestrator.strategies.parts import UNPROVEN_COVER
 from orchestrator.strategies.planner import LocalPlanner
 
@@ -27,7 +27,7 @@ async def simulate(
     latency_of: Callable[[int], float] = lambda _: 1.0,
 ) -> Simulation:
     """With the default latency, `elapsed` counts rounds. Values are in the problem's own sign."""
-    planner = LocalPlanner(problem, settings, Standing())
+    planner = LocalPlanner(problem, settings, Snapshot())
     flying: list[tuple[float, int, float]] = []
     replies: list[tuple[int, float | None]] = []
     asked: list[int] = []

@@ -6,18 +6,18 @@ from functools import partial
 
 from orchestrator.core.bounds import Bounds
 from orchestrator.core.necessity import mandatory_items
-from orchestrator.strategies.inquiry import Inquiry, Reason
+from orchestrator.strategies.context import Reason, StrategyContext
 from orchestrator.strategies.parts import Part, on_each_part
 
 
-async def sorting(inquiry: Inquiry) -> None:
+async def sorting(context: StrategyContext) -> None:
     """Ask at most min(2 * opt, opt + k) items, for k any of k#, k_M and k_h.
 
     All prediction mandatory items go first. What is left is paths, and on each a minimum vertex
     cover is asked. A path of even length has two; the partners decide between them.
     """
-    predicted = mandatory_items(inquiry.problem, inquiry.problem.prediction)
-    await on_each_part(inquiry, partial(_sorting, predicted=predicted.tolist()))
+    predicted = mandatory_items(context.problem, context.problem.prediction)
+    await on_each_part(context, partial(_sorting, predicted=predicted.tolist()))
 
 
 async def _sorting(part: Part, predicted: list[bool]) -> None:

@@ -6,20 +6,20 @@ import numpy as np
 
 from orchestrator.core.necessity import mandatory_items
 from orchestrator.core.optimum import offline_queries
-from orchestrator.strategies.inquiry import Inquiry, Reason
+from orchestrator.strategies.context import Reason, StrategyContext
 from orchestrator.strategies.parts import Part, on_each_part, recorded_cover
 
 
-async def trusting(inquiry: Inquiry) -> None:
+async def trusting(context: StrategyContext) -> None:
     """Ask the optimal set if the predictions are right. If they are wrong there is no bound."""
-    problem = inquiry.problem
+    problem = context.problem
     predicted = mandatory_items(problem, problem.prediction)
     graph = f"offline {np.flatnonzero(problem.askable).tolist()}"
     cover = await recorded_cover(
-        inquiry, graph, lambda seconds: offline_queries(problem, problem.prediction, predicted, seconds)[1]
+        context, graph, lambda seconds: offline_queries(problem, problem.prediction, predicted, seconds)[1]
     )
     predicted[cover] = True
-    await on_each_part(inquiry, partial(_trusting, planned=predicted.tolist()))
+    await on_each_part(context, partial(_trusting, planned=predicted.tolist()))
 
 
 async def _trusting(part: Part, planned: list[bool]) -> None:

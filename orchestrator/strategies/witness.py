@@ -1,12 +1,12 @@
 """The best that can be done without predictions."""
 
-from orchestrator.strategies.inquiry import Inquiry, Reason
+from orchestrator.strategies.context import Reason, StrategyContext
 from orchestrator.strategies.parts import Part, on_each_part
 
 
-async def witness(inquiry: Inquiry) -> None:
+async def witness(context: StrategyContext) -> None:
     """Ask at most twice the optimum: every proof needs one item of each pair that is asked."""
-    await on_each_part(inquiry, _witness)
+    await on_each_part(context, _witness)
 
 
 async def _witness(part: Part) -> None:

@@ -1,18 +1,18 @@
 """The default strategy: a policy proposes queries, and a ledger admits those that are safe."""
 
+from orchestrator.strategies.context import StrategyContext
 from orchestrator.strategies.guarded.policy import Policy
-from orchestrator.strategies.inquiry import Inquiry
 
 
-async def guarded(inquiry: Inquiry) -> None:
+async def guarded(context: StrategyContext) -> None:
     """Spend at most gamma times the optimum at every moment, with any costs.
 
     The bound is the ledger's alone. How close the policy comes to the optimum is measured, not
     proven: there is no consistency theorem.
     """
-    policy, inquiry.adapts_to_failures = Policy(inquiry), True
+    policy, context.adapts_to_failures = Policy(context), True
     while True:
         policy.send_mandatory()
         policy.send_cover()
         policy.look_ahead()
-        policy.absorb(await inquiry.turn())
+        policy.absorb(await context.turn())

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
 from orchestrator.core.error_model import ErrorModel
-from orchestrator.strategies.inquiry import Inquiry
+from orchestrator.strategies.context import StrategyContext
 
 # Guesses look at no more rivals than this, so that a large group costs no more than a small one.
 MOST_RIVALS = 32
@@ -16,10 +16,10 @@ class Advisor(ABC):
     A front is a group when the best items are wanted, and an item in a sort.
     """
 
-    def __init__(self, inquiry: Inquiry, model: ErrorModel) -> None:
-        self.inquiry, self.model = inquiry, model
-        self.knowledge, self.bounds = inquiry.knowledge, inquiry.knowledge.bounds
-        self.threshold = min(max(0.5, 1 - 10 * inquiry.settings.lookahead), 1 - inquiry.settings.lookahead)
+    def __init__(self, context: StrategyContext, model: ErrorModel) -> None:
+        self.context, self.model = context, model
+        self.knowledge, self.bounds = context.knowledge, context.knowledge.bounds
+        self.threshold = min(max(0.5, 1 - 10 * context.settings.lookahead), 1 - context.settings.lookahead)
         """No item less likely than this is looked ahead to."""
 
     @abstractmethod

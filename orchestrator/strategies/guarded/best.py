@@ -7,8 +7,8 @@ from typing import cast
 
 from orchestrator.core.error_model import ErrorModel
 from orchestrator.core.selection import Selection
+from orchestrator.strategies.context import StrategyContext
 from orchestrator.strategies.guarded.advisor import MOST_RIVALS, Advisor
-from orchestrator.strategies.inquiry import Inquiry
 
 _NEGLIGIBLE = 0.005
 # Errors within a group go together, so look-ahead there grows only as its answers come in.
@@ -16,15 +16,15 @@ _FIRST_WINDOW = 2
 
 
 class BestAdvisor(Advisor):
-    def __init__(self, inquiry: Inquiry, model: ErrorModel) -> None:
-        super().__init__(inquiry, model)
+    def __init__(self, context: StrategyContext, model: ErrorModel) -> None:
+        super().__init__(context, model)
         self.groups = cast(Sequence[Selection], self.knowledge.groups)
-        caution = max(1 - inquiry.settings.lookahead, 1e-9)
-        self._window = [int(_FIRST_WINDOW / caution) * inquiry.problem.top] * len(self.groups)
+        caution = max(1 - context.settings.lookahead, 1e-9)
+        self._window = [int(_FIRST_WINDOW / caution) * context.problem.top] * len(self.groups)
         self._cleared: dict[int, tuple[float, deque[int]]] = {}
-        for item in inquiry.pending:
+        for item in context.pending:
             self.sent(item)
-        for item in inquiry.standing.values:
+        for item in context.snapshot.values:
             self._widen(item, 1)
 
     def _widen(self, item: int, by: int) -> None:
@@ -48,9 +48,9 @@ class BestAdvisor(Advisor):
         return [index for index in self.knowledge.groups_of[item] if not self.groups[index].solved], ()
 
     def likeliest(self, front: int) -> tuple[float, int] | None:
-        if self._window[front] <= 0 or not self.inquiry.worth_pursuing(front):
+        if self._window[front] <= 0 or not self.context.worth_pursuing(front):
             return None
-        group, fresh = self.groups[front], self.inquiry.fresh
+        group, fresh = self.groups[front], self.context.fresh
         chance, cleared = self._cleared.pop(front, (0.0, deque()))
         while cleared and not (fresh[cleared[0]] and group.contends(cleared[0])):
             cleared.popleft()
@@ -66,7 +66,7 @@ class BestAdvisor(Advisor):
         The chance falls as the lower bound rises, so with many queries in flight a whole run of
         items is judged by its last.
         """
-        fresh, ahead = self.inquiry.fresh, 0
+        fresh, ahead = self.context.fresh, 0
         waiting: list[int] = []
         for item in group.contenders():
             if not fresh[item]:
@@ -119,20 +119,20 @@ class BestAdvisor(Advisor):
         return 1 - spared
 
     def obligations(self, front: int) -> list[tuple[int, ...]]:
-        inquiry, group = self.inquiry, self.groups[front]
-        if not inquiry.worth_pursuing(front):
+        context, group = self.context, self.groups[front]
+        if not context.worth_pursuing(front):
             return []
         witnesses = group.witness_set()
-        if any(item in inquiry.pending for item in witnesses):
+        if any(item in context.pending for item in witnesses):
             return []
-        if not all(inquiry.fresh[item] for item in witnesses):
-            first = next((item for item in group.contenders() if item not in inquiry.failed), None)
-            return [(first,)] if first is not None and inquiry.fresh[first] else []
+        if not all(context.fresh[item] for item in witnesses):
+            first = next((item for item in group.contenders() if item not in context.failed), None)
+            return [(first,)] if first is not None and context.fresh[first] else []
         if len(witnesses) == 1 or self.knowledge.mandatory[witnesses[0]]:
             return [witnesses[:1]]
         pairs: list[tuple[int, ...]] = []
         for partner in group.partners(witnesses[0]):
-            if partner in inquiry.pending:
+            if partner in context.pending:
                 return []
             pairs.append((witnesses[0], partner))
         return pairs

@@ -6,15 +6,15 @@ from typing import cast
 
 from orchestrator.core.error_model import ErrorModel
 from orchestrator.core.ordering import Ordering
+from orchestrator.strategies.context import StrategyContext
 from orchestrator.strategies.guarded.advisor import Advisor
-from orchestrator.strategies.inquiry import Inquiry
 
 _MOST_RIVALS = 8
 
 
 class OrderAdvisor(Advisor):
-    def __init__(self, inquiry: Inquiry, model: ErrorModel) -> None:
-        super().__init__(inquiry, model)
+    def __init__(self, context: StrategyContext, model: ErrorModel) -> None:
+        super().__init__(context, model)
         self.groups = cast(Sequence[Ordering], self.knowledge.groups)
         # For each item, those whose decision or whose credit in the ledger hangs on its reply.
         self._watchers: dict[int, set[int]] = {}
@@ -28,7 +28,7 @@ class OrderAdvisor(Advisor):
         partners = chain.from_iterable(
             self.groups[index].nearest_partners(item)
             for index in self.knowledge.groups_of[item]
-            if self.inquiry.worth_pursuing(index)
+            if self.context.worth_pursuing(index)
         )
         return list(dict.fromkeys(islice(partners, _MOST_RIVALS)))
 
@@ -55,7 +55,7 @@ class OrderAdvisor(Advisor):
         ]
 
     def likeliest(self, front: int) -> tuple[float, int] | None:
-        if self.inquiry.is_wanted(front) and (chance := self.chance(front)) >= self.threshold:
+        if self.context.is_wanted(front) and (chance := self.chance(front)) >= self.threshold:
             return chance, front
         return None
 
@@ -68,13 +68,13 @@ class OrderAdvisor(Advisor):
         return 1 - spared
 
     def obligations(self, front: int) -> list[tuple[int, ...]]:
-        if not self.inquiry.is_wanted(front):
+        if not self.context.is_wanted(front):
             return []
         if self.knowledge.mandatory[front]:
             # It holds another item's value or interval, so no rival's reply can spare it.
             return [(front,)]
         rivals = self._rivals(front)
-        if awaited := [rival for rival in rivals if rival in self.inquiry.pending]:
+        if awaited := [rival for rival in rivals if rival in self.context.pending]:
             self._watchers.setdefault(awaited[0], set()).add(front)
             return []
         # Should a rival be asked in its place, this item must be looked at again.

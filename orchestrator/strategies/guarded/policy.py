@@ -7,11 +7,11 @@ from heapq import heappop, heappush
 from orchestrator.core.error_model import ErrorModel
 from orchestrator.core.kernel import light_cover
 from orchestrator.core.ledger import Ledger
+from orchestrator.strategies.context import Reason, StrategyContext
 from orchestrator.strategies.guarded.best import BestAdvisor
 from orchestrator.strategies.guarded.order import OrderAdvisor
 from orchestrator.strategies.guarded.rationing import Rationing
 from orchestrator.strategies.guarded.top import TopAdvisor
-from orchestrator.strategies.inquiry import Inquiry, Reason
 
 # A cover that was planned on fewer answers is planned again once they have grown fourfold.
 _ANSWERS_FOR_A_LASTING_PLAN = 32
@@ -27,15 +27,15 @@ _Duty = tuple[int, tuple[int, ...]]
 
 
 class Policy:
-    def __init__(self, inquiry: Inquiry) -> None:
-        self._inquiry, self._knowledge = inquiry, inquiry.knowledge
-        self._ledger = Ledger(inquiry.cost, inquiry.settings.gamma)
+    def __init__(self, context: StrategyContext) -> None:
+        self._context, self._knowledge = context, context.knowledge
+        self._ledger = Ledger(context.cost, context.settings.gamma)
         self._model = ErrorModel(self._knowledge.bounds)
         self._restore()
-        problem = inquiry.problem
+        problem = context.problem
         advisor = OrderAdvisor if problem.sort else BestAdvisor if problem.top == 1 else TopAdvisor
-        self._advisor = advisor(inquiry, self._model)
-        self._rationing = Rationing(inquiry)
+        self._advisor = advisor(context, self._model)
+        self._rationing = Rationing(context)
         self._mandatory: deque[int] = deque()
         self._idle: OrderedDict[int, None] = OrderedDict()
         """Fronts that may have nothing in flight."""
@@ -50,17 +50,17 @@ class Policy:
         self._start(self._rationing.start_more())
 
     def _restore(self) -> None:
-        inquiry, bounds = self._inquiry, self._knowledge.bounds
-        for witnesses in inquiry.standing.charges:
-            if inquiry.problem.askable[witnesses[0]]:
+        context, bounds = self._context, self._knowledge.bounds
+        for witnesses in context.snapshot.charges:
+            if context.problem.askable[witnesses[0]]:
                 self._ledger.charge(witnesses)
-        for item in (inquiry.problem.askable & [not fresh for fresh in inquiry.fresh]).nonzero()[0].tolist():
-            if item not in inquiry.standing.gifts:
+        for item in (context.problem.askable & [not fresh for fresh in context.fresh]).nonzero()[0].tolist():
+            if item not in context.snapshot.unpaid:
                 self._ledger.enter(item)
             if bounds.known[item]:
                 self._model.observe(item, bounds.lo[item])
         self._model.refit()
-        inquiry.floor = self._ledger.floor
+        context.floor = self._ledger.floor
 
     # Taking in replies
 
@@ -80,7 +80,7 @@ class Policy:
                     touched[index] = None
         self._model.refit()
         self._collect_mandatory(touched)
-        for index, solved in self._inquiry.proposal.turned:
+        for index, solved in self._context.proposal.turned:
             if solved:
                 self._rationing.release(index)
         self._start(self._rationing.start_more())
@@ -101,7 +101,7 @@ class Policy:
         exact = not self._knowledge.bounds.tolerance
         for item in self._knowledge.newly_mandatory(groups):
             self._charge((item,))
-            if self._inquiry.fresh[item]:
+            if self._context.fresh[item]:
                 # With a tolerance, an item that the exact answer needs may yet be spared.
                 if exact:
                     self._mandatory.append(item)
@@ -112,11 +112,11 @@ class Policy:
 
     def _charge(self, witnesses: Sequence[int]) -> None:
         if self._ledger.charge(witnesses):
-            self._inquiry.proposal.charges.append(list(witnesses))
-            self._inquiry.floor = self._ledger.floor
+            self._context.proposal.charges.append(list(witnesses))
+            self._context.floor = self._ledger.floor
 
     def _send(self, item: int, reason: Reason) -> bool:
-        if not self._inquiry.send(item, reason):
+        if not self._context.send(item, reason):
             return False
         self._ledger.enter(item)
         self._advisor.sent(item)
@@ -125,20 +125,20 @@ class Policy:
 
     def send_mandatory(self) -> None:
         """Ask the items that every proof needs."""
-        while self._mandatory and self._inquiry.slots:
+        while self._mandatory and self._context.slots:
             item = self._mandatory.popleft()
-            if self._inquiry.is_wanted(item):
+            if self._context.is_wanted(item):
                 self._send(item, Reason.MANDATORY)
 
     def send_cover(self) -> None:
         """Give each front with nothing in flight a query, from a cover of their witness sets."""
-        inquiry = self._inquiry
-        while inquiry.slots:
+        context = self._context
+        while context.slots:
             if self._plan:
                 self._send_planned(*self._plan.popleft())
             elif self._idle:
                 self._plan_cover()
-            elif not inquiry.pending and (groups := self._rationing.start_more(at_least_one=True)):
+            elif not context.pending and (groups := self._rationing.start_more(at_least_one=True)):
                 self._start(groups)
                 self.send_mandatory()
             else:
@@ -146,7 +146,7 @@ class Policy:
 
     def _plan_cover(self) -> None:
         """Plan for one idle front and all the idle fronts that are linked to it."""
-        advisor, idle, fresh = self._advisor, self._idle, self._inquiry.fresh
+        advisor, idle, fresh = self._advisor, self._idle, self._context.fresh
         fronts = [idle.popitem(last=False)[0]]
         duties: dict[int, list[_Duty]] = {}
         pairs: list[tuple[int, int]] = []
@@ -177,20 +177,20 @@ class Policy:
 
     def _expected_waste(self, item: int) -> float:
         """Asking an item that would be needed anyway wastes nothing."""
-        return self._inquiry.cost[item] * max(1 - self._advisor.chance(item), _LEAST_WEIGHT)
+        return self._context.cost[item] * max(1 - self._advisor.chance(item), _LEAST_WEIGHT)
 
     def _send_planned(self, item: int, duties: Sequence[_Duty]) -> None:
-        inquiry, ledger, known = self._inquiry, self._ledger, self._knowledge.bounds.known
+        context, ledger, known = self._context, self._ledger, self._knowledge.bounds.known
         # Since the plan was made, the other members may have been asked for other reasons.
         unmet = [
             witnesses
             for _, witnesses in duties
-            if not any(known[other] or other in inquiry.pending for other in witnesses)
+            if not any(known[other] or other in context.pending for other in witnesses)
         ]
-        if not (unmet and self._inquiry.is_wanted(item)):
+        if not (unmet and self._context.is_wanted(item)):
             self._revisit(front for front, _ in duties)
             return
-        if not inquiry.can_afford(item):
+        if not context.can_afford(item):
             return
         if not ledger.admits(item):
             # A partner's room is used up by a charge, so take one that few other items could use.
@@ -202,8 +202,8 @@ class Policy:
             self._revisit(front for front, _ in duties)
             paid = next(other for other in unmet[0] if other != item)
             # There is no bound on the way around a failed item.
-            item = paid if inquiry.fresh[paid] else item
-            if not inquiry.can_afford(item):
+            item = paid if context.fresh[paid] else item
+            if not context.can_afford(item):
                 for front, _ in duties:
                     self._idle.pop(front, None)
                 return
@@ -211,8 +211,8 @@ class Policy:
 
     def look_ahead(self) -> None:
         """Fill idle slots with the items likeliest to be needed anyway."""
-        inquiry, likely, lookahead = self._inquiry, self._likely, self._inquiry.settings.lookahead
-        if not (lookahead and inquiry.slots):
+        context, likely, lookahead = self._context, self._likely, self._context.settings.lookahead
+        if not (lookahead and context.slots):
             return
         for front in self._unranked:
             if self._advisor.is_started(front, self._rationing.started) and (
@@ -220,14 +220,14 @@ class Policy:
             ):
                 heappush(likely, (-found[0], front))
         self._unranked.clear()
-        while likely and inquiry.slots:
+        while likely and context.slots:
             _, front = heappop(likely)
-            while inquiry.slots and (found := self._advisor.likeliest(front)):
+            while context.slots and (found := self._advisor.likeliest(front)):
                 chance, item = found
                 if likely and -chance > likely[0][0]:
                     heappush(likely, (-chance, front))
                     break
-                risk = (1 - chance) * inquiry.cost[item]
+                risk = (1 - chance) * context.cost[item]
                 if (
                     chance < 1 - lookahead
                     and self._at_risk + risk > _BOLD_SHARE * lookahead * self._ledger.floor

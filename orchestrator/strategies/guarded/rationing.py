@@ -5,19 +5,19 @@ import math
 import numpy as np
 
 from orchestrator.core.necessity import mandatory_items
-from orchestrator.strategies.inquiry import Inquiry
+from orchestrator.strategies.context import StrategyContext
 
 
 class Rationing:
     """Groups start cheapest first, while the money covers what the started ones may still need."""
 
-    def __init__(self, inquiry: Inquiry) -> None:
-        self._inquiry = inquiry
-        problem = inquiry.problem
+    def __init__(self, context: StrategyContext) -> None:
+        self._context = context
+        problem = context.problem
         self.started = [False] * problem.group_count
         self._expected = [0.0] * problem.group_count
         self._committed = 0.0
-        self._rationed = inquiry.money < math.fsum(problem.cost[inquiry.fresh].tolist())
+        self._rationed = context.money < math.fsum(problem.cost[context.fresh].tolist())
         if self._rationed:
             self._expected = self._expected_costs()
         self._waiting = sorted(
@@ -26,9 +26,9 @@ class Rationing:
 
     def _expected_costs(self) -> list[float]:
         """What the predictions call mandatory in each group, and one item more."""
-        problem, bounds = self._inquiry.problem, self._inquiry.knowledge.bounds
+        problem, bounds = self._context.problem, self._context.knowledge.bounds
         estimates = np.where(bounds.known, bounds.lo, problem.prediction)
-        costs = np.where(self._inquiry.fresh, problem.cost, 0)[problem.members]
+        costs = np.where(self._context.fresh, problem.cost, 0)[problem.members]
         needed = mandatory_items(problem, estimates)[problem.members]
         starts = problem.starts[:-1]
         expected = np.add.reduceat(costs * needed, starts) + np.add.reduceat(costs, starts) / np.diff(
@@ -41,12 +41,12 @@ class Rationing:
         starting: list[int] = []
         while self._waiting:
             index = self._waiting[-1]
-            if not self._inquiry.worth_pursuing(index):
+            if not self._context.worth_pursuing(index):
                 self._expected[index] = 0.0
-            elif self._committed + self._expected[index] > self._inquiry.money and (
+            elif self._committed + self._expected[index] > self._context.money and (
                 starting or not at_least_one
             ):
-                self._inquiry.proposal.short_of_money = True
+                self._context.proposal.short_of_money = True
                 break
             self._committed += self._expected[index]
             self.started[index] = True
@@ -55,8 +55,8 @@ class Rationing:
 
     def note_sent(self, item: int) -> None:
         if self._rationed:
-            for index in self._inquiry.knowledge.groups_of[item]:
-                self.release(index, self._inquiry.cost[item])
+            for index in self._context.knowledge.groups_of[item]:
+                self.release(index, self._context.cost[item])
 
     def release(self, index: int, amount: float = math.inf) -> None:
         """Lower what a group is expected to need."""

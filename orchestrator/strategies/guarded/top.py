@@ -7,8 +7,8 @@ import numpy as np
 
 from orchestrator.core.error_model import ErrorModel
 from orchestrator.core.selection import Selection
+from orchestrator.strategies.context import StrategyContext
 from orchestrator.strategies.guarded.best import BestAdvisor
-from orchestrator.strategies.inquiry import Inquiry
 
 _SCENARIOS = 64
 _MOST_ITEMS_BEYOND_TOP = 512
@@ -17,9 +17,9 @@ _MOST_ITEMS_BEYOND_TOP = 512
 class TopAdvisor(BestAdvisor):
     """Chances come from drawn scenarios, since the k-th least value has no simple formula."""
 
-    def __init__(self, inquiry: Inquiry, model: ErrorModel) -> None:
-        super().__init__(inquiry, model)
-        self._rng = np.random.default_rng(inquiry.settings.seed)
+    def __init__(self, context: StrategyContext, model: ErrorModel) -> None:
+        super().__init__(context, model)
+        self._rng = np.random.default_rng(context.settings.seed)
 
     def _chances(self, group: Selection) -> dict[int, float]:
         bounds, top = self.bounds, group.top
@@ -35,7 +35,7 @@ class TopAdvisor(BestAdvisor):
         return dict(zip(unknown, needed.tolist(), strict=True))
 
     def _clear(self, group: Selection) -> tuple[float, deque[int]]:
-        chances, fresh = self._chances(group), self.inquiry.fresh
+        chances, fresh = self._chances(group), self.context.fresh
         likely = [item for item, chance in chances.items() if chance >= self.threshold and fresh[item]]
         likely = sorted(filter(group.contends, likely), key=lambda item: -chances[item])
         # Later answers change the picture, so only the surer half is kept for later.

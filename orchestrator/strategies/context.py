@@ -27,11 +27,11 @@ class Reason(StrEnum):
 
 
 @dataclass
-class Standing:
+class Snapshot:
     """Where a run stands when its strategy starts, or starts again."""
 
     values: dict[int, float] = field(default_factory=dict)
-    gifts: set[int] = field(default_factory=set)
+    unpaid: set[int] = field(default_factory=set)
     """Those of `values` that were not paid for."""
     pending: set[int] = field(default_factory=set)
     failed: set[int] = field(default_factory=set)
@@ -63,15 +63,15 @@ class Proposal:
     short_of_money: bool = False
 
 
-class Inquiry:
-    def __init__(self, problem: Problem, settings: Settings, standing: Standing) -> None:
-        self.problem, self.settings, self.standing = problem, settings, standing
-        self.knowledge = Knowledge(problem, standing.values)
+class StrategyContext:
+    def __init__(self, problem: Problem, settings: Settings, snapshot: Snapshot) -> None:
+        self.problem, self.settings, self.snapshot = problem, settings, snapshot
+        self.knowledge = Knowledge(problem, snapshot.values)
         self.cost: list[float] = problem.cost.tolist()
-        self.pending, self.failed = set(standing.pending), set(standing.failed)
+        self.pending, self.failed = set(snapshot.pending), set(snapshot.failed)
         self.fresh: list[bool] = problem.askable.tolist()
         """Whether each item has yet to be asked."""
-        for item in (*standing.values, *self.pending, *self.failed):
+        for item in (*snapshot.values, *self.pending, *self.failed):
             self.fresh[item] = False
         self.slots = 0
         self.floor = 0.0
@@ -183,4 +183,4 @@ class Inquiry:
             self._lost_in.setdefault(index, []).append(item)
 
 
-Strategy = Callable[[Inquiry], Coroutine[Any, Any, None]]
+Strategy = Callable[[StrategyContext], Coroutine[Any, Any, None]]

@@ -22,7 +22,7 @@ from orchestrator.model.errors import StorageError
 from orchestrator.runtime.engine import Engine
 
 
-def conduct(
+def run_at_terminal(
     request: Request,
     ray: str | None,
     resources: Mapping[str, float],

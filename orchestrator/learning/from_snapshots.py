@@ -20,7 +20,7 @@ _HELD_OUT_SHARE = 0.2
 _MARGIN_SHARE = 0.05
 
 
-class Lesson(BaseModel):
+class LearningReport(BaseModel):
     target: Target
     snapshots: int
     bounded_from_history: int
@@ -42,7 +42,7 @@ class _Learnt(NamedTuple):
 
 def learn(
     table: Table, history: Floats, target: Target, epsilon: float, delta: float, **question: object
-) -> Lesson:
+) -> LearningReport:
     """Write what all the snapshots teach into the table."""
     if not (1e-9 <= epsilon < math.inf and 0 < delta < 1):
         raise InputError("epsilon must be above 0, and delta between 0 and 1")
@@ -65,7 +65,7 @@ def learn(
         before, after = (
             _mean_error(problem, guess, latest, target) for guess in (own, _fit(problem, earlier, target))
         )
-    return Lesson(
+    return LearningReport(
         target=target,
         snapshots=len(history),
         bounded_from_history=bounded,

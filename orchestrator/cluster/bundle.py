@@ -22,7 +22,7 @@ _OUR_PACKAGES = ("orchestrator", "orchestrator_workers")
 
 
 @dataclass(frozen=True)
-class Parcel:
+class OracleBundle:
     oracle: bytes
     """Pickled, because it can be unpickled only once the sources are importable."""
     sources: dict[Path, dict[Path, bytes]]
