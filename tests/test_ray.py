@@ -15,12 +15,33 @@ from pathlib import Path
 
 import psutil
 import pytest
-from helpers import CATALYSTS, COMMAND, ROOT, best_catalysts, cli, read_csv, service, started, wait_until
+from helpers import (
+    CATALYSTS,
+    COMMAND,
+    ROOT,
+    best_catalysts,
+    cli,
+    read_csv,
+    service,
+    started,
+    wait_until,
+    write_csv,
+)
 
 from orchestrator import read_instance, read_values, status
 from orchestrator.cluster.loopback import loopback_variables
 
 CONFINED = os.environ | loopback_variables()
+STUCK_ON_ONE_NODE = """
+async def measure_unless_doomed(query):
+    import ray
+    value = await measure(query)
+    is_doomed = ray.get_runtime_context().get_node_id() == {node!r}
+    if is_doomed and (FOLDER / "calls").read_text().count("\\n") > 12:
+        (FOLDER / "stuck").touch()
+        await asyncio.Event().wait()
+    return value
+"""
 
 
 def free_port():
@@ -102,8 +123,8 @@ def test_the_oracles_sources_reach_a_machine_that_lacks_them():
     Path("here/mine.py").write_text(
         "import kit\ndef measure(_):\n    from kit import late\n    return late.ANSWER"
     )
-    prelude = "import pickle, sys; from orchestrator.cluster.parcel import Parcel; "
-    pack = prelude + "import mine; sys.stdout.buffer.write(pickle.dumps(Parcel.of(mine.measure)))"
+    prelude = "import pickle, sys; from orchestrator.cluster.bundle import OracleBundle; "
+    pack = prelude + "import mine; sys.stdout.buffer.write(pickle.dumps(OracleBundle.of(mine.measure)))"
     packed = subprocess.check_output([sys.executable, "-c", pack], cwd="here", env=CONFINED)
     assert pickle.loads(packed).sources
     shutil.rmtree("here")
@@ -119,7 +140,7 @@ class TestOnTwoNodes:
         with started(
             sys.executable, script, env=CONFINED, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL
         ) as process:
-            process.address = process.stdout.readline().strip()
+            process.address, process.node = process.stdout.readline().split()
             yield process
             process.communicate(timeout=90)
 
@@ -157,19 +178,20 @@ class TestOnTwoNodes:
 
     @pytest.mark.parametrize("resources", [[], ["--resource", "licence=1"]], ids=["actors", "tasks"])
     def test_a_node_dies(self, cluster, lab, resources):
-        cli("generate", "hypergraph", "-o", "items=200", "-o", "groups=40", "--out", "t.csv")
+        # Every item is needed, so the run waits for the stuck query, whichever it is.
+        rows = [{"id": at, "lower": 0, "upper": 99, "groups": at % 20, "value": at + 1} for at in range(80)]
+        write_csv("t.csv", rows)
         Path("lab.py").write_text(
             Path("lab.py").read_text().replace(str(CATALYSTS), str(Path("t.csv").resolve()))
-            + "os.environ['DELAY'] = '0.1'"
+            + STUCK_ON_ONE_NODE.format(node=cluster.node)
         )
-        flags = ["run", "t.csv", "--oracle", "python:lab:measure", "--dir", "run", "--retries", 9, "--json"]
+        flags = ["run", "t.csv", "--oracle", "python:lab:measure_unless_doomed", "--dir", "run", "--json"]
+        flags += ["--retries", 9]
         with started(COMMAND, *flags, "--ray", cluster.address, *resources, env=CONFINED) as process:
-            wait_until(lambda: len(lab.calls()) >= 12)
-            lab.hold.touch()
+            wait_until(Path("stuck").exists)
             recorded, before = {query.item for query in status("run").queries}, len(lab.calls())
             print(file=cluster.stdin, flush=True)
-            cluster.stdout.readline()
-            lab.hold.unlink()
+            cluster.node = cluster.stdout.readline().split()[1]
             output, errors = process.communicate(timeout=200)
         assert process.returncode == 0, errors
         result = json.loads(output)

@@ -1,4 +1,7 @@
-"""A Ray cluster of two nodes on loopback. It prints its address, and kills a node on each line of input."""
+"""A Ray cluster of two nodes on loopback.
+
+It prints its address and the second node's id. Each line of input replaces that node with a new one.
+"""
 
 import sys
 
@@ -9,7 +12,7 @@ cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 1, "include_
 try:
     while True:
         node = cluster.add_node(num_cpus=2, resources={"licence": 2})
-        print(cluster.address, flush=True)
+        print(cluster.address, node.node_id, flush=True)
         if not sys.stdin.readline():
             break
         cluster.remove_node(node, allow_graceful=False)
