@@ -1,8 +1,10 @@
 """What the answers so far prove. An answer touches only its item's groups."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 
 from orchestrator.core.bounds import Bounds
+from orchestrator.core.measured_selection import MeasuredSelection
 from orchestrator.core.ordering import Ordering
 from orchestrator.core.problem import Problem
 from orchestrator.core.selection import Selection
@@ -22,9 +24,11 @@ class Knowledge:
             self.groups = [Ordering(bounds, members) for members in by_lower]
         else:
             by_upper = problem.by_group(problem.ranked(problem.upper, is_point))
+            kind = (
+                partial(MeasuredSelection, within=problem.within) if problem.measures_answers else Selection
+            )
             self.groups = [
-                Selection(bounds, lows, highs, problem.top)
-                for lows, highs in zip(by_lower, by_upper, strict=True)
+                kind(bounds, lows, highs, problem.top) for lows, highs in zip(by_lower, by_upper, strict=True)
             ]
         self.groups_of = problem.groups_by_item()
         self.open_count = sum(not group.solved for group in self.groups)

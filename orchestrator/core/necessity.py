@@ -2,7 +2,8 @@
 
 An item is mandatory if it is needed even when every other value is known. For the best k of a
 group, that is when the k-th least of the other values lies strictly inside its interval. For a
-sort, it is when any other value of the group does.
+sort, it is when any other value of the group does. Where answers must be measured, it is when that
+k-th value, plus any distance `within`, lies above the item's lower bound.
 """
 
 from typing import NamedTuple
@@ -41,7 +42,11 @@ def necessity(problem: Problem, values: Floats) -> Necessity:
     else:
         lower, upper = problem.lower[problem.members], problem.upper[problem.members]
         least, most = kth_of_others(problem, low), kth_of_others(problem, high)
-        certain, possible = (least > lower) & (most < upper), (most > lower) & (least < upper)
+        if problem.measures_answers:
+            distance = problem.within or 0.0
+            certain, possible = least + distance > lower, most + distance > lower
+        else:
+            certain, possible = (least > lower) & (most < upper), (most > lower) & (least < upper)
     return Necessity(
         problem.any_membership(certain) & problem.askable,
         problem.any_membership(possible) & problem.askable,
@@ -93,6 +98,8 @@ def witness_pairs(problem: Problem, values: Floats, among: Mask) -> list[tuple[i
     is also enough.
     """
     lower, upper = problem.lower, problem.upper
+    if problem.measures_answers:
+        return []
     if problem.sort:
         ranked = problem.ranked(lower, upper)
         items, owners = ranked[among[ranked]], problem.owners[among[ranked]]

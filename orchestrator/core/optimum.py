@@ -55,6 +55,10 @@ def _proven(problem: Problem, values: Floats, asked: Mask) -> Mask:
     """For each group, whether the values of `asked` solve it."""
     lo, hi = np.where(asked, values, problem.lower), np.where(asked, values, problem.upper)
     starts = problem.starts[:-1]
+    if problem.measures_answers:
+        known = lo == hi
+        edge = kth_of_others(problem, np.where(known, lo, np.inf)) + (problem.within or 0.0)
+        return np.logical_and.reduceat(known[problem.members] | (lo[problem.members] >= edge), starts)
     if problem.sort:
         ranked = problem.ranked(lo, hi)
         in_order = np.append(hi[ranked[:-1]] <= lo[ranked[1:]], True)
@@ -72,6 +76,10 @@ def _contends(problem: Problem) -> Mask:
     """For each membership, whether the given bounds leave the item's place open."""
     if problem.sort:
         return np.ones(len(problem.members), bool)
+    if problem.measures_answers:
+        return (
+            kth_of_others(problem, problem.upper) + (problem.within or 0.0) > problem.lower[problem.members]
+        )
     return (kth_of_others(problem, problem.upper) > problem.lower[problem.members]) & (
         kth_of_others(problem, problem.lower) < problem.upper[problem.members]
     )

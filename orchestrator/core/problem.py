@@ -38,6 +38,9 @@ class Problem:
     sort: bool = False
     top: int = 1
     tolerance: float = 0.0
+    within: float | None = None
+    measures_answers: bool = False
+    """Whether an answer counts only once its items are measured. `within` implies it."""
     sign: float = 1.0
     marked_mandatory: Mask | None = None
 
@@ -60,6 +63,8 @@ class Problem:
             sort=instance.goal == "sort",
             top=instance.top,
             tolerance=instance.tolerance,
+            within=instance.within,
+            measures_answers=instance.within is not None,
             sign=sign,
             marked_mandatory=None if marks.count(None) == len(marks) else np.array(marks, bool),
         )
@@ -134,6 +139,13 @@ class Problem:
             upper=np.where(unknown, self.upper, array),
             prediction=np.where(unknown, self.prediction, array),
         )
+
+    def measuring_winners(self) -> Self:
+        """The problem in which each answer's items are measured too. In a sort, that is all of them."""
+        if self.sort:
+            largest = int(np.diff(self.starts).max())
+            return replace(self, measures_answers=True, sort=False, top=largest, tolerance=0.0)
+        return replace(self, measures_answers=True)
 
     def only(self, groups: Sequence[int]) -> Self:
         """The problem with just these groups, in ascending order. Items keep their numbers."""

@@ -151,6 +151,11 @@ class Selection:
         order, lower = self._by_lower, self._bounds.lower.__getitem__
         return bisect_left(order, end, key=lower) - bisect_left(order, start, key=lower)
 
+    def decisive_range(self, item: int) -> tuple[float, float]:
+        """An unknown item is needed if the k-th least of the other values falls strictly inside this."""
+        bounds = self._bounds
+        return bounds.lo[item] + bounds.tolerance, bounds.hi[item] - bounds.tolerance
+
     def contends(self, item: int) -> bool:
         """Whether the value of this unknown item could still change this group's answer."""
         return (

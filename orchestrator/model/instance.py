@@ -48,6 +48,9 @@ class Instance(BaseModel):
     goal: Goal = "min"
     top: int = Field(default=1, ge=1, le=MOST_ITEMS)
     tolerance: Number = Field(default=0.0, ge=0)
+    within: Number | None = Field(
+        default=None, ge=0, description="Find every item within this distance of its group's best."
+    )
     items: list[Item] = Field(min_length=1, max_length=MOST_ITEMS)
     groups: dict[Name, list[Name]] = Field(
         default_factory=dict, description="When absent, one group named `all`."
@@ -57,6 +60,8 @@ class Instance(BaseModel):
     def _check(self) -> Self:
         if self.goal == "sort" and self.top != 1:
             raise FieldError(("top",), "a sort orders every item; leave `top` out")
+        if self.within is not None and (self.goal == "sort" or self.top != 1 or self.tolerance):
+            raise FieldError(("within",), "it cannot be combined with `top`, `tolerance` or the goal `sort`")
         ids = self._check_items()
         if "groups" not in self.model_fields_set and not self.groups:
             self.groups["all"] = [item.id for item in self.items]
