@@ -1,0 +1,68 @@
+"""What a run's own values say against its bounds.
+
+An answer is proven *if* the bounds of the unmeasured items hold. The measured items are the only
+test of that. A few narrow misses are expected. Two things are not:
+
+- Most values miss. Then the bounds are *refuted*, and no unmeasured item's bounds can be trusted.
+- A value is *wild*: further outside its interval than the interval is wide. Either the value is a
+  mistake or its group's bounds are, so the answers that it decided cannot be trusted.
+"""
+
+from orchestrator.core.knowledge import Knowledge
+from orchestrator.core.problem import Problem
+
+FEWEST_MISSES_TO_REFUTE = 10
+
+
+class Doubt:
+    """The evidence so far. `problem` has the bounds as the user gave them, and values have its sign."""
+
+    def __init__(self, problem: Problem, knowledge: Knowledge) -> None:
+        self._problem = problem
+        self._knowledge = knowledge
+        self.tested = 0
+        """How many values could have missed their bounds."""
+        self.outside: list[int] = []
+        self.wild: set[int] = set()
+        self._doubtful: set[int] = set()
+        self._unjudged: set[int] = set()
+        self._judged_as_refuted = False
+
+    def note(self, item: int, *, outside_by: float, width: float) -> None:
+        """Take in that an item has a value. `outside_by` is at most 0 for one within its bounds."""
+        self.tested += width > 0
+        if outside_by > 0:
+            self.outside.append(item)
+            if outside_by > width:
+                self.wild.add(item)
+        if self.wild or self._judged_as_refuted:
+            self._unjudged.update(self._knowledge.groups_of[item])
+
+    @property
+    def refutes_bounds(self) -> bool:
+        return len(self.outside) >= FEWEST_MISSES_TO_REFUTE and 2 * len(self.outside) > self.tested
+
+    def doubtful_groups(self) -> set[int]:
+        """The solved groups that rest on distrusted bounds. Only groups that changed are looked at."""
+        if self.refutes_bounds != self._judged_as_refuted:
+            self._judged_as_refuted = self.refutes_bounds
+            self._unjudged = set(range(len(self._knowledge.groups)))
+        self._doubtful -= self._unjudged
+        self._doubtful.update(filter(self._is_doubtful, self._unjudged))
+        self._unjudged = set()
+        return self._doubtful
+
+    def _is_doubtful(self, index: int) -> bool:
+        problem, known = self._problem, self._knowledge.bounds.known
+        group = self._knowledge.groups[index]
+        if not group.solved or len(group.members) <= problem.top:
+            return False
+        has_unmeasured = not all(map(known.__getitem__, group.members))
+        if self._judged_as_refuted:
+            # Equal bounds stand in for a value, but they are on the scale that has been refuted.
+            members = list(group.members)
+            return has_unmeasured or bool((problem.lower[members] == problem.upper[members]).any())
+        if not has_unmeasured or self.wild.isdisjoint(group.members):
+            return False
+        # A wild value spares others by winning, or by losing to an item that then needs no measuring.
+        return any(item in self.wild or not known[item] for item in group.answer())

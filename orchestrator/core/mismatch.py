@@ -1,0 +1,45 @@
+"""A guess at why values miss their bounds, in words."""
+
+import numpy as np
+
+from orchestrator.core.problem import Floats, Ints
+
+# An explanation counts if undoing it brings this share of the values within their bounds.
+_SHARE_EXPLAINED = 0.8
+_LEAST_CORRELATION = 0.7
+
+
+def likely_cause(values: Floats, lower: Floats, upper: Floats, predictions: Floats, groups: Ints) -> str:
+    """Each array has an element for each value that missed. `groups` numbers a group of its item."""
+
+    def explains(mended: Floats) -> bool:
+        return bool(((lower <= mended) & (mended <= upper)).mean() >= _SHARE_EXPLAINED)
+
+    with np.errstate(all="ignore"):
+        errors = values - predictions
+        offset = float(np.median(errors))
+        factor = float(np.median(values / predictions))
+        is_offset, is_factor = explains(values - offset), explains(values / factor)
+        if is_offset and is_factor:
+            is_offset = np.std(errors) <= np.std(values / factor - predictions) * min(1, abs(factor))
+        if is_offset:
+            return f"an offset: the values are about {offset:+.4g} from their predictions"
+        if is_factor:
+            return f"another unit or sign: the values are about {factor:.4g} times their predictions"
+        if abs(correlation := np.corrcoef(predictions, values)[0, 1]) >= _LEAST_CORRELATION:
+            slope = correlation * values.std() / predictions.std()
+            intercept = values.mean() - slope * predictions.mean()
+            if explains((values - intercept) / slope):
+                return f"another scale: the values are about {slope:.4g} * prediction {intercept:+.4g}"
+        if np.median(np.maximum(lower - values, values - upper) / (upper - lower)) <= 1:
+            return "bounds that are too narrow"
+        if _differs_by_group(errors, groups, float(np.median(upper - lower))):
+            return "an offset for each group, as when the predictions are relative and the values absolute"
+    return "another unit or scale, or an offset that differs from group to group"
+
+
+def _differs_by_group(errors: Floats, groups: Ints, width: float) -> bool:
+    """Whether the errors agree within each group that has several."""
+    shared = [group for group, count in zip(*np.unique(groups, return_counts=True), strict=True) if count > 1]
+    spreads = np.array([np.ptp(errors[groups == group]) for group in shared])
+    return bool(shared) and bool((spreads <= width).mean() >= _SHARE_EXPLAINED)
