@@ -19,6 +19,7 @@ from orchestrator import Instance, Query, solve
 from orchestrator.launch import cluster_at
 from orchestrator.model.entries import Answer
 from orchestrator.model.settings import Settings
+from orchestrator.runtime.changes import first_entries
 from orchestrator.runtime.run import Run
 
 SLOTS = 256
@@ -114,8 +115,9 @@ def driver() -> None:
                 f"{queries / seconds:,.0f} |",
                 flush=True,
             )
-        with Run.create(case[0], Settings(), directory=Path(folder, "journal")) as run:
-            written = run.history.length
+        with Run("benchmark", case[0], {}, Path(folder, "journal")) as run:
+            run.create(first_entries(run, Settings(), None, {}))
+            written = run.state.length
             for size in (1, SLOTS):
                 start = time.perf_counter()
                 for _ in range(200):

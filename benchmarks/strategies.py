@@ -23,7 +23,7 @@ from orchestrator.core.problem import Problem
 from orchestrator.experiments.forecast import forecast
 from orchestrator.experiments.plots import COLOURS
 from orchestrator.model.settings import Settings
-from orchestrator.strategies.planner import STRATEGIES
+from orchestrator.strategies.catalogue import STRATEGIES
 from orchestrator.strategies.simulation import simulate
 
 SEEDS = range(5)

@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Coroutine, Mapping
+from collections.abc import Coroutine, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Literal, TypedDict, TypeVar, Unpack
@@ -15,8 +15,9 @@ from orchestrator.model.instance import Instance
 from orchestrator.model.query import Oracle, Query
 from orchestrator.model.result import Evaluation, Result
 from orchestrator.model.settings import OracleChoice, StrategyName
-from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS, hand_out, take_back
-from orchestrator.runtime.results import result_of
+from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS, Desk, take_back
+from orchestrator.runtime.known import KnownSource
+from orchestrator.runtime.results import result_of, warn_of_doubt
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.values import positions_and_values
 
@@ -25,14 +26,18 @@ PathLike = str | os.PathLike[str]
 
 
 class SolveOptions(TypedDict, total=False):
+    name: str | None
     strategy: StrategyName
     gamma: float
     concurrency: int
     budget: float | None
     seed: int
     lookahead: float
+    measure_winners: bool
     strict: bool
+    trust_bounds: bool
     timeout: float | None
+    deadline: float | None
     retries: int
     backoff: float
     rate: float | None
@@ -40,7 +45,7 @@ class SolveOptions(TypedDict, total=False):
     in_doubt: Literal["retry", "hold"]
     cover_seconds: float
     directory: PathLike | None
-    known: Mapping[str, float]
+    known: KnownSource | Sequence[KnownSource]
     retry_failed: bool
     oracle_options: Mapping[str, Any]
     values: Mapping[str, float]
@@ -57,14 +62,18 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
     Args:
         instance: The items, their groups and the goal.
         oracle: A function, async or not, from a Query to a number; or a spec, as for `--oracle`.
+        name: What people call the run.
         strategy: `auto` by default.
         gamma: The worst-case factor over the optimum, from 2 (the default).
         concurrency: The most queries in flight at once; 8 by default.
         budget: The most that the whole run may spend; None for no limit.
         seed: For the strategy's and the simulated oracles' random choices.
         lookahead: From 0 (never ask ahead) to 1 (time over money); 0.05 by default.
-        strict: Stop at the first value outside its bounds.
+        measure_winners: Also measure the items of each answer, so that each has a value.
+        strict: Stop at the first value outside its bounds, and refuse such a value in `known`.
+        trust_bounds: Go on even if most values fall outside their bounds.
         timeout: Seconds allowed for one attempt.
+        deadline: Seconds allowed for one query in all, with its retries and a job's waiting.
         retries: Further attempts after a passing fault; 3 by default.
         backoff: Seconds before the first retry, doubling after that; 0.5 by default.
         rate: The most calls of the oracle a second.
@@ -72,7 +81,8 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         in_doubt: `retry` a query that may or may not have run, or `hold` it for `tell`.
         cover_seconds: The time limit of one vertex cover search; 10 by default.
         directory: Where to keep the run.
-        known: Values that are already measured, by id. They cost nothing.
+        known: Values that are already measured, which cost nothing: a mapping or a Series by id, a
+            Result, the path of a run directory or of a table, or a list of these.
         retry_failed: On resuming, try the failed items again.
         oracle_options: The options of an oracle that is given by a spec.
         values: The true values, by id, for `replay`, `simulated` and `sensor`.
@@ -82,32 +92,38 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
     Raises:
         InputError: Before any query, if the input cannot be used.
         StorageError: If the directory is damaged, in use or full.
+
+    Warns:
+        InputWarning: If the values give reason to doubt an answer; see `Result.doubtful`.
     """
     settings: dict[str, Any] = dict(options)
     for name in settings:
         if name in Instance.model_fields:
             raise InputError(f"{name}: it belongs to the Instance, or to read_instance")
-        if name not in (known := SolveOptions.__annotations__):
-            raise InputError(f"{name}: no such option{suggestion(name, known) or '; see help(solve)'}")
+        if name not in (offered := SolveOptions.__annotations__):
+            raise InputError(f"{name}: no such option{suggestion(name, offered) or '; see help(solve)'}")
     directory, ray, resources = (settings.pop(name, None) for name in ("directory", "ray", "resources"))
     oracle_options = dict(settings.pop("oracle_options", {}))
     if not isinstance(instance, Instance):
         raise InputError("instance: give an Instance, from Instance.model_validate or read_instance")
     if oracle_options and not isinstance(oracle, str):
         raise InputError("oracle_options: they apply only to an oracle that is given by a spec")
+    known = settings.pop("known", None)
     request = Request(
         instance=instance,
         oracle=OracleChoice(spec=oracle, options=oracle_options) if isinstance(oracle, str) else oracle,
         directory=None if directory is None else Path(directory),
         values=settings.pop("values", None) or {},
-        known=settings.pop("known", None) or {},
+        known=known if isinstance(known, list | tuple) else [] if known is None else [known],
         retry_failed=settings.pop("retry_failed", False),
         settings=settings,
     )
     async with cluster_at(ray, resources) as cluster:
         launch = prepare(request)
         with launch.run:
-            return await launch.execute(cluster)
+            result = await launch.execute(cluster)
+    warn_of_doubt(launch.run, stacklevel=2)
+    return result
 
 
 def solve_sync(instance: Instance, oracle: Oracle | str, **options: Unpack[SolveOptions]) -> Result:
@@ -129,13 +145,18 @@ def evaluate(instance: Instance, values: Mapping[str, float], *, cover_seconds: 
 
 def status(directory: PathLike) -> Result:
     """The result so far of a stored run. This never blocks or changes the run."""
-    return result_of(Run.read(Path(directory)))
+    run = Run.read(Path(directory))
+    warn_of_doubt(run, stacklevel=2)
+    return result_of(run)
 
 
 def ask(directory: PathLike, count: int = 8, *, lease: float = DEFAULT_LEASE_SECONDS) -> list[Query]:
     """Take up to `count` queries of a stored run. For `lease` seconds none is handed out again."""
     with Run.open(Path(directory)) as run:
-        return _wait_for(hand_out(run, count, lease)).queries
+        queries = _wait_for(Desk(run).hand_out(count, lease)).queries
+    if not queries:  # A warning that the caller turns into an error must not cost it a batch.
+        warn_of_doubt(run, stacklevel=2)
+    return queries
 
 
 def tell(directory: PathLike, values: Mapping[str, float | None], *, correct: bool = False) -> Result:
@@ -144,7 +165,10 @@ def tell(directory: PathLike, values: Mapping[str, float | None], *, correct: bo
     With `correct`, they replace earlier ones, and None withdraws one.
     """
     with Run.open(Path(directory)) as run:
-        return take_back(run, values, correct=correct)
+        take_back(run, values, correct=correct)
+        result = result_of(run)
+    warn_of_doubt(run, stacklevel=2)
+    return result
 
 
 def _wait_for(work: Coroutine[Any, Any, T]) -> T:

@@ -14,14 +14,15 @@ from orchestrator.model.instance import Instance
 from orchestrator.model.query import Oracle, OracleSetup
 from orchestrator.model.result import Result
 from orchestrator.model.settings import MANUAL, OracleChoice, Settings
-from orchestrator.runtime.attempts import Gate
-from orchestrator.runtime.by_hand import record_values, reprieves, telling, without_corrected
-from orchestrator.runtime.engine import Engine, PlannerFactory
-from orchestrator.runtime.oracles import load_oracle, opened, replays
-from orchestrator.runtime.results import announce_decided, result_of
-from orchestrator.runtime.run import Run, holds_a_run
+from orchestrator.runtime import changes
+from orchestrator.runtime.calls import Gate
+from orchestrator.runtime.engine import Engine
+from orchestrator.runtime.known import KnownSource, known_values
+from orchestrator.runtime.oracles import can_cancel_jobs, load_oracle, opened, replays
+from orchestrator.runtime.results import result_of
+from orchestrator.runtime.run import Run, holds_a_run, new_run_id
+from orchestrator.runtime.scheduler import PlannerFactory
 from orchestrator.runtime.values import positions_and_values
-from orchestrator.strategies.planner import LocalPlanner
 
 if TYPE_CHECKING:
     from orchestrator.cluster.connection import Cluster, Connection
@@ -37,7 +38,9 @@ class Request:
     directory: Path | None = None
     run_id: str | None = None
     values: Mapping[str, float] = field(default_factory=dict)
-    known: Mapping[str, float] = field(default_factory=dict)
+    known: Sequence[KnownSource] = ()
+    default_name: str | None = None
+    """For a new run whose settings give no name."""
     retry_failed: bool = False
     notes: Sequence[Choice] = ()
     """Stored with a new run, for whoever hosts it."""
@@ -59,7 +62,7 @@ class Launch:
     ) -> Result:
         if self.oracle is None:
             return await asyncio.to_thread(result_of, self.run)
-        planners: PlannerFactory = LocalPlanner
+        planners: PlannerFactory | None = None
         async with AsyncExitStack() as stack:
             if cluster is None:
                 oracle = await stack.enter_async_context(opened(self.oracle))
@@ -68,7 +71,12 @@ class Launch:
 
                 oracle, planners = await stack.enter_async_context(on_ray(cluster, self.oracle, self.setup))
             engine = Engine(
-                self.run, oracle, planners, gate, getattr(self.oracle, "most_in_flight", sys.maxsize)
+                self.run,
+                oracle,
+                planners,
+                gate,
+                most_in_flight=getattr(self.oracle, "most_in_flight", sys.maxsize),
+                can_cancel=can_cancel_jobs(self.oracle),
             )
             on_start(engine)
             return await engine.execute()
@@ -97,43 +105,43 @@ def prepare(request: Request) -> Launch:
             run.close()
             raise
     assert request.instance is not None
-    instance, settings = request.instance, validated(Settings, request.settings)
+    instance = request.instance
+    settings = validated(Settings, {"name": request.default_name, **request.settings})
     if request.values:
         positions_and_values(request.values, {item.id: at for at, item in enumerate(instance.items)})
     oracle, setup = oracle_for(request.oracle, instance, request.values, settings.seed)
     if oracle is None and request.directory is None:
         raise InputError("oracle: `manual` needs a directory to keep the run in")
-    run = Run.create(
-        instance,
-        settings,
-        oracle=request.oracle if isinstance(request.oracle, OracleChoice) else None,
-        known=request.known,
-        truth={name: float(value) for name, value in request.values.items()} if replays(oracle) else None,
-        directory=request.directory,
-        run_id=request.run_id,
-        notes=request.notes,
+    truth = {name: float(value) for name, value in request.values.items()} if replays(oracle) else {}
+    run = Run(request.run_id or new_run_id(), instance, truth, request.directory)
+    choice = request.oracle if isinstance(request.oracle, OracleChoice) else None
+    run.create(
+        [*changes.first_entries(run, settings, choice, known_values(request.known, run)), *request.notes]
     )
-    announce_decided(run)
     return Launch(run, oracle, setup)
 
 
 def _resume(run: Run, request: Request) -> Launch:
     if request.instance is not None:
-        run.require_instance(request.instance)
-    chosen = request.oracle or run.history.oracle
+        changes.require_instance(run, request.instance)
+        run.instance = request.instance  # Its `meta` has not been through JSON.
+    chosen = request.oracle or run.state.oracle
     if chosen is None:
         raise InputError(
             f"{run.directory} was started with a Python function; "
             "name it with --oracle python:MODULE:FUNCTION"
         )
-    oracle, setup = oracle_for(chosen, run.instance, run.truth or request.values, run.history.settings.seed)
-    changes = run.reconfiguration(request.settings, chosen if isinstance(chosen, OracleChoice) else None)
-    known = positions_and_values(request.known, run.positions, "known")
+    oracle, setup = oracle_for(chosen, run.instance, run.truth or request.values, run.state.settings.seed)
+    settings = changes.changed_settings(run, request.settings)
     # The call that began the run also resumes it, and must not undo the corrections made since.
-    given = telling(run, without_corrected(run, {run.ids[item]: value for item, value in known.items()}))
-    run.record([*changes, *(reprieves(run) if request.retry_failed else [])])
-    if given:
-        record_values(run, given)
+    known = changes.without_corrected(run, known_values(request.known, run))
+    run.record(
+        [
+            *changes.reconfiguration(run, settings, chosen if isinstance(chosen, OracleChoice) else None),
+            *(changes.retries(run) if request.retry_failed else []),
+            *changes.told_entries(run, known, settings=settings),
+        ]
+    )
     return Launch(run, oracle, setup)
 
 

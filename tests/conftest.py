@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("brute", "helpers", "orchestrator.testing")
 
-from helpers import CATALYSTS, LAB, read_csv, write_csv  # noqa: E402
+from helpers import CATALYSTS, LAB, TRIPPED, read_csv, write_csv  # noqa: E402
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -19,6 +19,14 @@ os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _tripwire_stays_untouched():
+    yield
+    tripped = TRIPPED.copy()
+    TRIPPED.clear()
+    assert not tripped, "the tripwire was called"
 
 
 @pytest.fixture

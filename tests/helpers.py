@@ -41,6 +41,19 @@ async def measure(query):
 """
 
 
+TRIPPED = []
+
+
+def tripwire(*call):
+    """An oracle or a handler that must never be called.
+
+    Raising is not enough: a run turns whatever an oracle raises into a failed item. So the call is
+    noted too, and a fixture fails the test for it.
+    """
+    TRIPPED.append(call)
+    raise AssertionError("this must never be called")
+
+
 def cli(*words, code=0, **options):
     """Returns the JSON if that was asked for, else the finished process."""
     done = subprocess.run([COMMAND, *map(str, words)], capture_output=True, text=True, timeout=240, **options)

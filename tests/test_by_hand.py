@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from helpers import all_needed, cli, read_csv, write_csv
+from helpers import all_needed, cli, read_csv, tripwire, write_csv
 
 from orchestrator import InputError, Instance, ask, solve_sync, status, tell
 
@@ -133,7 +133,7 @@ def test_no_output_is_written_over_measurements(batch, words):
 
 def test_a_known_value_cannot_contradict_the_bounds():
     with pytest.raises(InputError, match="fix 'a' at 1"):
-        solve_sync(Instance(items=[{"id": "a", "lower": 1, "upper": 1}]), pytest.fail, known={"a": 9})
+        solve_sync(Instance(items=[{"id": "a", "lower": 1, "upper": 1}]), tripwire, known={"a": 9})
 
 
 def test_a_batch_replaces_only_a_batch(batch):

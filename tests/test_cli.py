@@ -38,7 +38,7 @@ def test_a_terminal_gets_a_progress_bar():
                 shown += chunk
         assert process.wait() == 0
     os.close(ours)
-    assert b"groups proven" in shown
+    assert b"groups answered" in shown
     assert b"certified floor" in shown
 
 
@@ -86,7 +86,7 @@ def test_bad_input_exits_2_before_any_query(lab, flags, message):
 
 def test_every_command_has_an_example():
     for command in app.registered_commands:
-        name = command.callback.__name__
+        name = command.name
         assert f"Example: orchestrator {name}" in CliRunner().invoke(app, [name, "--help"]).output
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import pytest
 from brute import draw
+from helpers import tripwire
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -38,7 +39,7 @@ class Sittings(RuleBasedStateMachine):
         asyncio.run(
             solve(
                 self.case.instance,
-                pytest.fail,
+                tripwire,
                 directory=self.directory,
                 strategy=strategy,
                 gamma=gamma,

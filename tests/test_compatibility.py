@@ -11,7 +11,7 @@ from helpers import cli, read_csv, service, wait_until
 import orchestrator
 from orchestrator.api import SolveOptions
 from orchestrator.cli import app
-from orchestrator.model.entries import ENTRY_TYPES
+from orchestrator.model.entries import TAGS, Cancelled
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.run import Run
 from orchestrator.service.routes import router
@@ -35,9 +35,7 @@ def holds(new, old):
 
 def test_a_stored_run_opens_whole_and_resumes(stored):
     old = json.loads((stored / "result.json").read_text())
-    assert {
-        type(entry).__name__ for entry in Run.read(stored / "run").stored_entries(0)
-    } == ENTRY_TYPES.keys()
+    assert set(map(type, Run.read(stored / "run").stored_entries())) | {Cancelled} == TAGS.keys()
     assert holds(cli("status", stored / "run", "--json"), old)
     cli("report", stored / "run")
     new = cli("resume", stored / "run", "--budget", 99, "--json")

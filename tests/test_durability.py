@@ -11,17 +11,18 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from helpers import CATALYSTS, COMMAND, YIELDS, all_needed, best_catalysts, cli, started, wait_until
+from helpers import CATALYSTS, COMMAND, YIELDS, all_needed, best_catalysts, cli, started, tripwire, wait_until
 
 from orchestrator import InputError, StorageError, read_instance, solve, status, tell
 
 KILLER = """
 import os, signal, sys
 from orchestrator.cli import main
-from orchestrator.runtime import journal
+from orchestrator.runtime.journal import Journal
+from orchestrator.runtime.journal_format import Tables
 
 kind, when, left = sys.argv.pop(1), sys.argv.pop(1), int(sys.argv.pop(1))
-append, insert = journal.Journal.append, journal._insert
+append, insert = Journal.append, Tables.insert
 
 def die_if(moment, entries):
     global left
@@ -32,8 +33,8 @@ def die_if(moment, entries):
 def deadly_append(self, after, entries):
     die_if("before", entries), append(self, after, entries), die_if("after", entries)
 
-journal.Journal.append = deadly_append
-journal._insert = lambda *given: (insert(*given), die_if("during", given[-1]))
+Journal.append = deadly_append
+Tables.insert = lambda *given: (insert(*given), die_if("during", given[-1]))
 main()
 """
 
@@ -46,9 +47,9 @@ def answered(directory="run"):
     ("kind", "when", "nth"),
     [
         ("Configuration", "during", 1),
-        ("Opening", "after", 1),
-        *((kind, when, 3) for kind in ("Dispatch", "Answer") for when in ("before", "during", "after")),
-        ("Closing", "before", 1),
+        ("Started", "after", 1),
+        *((kind, when, 3) for kind in ("Sent", "Answer") for when in ("before", "during", "after")),
+        ("Finished", "before", 1),
     ],
 )
 def test_a_kill_at_each_boundary_loses_no_recorded_answer(lab, kind, when, nth):
@@ -56,7 +57,7 @@ def test_a_kill_at_each_boundary_loses_no_recorded_answer(lab, kind, when, nth):
         assert process.wait(60) == -signal.SIGKILL
     before = len(lab.calls())
     recorded = set() if kind == "Configuration" else answered()
-    assert kind == "Configuration" or status("run").status == ("solved" if kind == "Closing" else "stopped")
+    assert kind == "Configuration" or status("run").status == ("solved" if kind == "Finished" else "stopped")
     result = cli(*lab.run, "--json")
     assert result["answer"] == best_catalysts()
     assert recorded.isdisjoint(lab.items()[before:])
@@ -130,10 +131,10 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(lab):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        ("UPDATE entries SET fields = replace(fields, '5.0', '6.0') WHERE kind = 'Answer'", "altered"),
+        ("UPDATE entries SET fields = replace(fields, '5.0', '6.0') WHERE tag = 'query.answered'", "altered"),
         ("DELETE FROM entries WHERE number = 4", "missing"),
         ("DELETE FROM entries WHERE number > 4", "log reaches"),
-        ("PRAGMA user_version = 2", "upgrade"),
+        ("PRAGMA user_version = 3", "upgrade"),
         (b"", "damaged"),
         (b"rubbish" * 999, "damaged"),
     ],
@@ -146,7 +147,7 @@ async def test_a_damaged_or_newer_journal_is_refused(damage, message):
         with closing(sqlite3.connect("run/journal.sqlite")) as database, database:
             database.execute(damage)
     with pytest.raises(StorageError, match=message):
-        await solve(all_needed(5), pytest.fail, directory="run", budget=9)
+        await solve(all_needed(5), tripwire, directory="run", budget=9)
 
 
 async def test_a_directory_keeps_its_instance_and_its_fixed_settings():
@@ -155,10 +156,10 @@ async def test_a_directory_keeps_its_instance_and_its_fixed_settings():
     assert status("run").status == "budget"
     assert stored == {path: path.read_bytes() for path in Path("run").iterdir()}
     with pytest.raises(InputError, match="another instance"):
-        await solve(all_needed(4), pytest.fail, directory="run")
+        await solve(all_needed(4), tripwire, directory="run")
     with pytest.raises(InputError, match="gamma"):
-        await solve(all_needed(3), pytest.fail, directory="run", gamma=3)
-    assert (await solve(all_needed(3), pytest.fail, directory="run")).status == "budget"
+        await solve(all_needed(3), tripwire, directory="run", gamma=3)
+    assert (await solve(all_needed(3), tripwire, directory="run")).status == "budget"
 
 
 def test_failed_items_can_be_retried_and_every_attempt_is_visible():

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import structlog
-from helpers import CATALYSTS, YIELDS, all_needed, best_catalysts
+from helpers import CATALYSTS, YIELDS, all_needed, best_catalysts, tripwire
 
 from orchestrator import InputError, Pending, TransientError, read_instance, solve, solve_sync, tell
 
@@ -32,13 +32,16 @@ async def test_events_reach_a_host_that_has_set_up_logging(caplog):
         await solve(all_needed(2), lambda _: 5)
     structlog.reset_defaults()
     assert [event["event"] for event in events] == [
+        "run.configured",
         "run.started",
+        "query.sent",
+        "query.sent",
         "query.answered",
         "query.answered",
         "group.solved",
         "run.finished",
     ]
-    assert {"item", "reason", "cost", "spent", "seconds", "attempt"} <= events[1].keys()
+    assert {"item", "reason", "cost", "spent", "seconds", "attempt"} <= events[4].keys()
     assert events[-1]["error_count_upper"] == 0
     with caplog.at_level(logging.INFO, "orchestrator"):
         await solve(all_needed(2), lambda _: 5)
@@ -83,13 +86,30 @@ async def test_passing_faults_are_retried_with_backoff_and_one_key():
     ]
 
 
-@pytest.mark.parametrize("reply", [math.nan, math.inf, "1.5", None, True, 1j, 10**400])
-async def test_what_is_not_a_number_is_a_failed_attempt(reply):
+@pytest.mark.parametrize(
+    ("reply", "attempts"),
+    [
+        *((reply, 2) for reply in (math.nan, math.inf, 10**400, "nan", np.array([math.nan]))),
+        *(
+            (reply, 1)
+            for reply in (None, True, 1j, "", "n/a", "1_0", {"mean": 1}, [1, 2], np.ones(2), [True])
+        ),
+    ],
+)
+async def test_a_reply_without_a_value_is_retried_only_if_it_is_a_number(reply, attempts):
     result = await solve(
         all_needed(2), lambda query: reply if query.item.id == "i0" else np.float32(5), retries=1, backoff=0
     )
-    assert (result.status, result.failed, len(result.faults)) == ("blocked", ["i0"], 2)
+    assert (result.status, result.failed, len(result.faults)) == ("blocked", ["i0"], attempts)
     assert [query.item for query in result.queries] == ["i1"]
+
+
+@pytest.mark.parametrize(
+    "reply", ["1.5", " 15e-1\n", b"1.5", [1.5], ("1.5",), np.array([1.5]), np.array([[1.5]])]
+)
+async def test_a_number_in_text_or_alone_in_an_array_is_a_number(reply):
+    result = await solve(all_needed(2), lambda _: reply)
+    assert [(query.value, query.attempts) for query in result.queries] == [(1.5, 1)] * 2
 
 
 @pytest.mark.parametrize(
@@ -250,7 +270,7 @@ async def test_the_blocking_twins_work_inside_a_running_loop():
 )
 async def test_bad_settings_are_named_before_anything_is_stored(options):
     with pytest.raises(InputError, match=next(iter(options))):
-        await solve(all_needed(2), pytest.fail, directory="run", **options)
+        await solve(all_needed(2), tripwire, directory="run", **options)
     assert not Path("run").exists()
 
 

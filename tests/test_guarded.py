@@ -36,11 +36,12 @@ async def test_the_ledger_holds_at_every_moment_for_any_order_of_replies(lookahe
                 (item := flying.pop(), problem.sign * case.values[item])
                 for _ in range(rng.randint(1, len(flying)))
             ]
-        await planner.close()
-        assert not proposal.open_groups, case
+        planner.close()
+        assert not planner.knowledge.open_count, case
         assert len(asked) == len(set(asked))
 
 
+@pytest.mark.filterwarnings("ignore:the answers of")
 @pytest.mark.parametrize("strategy", ["guarded", "leftmost"])
 async def test_every_question_is_answered_even_with_broken_bounds(strategy):
     for seed in range(400):

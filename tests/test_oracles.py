@@ -13,7 +13,7 @@ from urllib.parse import unquote
 import psutil
 import pytest
 import yaml
-from helpers import all_needed, api, cli, wait_until
+from helpers import all_needed, api, cli, tripwire, wait_until
 
 from orchestrator import InputError, Instance, Query, TransientError, solve
 from orchestrator.runtime.oracles import load_oracle, opened
@@ -234,7 +234,7 @@ async def test_a_job_is_submitted_again_only_if_the_api_says_that_it_is_lost(pol
 
 async def test_a_client_that_cannot_start_is_explained(monkeypatch):
     monkeypatch.setenv("SSL_CERT_FILE", "missing.pem")
-    with api(pytest.fail) as url, pytest.raises(InputError, match="SSL_CERT_FILE"):
+    with api(tripwire) as url, pytest.raises(InputError, match="SSL_CERT_FILE"):
         await solve(all_needed(2), url + "/{id}")
 
 

@@ -8,7 +8,7 @@ from helpers import CATALYSTS, COMMAND, cli, read_csv, started, wait_until
 from typer.testing import CliRunner
 
 from orchestrator.cli import app
-from orchestrator.experiments import cells
+from orchestrator.strategies.theorems import Theorem
 
 SPEC = f"""
 strategies = ["guarded", "hop", "sorting"]
@@ -51,7 +51,7 @@ def test_a_sweep_has_a_row_a_cell_and_draws_its_plots():
 
 
 def test_a_broken_bound_fails_the_sweep(monkeypatch):
-    monkeypatch.setattr(cells, "theorem_bound", lambda *_: 0.5)
+    monkeypatch.setattr(Theorem, "limit", lambda *_: 0.5)
     outcome = sweep('instances = [{ kind = "hypergraph" }]')
     assert (outcome.exit_code, "BROKEN" in outcome.output) == (1, True)
     assert read_csv("out/results.csv")[0]["held"] == "false"

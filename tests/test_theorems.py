@@ -8,7 +8,7 @@ from itertools import permutations, product
 import networkx as nx
 import pytest
 from brute import Case, draw
-from helpers import play
+from helpers import play, tripwire
 
 from orchestrator import InputError, evaluate, solve
 from orchestrator.experiments.adversaries import Adversary
@@ -149,7 +149,7 @@ async def test_an_unproven_cover_withdraws_the_guarantee():
 )
 async def test_a_strategy_that_cannot_serve_says_so_first(strategy, question):
     with pytest.raises(InputError, match=strategy):
-        await solve(draw(0, goal="min", **question).instance, pytest.fail, strategy=strategy)
+        await solve(draw(0, goal="min", **question).instance, tripwire, strategy=strategy)
 
 
 async def duels(make):

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli import by_hand, experiments, preparing, running, sharing
+from orchestrator.cli import by_hand, experiments, preparing, running, sharing, stored
 from orchestrator.cli.output import BAD_INPUT, INTERRUPTED, note
 from orchestrator.model.errors import InputError, InputWarning, StorageError
 
@@ -32,6 +32,8 @@ for command, example in (
     (running.status, "status runs/screen --attempts"),
     (by_hand.ask, "ask runs/screen --count 24 --out batch.csv"),
     (by_hand.tell, "tell runs/screen batch.csv"),
+    (stored.list_runs, "list runs"),
+    (stored.export, "export runs/screen --out items.csv"),
     (sharing.report, "report runs/screen --out report.html"),
     (sharing.serve, "serve --dir runs --port 8000 --config oracles.toml"),
     (experiments.evaluate, "evaluate table.csv --goal max"),
@@ -39,7 +41,7 @@ for command, example in (
     (experiments.sweep, "sweep tradeoffs.toml --ray local"),
     (sharing.schema, "schema instance"),
 ):
-    app.command(epilog=f"Example: orchestrator {example}")(command)
+    app.command(example.split()[0], epilog=f"Example: orchestrator {example}")(command)
 
 
 def _show_version(wanted: bool) -> None:

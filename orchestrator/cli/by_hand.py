@@ -4,10 +4,10 @@ import warnings
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import command, note, say, say_exactly, say_json
+from orchestrator.cli.output import UNFINISHED, command, note, say, say_exactly, say_json
 from orchestrator.model.errors import InputWarning, some
 
 
@@ -34,28 +34,33 @@ def ask(
     from orchestrator.formats.answers import batch_document, batch_rows
     from orchestrator.formats.writing import check_writable, csv_text, write_rows
     from orchestrator.runtime.batch_files import refuse_to_lose_values
-    from orchestrator.runtime.by_hand import awaited, hand_out
+    from orchestrator.runtime.by_hand import Desk, awaited
     from orchestrator.runtime.run import Run
+    from orchestrator.runtime.status import distrusts_bounds, status_of
 
     with (Run.read if again else Run.open)(directory) as run:
         if out is not None:
             check_writable(out)
             refuse_to_lose_values(run, out)
-        batch = awaited(run) if again else asyncio.run(hand_out(run, count, lease, lookahead))
+        batch = awaited(run) if again else asyncio.run(Desk(run).hand_out(count, lease, lookahead))
+        is_refuted = not again and distrusts_bounds(run) and status_of(run).status != "solved"
     if out is not None and batch.queries:
         write_rows(out, batch_rows(batch.queries))
     if as_json:
         say_json(batch_document(*batch))
-        return
-    if out is None:
+    elif out is None:
         say_exactly(csv_text(batch_rows(batch.queries)))
     elif batch.queries:
         say(
             f"{len(batch.queries):,} to measure. Fill in the `value` column of {out}, then: "
             f"{command('tell', directory, out)}"
         )
-    if batch.note:
+    if batch.note and again:
+        note(f"warning: {batch.note}. Look for their values before you measure them.")
+    elif batch.note and (is_refuted or not as_json):
         note(f"{'No more' if batch.queries else 'Nothing'} for now: {batch.note}.")
+    if is_refuted:
+        raise Exit(UNFINISHED)
 
 
 def tell(
@@ -79,16 +84,23 @@ def tell(
     from orchestrator.formats.source import Source
     from orchestrator.runtime.batch_files import identifier
     from orchestrator.runtime.by_hand import take_back
+    from orchestrator.runtime.rescue import ticket_entries
+    from orchestrator.runtime.results import result_of
     from orchestrator.runtime.run import Run
 
     check_out(out)
     with Run.open(directory) as run:
-        told = answers_from(Source.of(file), o.reading(column, encoding, decimal, sheet), identifier(run))
-        if not told:
+        tickets: dict[str, str] = {}
+        told = answers_from(
+            Source.of(file), o.reading(column, encoding, decimal, sheet), identifier(run), tickets
+        )
+        if not (told or tickets):
             note(f"warning: the `value` column of {file} is blank; was the file saved?")
-        earlier = set(run.history.values)
-        result = take_back(run, told, correct=correct)
-    unasked = sorted(run.history.values.keys() - earlier - run.history.purchases.keys())
+        earlier = set(run.state.values)
+        take_back(run, told, correct=correct)
+        run.record(ticket_entries(run, tickets))
+        result = result_of(run)
+    unasked = sorted(run.state.values.keys() - earlier - run.state.purchases.keys())
     if names := [run.ids[item] for item in unasked]:
         message = (
             f"taken, though never asked for: {some(names)}; if an id is a typo, "

@@ -26,6 +26,7 @@ def evaluate(
     file: o.File,
     goal: o.Goal = None,
     top: o.Top = None,
+    within: o.Within = None,
     margin: o.Margin = None,
     cover_seconds: Annotated[
         float, Option(metavar="SECONDS", min=0, help="The time limit of the vertex cover.")
@@ -40,7 +41,7 @@ def evaluate(
     from orchestrator import api
 
     table = o.table_at(file, o.reading(column, encoding, decimal, sheet), margin)
-    instance = table.instance(goal=goal, top=top)
+    instance = table.instance(goal=goal, top=top, within=within)
     found = api.evaluate(instance, table.values, cover_seconds=cover_seconds)
     if blank := sum(item.lower < item.upper and item.id not in table.values for item in instance.items):
         note(f"warning: {counted(blank, 'item')} of {file} have no value, so the figures are ranges")

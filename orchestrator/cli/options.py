@@ -24,6 +24,17 @@ Goal = Annotated[
 ]
 Top = Annotated[int | None, Option(metavar="K", help="How many best items a group; 1 by default.")]
 Tolerance = Annotated[float | None, Option(metavar="T", help="Accept an answer that is wrong by this much.")]
+Within = Annotated[
+    float | None, Option(metavar="D", help="Find and measure every item this close to its group's best.")
+]
+MeasureWinners = Annotated[
+    bool | None,
+    Option(
+        "--measure-winners/--no-measure-winners",
+        help="Also measure the items of each answer.",
+        show_default=False,
+    ),
+]
 Margin = Annotated[float | None, Option(metavar="X", help="For missing bounds, take the prediction ± X.")]
 
 Columns = Annotated[
@@ -52,7 +63,13 @@ Budget = Annotated[
 Lookahead = Annotated[
     float | None, Option(metavar="L", help="From 0 (least money) to 1 (least time); 0.05 by default.")
 ]
-Known = Annotated[Path | None, Option(metavar="FILE", help="A table of id and value, already measured.")]
+Known = Annotated[
+    list[Path] | None,
+    Option(
+        metavar="PATH",
+        help="Values already measured: a run's directory, or a table of id and value. May be repeated.",
+    ),
+]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Use Ray: local, auto, or HOST:PORT.")]
 
 
@@ -96,9 +113,3 @@ def table_at(path: Path, how: "Reading", margin: float | None = None) -> "Table"
     if margin is not None:
         table.apply_margin(margin)
     return table
-
-
-def values_at(path: Path | None) -> dict[str, float]:
-    from orchestrator.formats.files import read_values
-
-    return {} if path is None else read_values(path)

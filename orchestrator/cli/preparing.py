@@ -183,6 +183,8 @@ def plan(
     goal: o.Goal = None,
     top: o.Top = None,
     tolerance: o.Tolerance = None,
+    within: o.Within = None,
+    measure_winners: o.MeasureWinners = None,
     margin: o.Margin = None,
     known: o.Known = None,
     strategy: o.Strategy = None,
@@ -203,13 +205,23 @@ def plan(
     from orchestrator.cli.summary import wanted
     from orchestrator.experiments.forecast import forecast
     from orchestrator.model.settings import Settings
-    from orchestrator.runtime.run import Run
+    from orchestrator.runtime.changes import first_entries
+    from orchestrator.runtime.known import known_values
+    from orchestrator.runtime.run import Run, new_run_id
 
     table = o.table_at(file, replace(o.reading(column, encoding, decimal, sheet), skip=("value",)), margin)
-    flags = o.given(strategy=strategy, gamma=gamma, lookahead=lookahead, concurrency=concurrency, seed=seed)
-    instance = table.instance(goal=goal, top=top, tolerance=tolerance)
-    with Run.create(instance, validated(Settings, flags), known=o.values_at(known)) as run:
-        found = asyncio.run(forecast(run.problem, run.ids, run.history.settings))
+    flags = o.given(
+        strategy=strategy,
+        gamma=gamma,
+        lookahead=lookahead,
+        concurrency=concurrency,
+        seed=seed,
+        measure_winners=measure_winners,
+    )
+    instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
+    with Run(new_run_id(), instance, {}, None) as run:
+        run.create(first_entries(run, validated(Settings, flags), None, known_values(known or (), run)))
+        found = asyncio.run(forecast(run.problem, run.ids, run.state.settings))
     if as_json:
         say_json(found)
         return

@@ -21,6 +21,22 @@ Strict = Annotated[
     bool | None,
     Option("--strict/--no-strict", help="Stop at a value outside its bounds.", show_default=False),
 ]
+TrustBounds = Annotated[
+    bool | None,
+    Option(
+        "--trust-bounds/--no-trust-bounds",
+        help="Go on even if most values miss their bounds.",
+        show_default=False,
+    ),
+]
+Name = Annotated[
+    str | None,
+    Option("--name", metavar="TEXT", help="What to call the run; the table's file name by default."),
+]
+Deadline = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="The time limit of one query in all, a job's waiting included."),
+]
 Timeout = Annotated[float | None, Option(metavar="SECONDS", help="The time limit of one attempt.")]
 Retries = Annotated[
     int | None, Option(metavar="N", help="Further attempts after a passing fault; 3 by default.")
@@ -54,6 +70,12 @@ def _settings(flags: dict[str, Any]) -> dict[str, Any]:
     return o.given(**{name: value for name, value in flags.items() if name in Settings.model_fields})
 
 
+def _name_after(file: Path) -> str | None:
+    from orchestrator.model.settings import LONGEST_NAME
+
+    return file.name.encode(errors="replace").decode()[:LONGEST_NAME] or None
+
+
 def run(
     file: o.File,
     oracle: Annotated[str, Option(metavar="SPEC", help=_ORACLE_HELP)],
@@ -61,6 +83,7 @@ def run(
     goal: o.Goal = None,
     top: o.Top = None,
     tolerance: o.Tolerance = None,
+    within: o.Within = None,
     margin: o.Margin = None,
     known: o.Known = None,
     strategy: o.Strategy = None,
@@ -74,8 +97,12 @@ def run(
     ] = None,
     out: o.Answers = None,
     as_json: o.Json = False,
+    name: Name = None,
+    measure_winners: o.MeasureWinners = None,
     strict: Strict = None,
+    trust_bounds: TrustBounds = None,
     timeout: Timeout = None,
+    deadline: Deadline = None,
     retries: Retries = None,
     backoff: Backoff = None,
     rate: Rate = None,
@@ -100,19 +127,20 @@ def run(
     choice, limits = choose_oracle(oracle, o.nested("--option", option))
     run_id = new_run_id()
     request = Request(
-        instance=table.instance(goal=goal, top=top, tolerance=tolerance),
+        instance=table.instance(goal=goal, top=top, tolerance=tolerance, within=within),
         oracle=choice,
         settings=limits | flags,
         directory=directory or Path("runs", run_id),
         run_id=run_id,
         values=table.values,
-        known=o.values_at(known),
+        default_name=_name_after(file),
+        known=known or (),
     )
 
     def warn_of_buying_twice(launch: Launch) -> None:
         run = launch.run
         unrecorded = [
-            run.positions[name] for name in table.values if run.positions[name] not in run.history.values
+            item for item in map(run.positions.__getitem__, table.values) if item not in run.state.values
         ]
         if not run.truth and (count := int(run.problem.askable[unrecorded].sum())):
             message = (
@@ -137,8 +165,12 @@ def resume(
     known: o.Known = None,
     out: o.Answers = None,
     as_json: o.Json = False,
+    name: Name = None,
+    measure_winners: o.MeasureWinners = None,
     strict: Strict = None,
+    trust_bounds: TrustBounds = None,
     timeout: Timeout = None,
+    deadline: Deadline = None,
     retries: Retries = None,
     backoff: Backoff = None,
     rate: Rate = None,
@@ -160,14 +192,14 @@ def resume(
     if oracle is not None:
         choice, limits = choose_oracle(oracle, options)
     elif options:
-        if (stored := Run.read(directory).history.oracle) is None:
+        if (stored := Run.read(directory).state.oracle) is None:
             raise InputError("--option: this run has no stored oracle; give --oracle too")
         choice = stored.model_copy(update={"options": merged(stored.options, options)})
     request = Request(
         oracle=choice,
         settings=limits | flags,
         directory=directory,
-        known=o.values_at(known),
+        known=known or (),
         retry_failed=retry_failed,
     )
     run_at_terminal(request, ray, o.nested("--resource", resource), out, as_json)

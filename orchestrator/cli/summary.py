@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from orchestrator.cli.output import between, command, counted, number, say, say_json, say_table
+from orchestrator.cli.output import between, command, counted, note, number, say, say_json, say_table
 from orchestrator.formats.answers import ANSWERS_HEADER, answer_rows
 from orchestrator.formats.writing import check_replaceable, write_rows
 from orchestrator.model import entries
@@ -13,6 +13,8 @@ from orchestrator.model.errors import some
 from orchestrator.model.instance import Instance
 from orchestrator.model.result import Result
 from orchestrator.runtime.run import Run
+from orchestrator.runtime.status import distrusts_bounds, doubt_in_words
+from orchestrator.runtime.transitions import Phase
 
 _MOST_GROUPS_SHOWN = 10
 _MOST_ITEMS_SHOWN = 5
@@ -28,6 +30,8 @@ _HEADLINES = {
 
 def wanted(instance: Instance) -> str:
     best = {"min": "lowest", "max": "highest", "sort": "order"}[instance.goal]
+    if instance.within is not None:
+        return f"set within {instance.within:g} of the {best}"
     return best if instance.top == 1 else f"{instance.top} {best}"
 
 
@@ -40,16 +44,17 @@ def present(run: Run, result: Result, out: Path | None, as_json: bool, ray_flags
     check_out(out)
     if out is not None:
         write_rows(out, answer_rows(result))
+    doubt = doubt_in_words(run)
     if as_json:
         say_json(result)
+        if doubt:
+            note(f"warning: {doubt}")
         return
     instance = run.instance
-    within = f", to within {instance.tolerance:g}" if instance.tolerance else ""
-    say(
-        f"{_HEADLINES[result.status]}: the {wanted(instance)} is proven in {len(result.answer):,} of "
-        f"{counted(len(instance.groups), 'group')}{within}."
-    )
-    if result.message:
+    say(_headline(run, result))
+    if doubt:
+        say(f"{doubt[0].upper()}{doubt[1:]}.")
+    if result.message and result.message not in (doubt or ""):
         say(f"({result.message})")
     if result.answer:
         say()
@@ -61,31 +66,44 @@ def present(run: Run, result: Result, out: Path | None, as_json: bool, ray_flags
     say_table([*_figures(run, result, out), *([("Next", step)] if step else [])])
 
 
-def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
-    def value_of(name: str) -> str:
-        item = run.instance.items[at := run.positions[name]]
-        if at in run.history.values or item.lower == item.upper:
-            return f"{run.history.values.get(at, item.lower):g}"
-        return f"{item.lower:g} to {item.upper:g} (proven without measuring it)"
+def _headline(run: Run, result: Result) -> str:
+    instance, opening = run.instance, _HEADLINES[result.status]
+    if result.status == "stopped" and distrusts_bounds(run):
+        opening = "Stopped, because the bounds do not hold"
+    elif result.status == "solved" and result.doubtful:
+        opening = "Finished in doubt"
+    tolerance = f", to within {instance.tolerance:g}" if instance.tolerance else ""
+    doubtful = f", and doubtful in {len(result.doubtful):,}" if result.doubtful else ""
+    return (
+        f"{opening}: the {wanted(instance)} is proven in {len(result.answer) - len(result.doubtful):,} of "
+        f"{counted(len(instance.groups), 'group')}{tolerance}{doubtful}."
+    )
 
+
+def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
+    def value_of(name: str, group: str) -> str:
+        item = run.instance.items[at := run.positions[name]]
+        if at in run.state.values or item.lower == item.upper:
+            return f"{run.state.values.get(at, item.lower):g}"
+        basis = "not measured" if group in doubtful else "proven without measuring it"
+        return f"{item.lower:g} to {item.upper:g} ({basis})"
+
+    doubtful = set(result.doubtful)
     joint = " < " if run.instance.goal == "sort" else ", "
     for _, (group, names) in zip(range(_MOST_GROUPS_SHOWN), result.answer.items(), strict=False):
         more = f"{joint}... ({len(names):,} in all)" if len(names) > _MOST_ITEMS_SHOWN else ""
         yield (
-            group,
+            f"{group} (doubtful)" if group in doubtful else group,
             joint.join(names[:_MOST_ITEMS_SHOWN]) + more,
-            value_of(names[0]) if len(names) == 1 else "",
+            value_of(names[0], group) if len(names) == 1 else "",
         )
 
 
 def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
-    problem, history, optimum = run.problem, run.history, result.optimum
-    measured = len(history.values.keys() & history.purchases.keys())
+    problem, state, optimum = run.problem, run.state, result.optimum
+    measured = len(state.values.keys() & state.purchases.keys())
     known = (
-        int((problem.lower == problem.upper).sum())
-        + len(history.values)
-        - measured
-        - len(history.known_at_start)
+        int((problem.lower == problem.upper).sum()) + len(state.values) - measured - len(state.known_at_start)
     )
     yield (
         "Measured",
@@ -122,11 +140,13 @@ def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, 
         yield "Failed", f"{some(result.failed)}; see {attempts}"
     elif result.faults:
         yield "Faults", f"{counted(len(result.faults), 'attempt')} failed, or ended in doubt; see {attempts}"
-    if result.pending:
+    if result.pending and result.status == "solved":
+        yield "Not awaited", f"{some(result.pending)}: paid for, but no longer needed"
+    elif result.pending:
         yield "Awaited", some(result.pending)
     if out is not None:
         yield "Answers", str(out)
-    yield "Run", str(run.directory)
+    yield "Run", str(run.directory) + (f" ({result.name})" if result.name else "")
 
 
 def _next_step(run: Run, result: Result, ray_flags: Sequence[str]) -> str | None:
@@ -134,12 +154,17 @@ def _next_step(run: Run, result: Result, ray_flags: Sequence[str]) -> str | None
     match result.status:
         case "waiting" if run.is_manual:
             return command("ask", run.directory, "--count", 24, "--out", "batch.csv")
+        case "waiting" if Phase.IN_DOUBT not in map(run.state.phase, run.state.pending):
+            return f"{command('tell', run.directory, 'FILE')}, then {resume}"
         case "waiting":
             return f"{command('tell', run.directory, 'FILE')}, or {resume} --in-doubt retry"
         case "budget":
             return f"{resume} --budget MORE"
         case "blocked":
             return f"mend the cause, then {resume} --retry-failed"
+        case "stopped" if distrusts_bounds(run):
+            anew = command("run", "TABLE", "--known", run.directory)
+            return f"mend the table, then {anew} ...; or {resume} --trust-bounds"
         case "stopped":
             return resume
     return None
@@ -148,12 +173,14 @@ def _next_step(run: Run, result: Result, ray_flags: Sequence[str]) -> str | None
 def attempt_rows(run: Run) -> Iterator[tuple[object, ...]]:
     yield "time", "item", "attempt", "outcome"
     attempts: dict[int, int] = {}
-    for entry in run.stored_entries(0):
+    for entry in run.stored_entries():
         match entry:
-            case entries.Dispatch():
-                attempts[entry.item] = attempts.get(entry.item, 0) + 1
+            case entries.Sent():
+                attempts[entry.query] = attempts.get(entry.query, 0) + 1
                 outcome = f"sent ({entry.reason})"
-            case entries.Recall():
+            case entries.Cancelled():
+                outcome = "cancelled, since it was no longer needed"
+            case entries.Recalled():
                 outcome = "recalled before the oracle saw it"
             case entries.Answer():
                 outcome = f"answered {entry.value!r}"
@@ -165,9 +192,9 @@ def attempt_rows(run: Run) -> Iterator[tuple[object, ...]]:
                 continue
         yield (
             time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(entry.at)),
-            run.ids[entry.item],
-            attempts.get(entry.item, 0),
+            run.item_of(entry.query).id,
+            attempts.get(entry.query, 0),
             outcome,
         )
-        if isinstance(entry, entries.Recall):
-            attempts[entry.item] -= 1
+        if isinstance(entry, entries.Recalled):
+            attempts[entry.query] -= 1

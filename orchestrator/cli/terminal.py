@@ -73,7 +73,7 @@ class _Watch:
             self.interrupted = True
             engine.stop("interrupted")
             note(
-                f"Stopping after the {len(engine.flying)} queries in flight. "
+                f"Stopping after the {len(engine.flights)} queries in flight. "
                 "Interrupt again to leave at once."
             )
 
@@ -87,17 +87,17 @@ class _Watch:
 
 
 def _progress(engine: Engine) -> RenderableType:
-    history, groups = engine.run.history, len(engine.run.instance.groups)
-    solved = groups - engine.latest.open_groups
+    state, groups = engine.run.state, len(engine.run.instance.groups)
+    solved = groups - engine.open_groups
     bar = Table.grid(padding=(0, 2))
-    bar.add_row(ProgressBar(groups, solved, width=36), f"{solved:,} of {groups:,} groups proven")
+    bar.add_row(ProgressBar(groups, solved, width=36), f"{solved:,} of {groups:,} groups answered")
     facts = [
-        f"measured {len(history.values):,} of {len(engine.run.instance.items):,}",
-        f"{len(engine.flying)} in flight",
-        f"spent {number(history.spent)}",
+        f"measured {len(state.values):,} of {len(engine.run.instance.items):,}",
+        f"{len(engine.flights)} in flight",
+        f"spent {number(state.spent)}",
         # The way around a failed item is charged to the ledger too, which spoils its floor.
-        f"{len(history.failed)} failed"
-        if history.ever_failed
-        else f"certified floor {number(engine.latest.floor)}",
+        f"{len(state.failed)} failed"
+        if state.ever_failed
+        else f"certified floor {number(engine.scheduler.floor)}",
     ]
     return Group(bar, Text(" · ".join(facts)))

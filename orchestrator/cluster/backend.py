@@ -18,8 +18,8 @@ from orchestrator.cluster.remote import Outcome, measure_heavily
 from orchestrator.cluster.shards import ShardedPlanner
 from orchestrator.model.errors import InputError
 from orchestrator.model.query import InDoubtError, Oracle, OracleSetup, Query
-from orchestrator.runtime.engine import PlannerFactory
 from orchestrator.runtime.oracles import AsyncOracle, opened
+from orchestrator.runtime.scheduler import PlannerFactory
 
 _MOST_ACTORS = 32
 

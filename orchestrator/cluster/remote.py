@@ -8,8 +8,8 @@ from orchestrator.cluster.bundle import OracleBundle
 from orchestrator.core.problem import Problem
 from orchestrator.model.query import Oracle, Pending, Query, TransientError
 from orchestrator.model.settings import Settings
-from orchestrator.runtime.attempts import PASSING_FAULTS, checked
 from orchestrator.runtime.oracles import AsyncOracle, opened
+from orchestrator.runtime.replies import PASSING_FAULTS, seconds_to_wait, value_in
 from orchestrator.runtime.secrets import describe_error
 from orchestrator.strategies.context import Offer, Proposal, Snapshot
 from orchestrator.strategies.planner import LocalPlanner
@@ -39,12 +39,15 @@ class Outcome(NamedTuple):
 
 async def _call(oracle: AsyncOracle, query: Query) -> Outcome:
     try:
-        return Outcome("value", checked(await oracle(query)))
+        return Outcome("value", value_in(await oracle(query)))
     except Pending as job:
-        return Outcome("pending", text=job.ticket, retry_after=job.retry_after)
+        return Outcome(
+            "pending", text=job.ticket, retry_after=seconds_to_wait(job.retry_after, otherwise=1.0)
+        )
     except (Exception, SystemExit) as error:
         kind = "passing" if isinstance(error, PASSING_FAULTS) else "failed"
-        return Outcome(kind, text=describe_error(error), retry_after=getattr(error, "retry_after", None))
+        wait = seconds_to_wait(getattr(error, "retry_after", None), otherwise=0.0)
+        return Outcome(kind, text=describe_error(error), retry_after=wait)
 
 
 class OracleActor:
@@ -84,7 +87,7 @@ class OracleActor:
     async def propose(self, offer: Offer, start: tuple[Problem, Settings, Snapshot] | None) -> Proposal:
         if start is not None:
             if self._planner is not None:
-                await self._planner.close()
+                self._planner.close()
             self._planner = LocalPlanner(*start)
         assert self._planner is not None
         return await self._planner.propose(offer)

@@ -14,7 +14,7 @@ from orchestrator.core.knowledge import linked_sets
 from orchestrator.core.problem import Problem
 from orchestrator.model.errors import InputError
 from orchestrator.model.settings import Settings
-from orchestrator.runtime.engine import SHARDS
+from orchestrator.runtime.scheduler import SHARDS
 from orchestrator.strategies.context import Offer, Proposal, Snapshot
 
 _MOST_REBUILDS_IN_A_ROW = 5
@@ -38,12 +38,13 @@ class _Shard:
     def __init__(
         self, link: Link, problem: Problem, groups: list[int], settings: Settings, whole: Snapshot
     ) -> None:
-        self._link, self._settings, self.groups = link, settings, groups
+        self._link = link
+        self._settings = settings
         self.problem = problem.only(groups)
         mine = self.problem.askable
         self._snapshot = Snapshot(
             values={item: value for item, value in whole.values.items() if mine[item]},
-            unpaid=whole.unpaid,
+            unpaid=set(whole.unpaid),
             pending={item for item in whole.pending if mine[item]},
             failed={item for item in whole.failed if mine[item]},
             charges=[witnesses for witnesses in whole.charges if mine[witnesses[0]]],
@@ -51,15 +52,19 @@ class _Shard:
         )
         self._actor: Any = None
         self.replies: list[tuple[int, float | None]] = []
+        self.overdue: list[int] = []
         self.wants_more = True
         self.latest = Proposal()
 
     async def propose(self, offer: Offer) -> Proposal:
-        offer, self.replies = replace(offer, replies=self.replies), []
+        offer = replace(offer, replies=self.replies, overdue=self.overdue)
+        self.replies = []
         self.latest = proposal = await self._ask_actor(offer)
         self.wants_more = len(proposal.queries) >= offer.slots
         snapshot = self._snapshot
         for item, value in offer.replies:
+            if item not in snapshot.pending:
+                snapshot.unpaid.add(item)
             snapshot.pending.discard(item)
             if value is None:
                 snapshot.failed.add(item)
@@ -111,13 +116,15 @@ class ShardedPlanner:
     async def propose(self, offer: Offer) -> Proposal:
         for reply in offer.replies:
             self._shards[self._owner[reply[0]]].replies.append(reply)
+        for at, shard in enumerate(self._shards):
+            shard.overdue = [item for item in offer.overdue if self._owner[item] == at]
         whole = Proposal()
         self._turns += 1
         first = self._turns % len(self._shards)  # Odd slots go to each shard in turn.
         invited = [
             shard
             for shard in self._shards[first:] + self._shards[:first]
-            if shard.replies or shard.wants_more
+            if shard.replies or shard.overdue or shard.wants_more
         ]
         while invited:
             share, odd = divmod(offer.slots - len(whole.queries), len(invited))
@@ -126,16 +133,14 @@ class ShardedPlanner:
             proposals = await asyncio.gather(
                 *(shard.propose(replace(offer, slots=slots)) for shard, slots in offers)
             )
-            for (shard, _), proposal in zip(offers, proposals, strict=True):
+            for proposal in proposals:
                 whole.queries += proposal.queries
                 whole.charges += proposal.charges
                 whole.choices |= proposal.choices
-                whole.turned += [(shard.groups[index], solved) for index, solved in proposal.turned]
             invited = [shard for shard in invited if shard.wants_more and len(whole.queries) < offer.slots]
-        whole.open_groups = sum(shard.latest.open_groups for shard in self._shards)
         whole.floor = sum(shard.latest.floor for shard in self._shards)
         whole.short_of_money = any(shard.latest.short_of_money for shard in self._shards)
         return whole
 
-    async def close(self) -> None:
+    def close(self) -> None:
         """The actors belong to the links."""

@@ -18,9 +18,7 @@ from orchestrator.model.errors import InputError
 from orchestrator.model.result import Errors
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.secrets import describe_error
-from orchestrator.strategies.gamma import drawn_gamma
-from orchestrator.strategies.guarantees import theorem_bound
-from orchestrator.strategies.planner import choose_strategy
+from orchestrator.strategies.catalogue import Strategy, choose_strategy
 from orchestrator.strategies.simulation import Simulation, simulate
 
 
@@ -104,9 +102,9 @@ class _Hindsight:
         unit_costs = replace(self.problem, cost=np.ones(self.problem.size))
         return evaluate_problem(unit_costs, self.values, self._seconds).optimum.upper
 
-    def errors(self, strategy: str) -> Errors:
-        if strategy == "mandatory" and self.problem.marked_mandatory is not None:
-            return evaluate_problem(self.problem, self.values, 0, self.problem.marked_mandatory).errors
+    def errors(self, strategy: Strategy) -> Errors:
+        if (marks := strategy.marks_in(self.problem)) is not None:
+            return evaluate_problem(self.problem, self.values, 0, marks).errors
         return self.evaluation.errors
 
 
@@ -150,7 +148,9 @@ def _by_position(family: LowerBound) -> Callable[[int], float]:
     return lambda item: adversary.value(adversary.instance.items[item].id)
 
 
-def _judge(row: Row, strategy: str, settings: Settings, outcome: Simulation, hindsight: _Hindsight) -> Row:
+def _judge(
+    row: Row, strategy: Strategy, settings: Settings, outcome: Simulation, hindsight: _Hindsight
+) -> Row:
     if outcome.knowledge.open_count:
         return row._replace(status="failed", note="the strategy left groups open")
     optimum, errors = hindsight.evaluation.optimum, hindsight.errors(strategy)
@@ -170,15 +170,11 @@ def _judge(row: Row, strategy: str, settings: Settings, outcome: Simulation, hin
         return row._replace(note="no bound: a value lies on or outside its bounds")
     if not outcome.covers_proven:
         return row._replace(note="no bound: a vertex cover was not proven minimum in time")
-    if strategy == "guarded":
-        bound, used = theorem_bound(strategy, settings.gamma, optimum.upper, errors), outcome.cost
-    else:
-        bound, used = (
-            theorem_bound(strategy, drawn_gamma(settings), hindsight.fewest_queries, errors),
-            len(outcome.asked),
-        )
-    if bound is None:
+    if (theorem := strategy.theorem) is None:
         return row
-    return row._replace(
-        bound=bound, bound_on="cost" if strategy == "guarded" else "queries", held=used <= bound * (1 + 1e-12)
-    )
+    if theorem.unit == "cost":
+        least, used = optimum.upper, outcome.cost
+    else:
+        least, used = hindsight.fewest_queries, len(outcome.asked)
+    bound = theorem.limit(theorem.factor(settings), least, errors)
+    return row._replace(bound=bound, bound_on=theorem.unit, held=used <= bound * (1 + 1e-12))

@@ -10,7 +10,7 @@ from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.necessity import extremes, mandatory_items
 from orchestrator.core.problem import Floats, Problem
 from orchestrator.model.settings import Settings
-from orchestrator.strategies.planner import choose_strategy
+from orchestrator.strategies.catalogue import choose_strategy
 from orchestrator.strategies.simulation import simulate
 
 # How far values stray is unknown, so scenarios run from nearly right predictions to nearly useless
@@ -70,7 +70,7 @@ async def forecast(problem: Problem, ids: list[str], settings: Settings) -> Fore
     unknown, askable = problem.dense({}), int(problem.askable.sum())
     needed = mandatory_items(problem, unknown) & (not problem.tolerance)
     return Forecast(
-        strategy=strategy,
+        strategy=strategy.name,
         concurrency=settings.concurrency,
         items=problem.size,
         groups=problem.group_count,

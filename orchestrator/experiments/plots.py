@@ -1,6 +1,7 @@
 """A sweep's pictures. The store does the grouping, so their cost does not grow with the rows."""
 
 from collections import defaultdict
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -11,24 +12,14 @@ from matplotlib.ticker import LogLocator
 
 from orchestrator.experiments.store import Store
 from orchestrator.model.result import Errors, Range
-from orchestrator.strategies.guarantees import theorem_bound
+from orchestrator.strategies.catalogue import STRATEGIES
 
-COLOURS = {
-    "guarded": "#0072b2",
-    "auto": "#0072b2",
-    "hop": "#d55e00",
-    "mandatory": "#009e73",
-    "sorting": "#cc79a7",
-    "witness": "#e69f00",
-    "trusting": "#56b4e9",
-    "leftmost": "#555555",
-    "exhaustive": "#000000",
-}
-_MEASURES = {
-    "hop": ("k_hop", "$k_h$"),
-    "mandatory": ("k_mandatory", "$k_M$"),
-    "sorting": ("k_mandatory", "$k_M$"),
-}
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+_PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#000000")
+COLOURS = defaultdict(lambda: _PALETTE[0], zip(STRATEGIES, cycle(_PALETTE)))
+_THEOREMS = {name: strategy.theorem for name, strategy in STRATEGIES.items() if strategy.theorem}
+_MEASURES = {"hop": ("k_hop", "$k_h$"), "mandatory": ("k_mandatory", "$k_M$")}
+"""For each error measure, its column and its symbol."""
 _USABLE = "status = 'ok' AND optimum > 0"
 # The theorems count queries, so they say nothing of rows in which costs differ.
 _BOUNDED = f"{_USABLE} AND bound IS NOT NULL AND cost = queries"
@@ -69,7 +60,11 @@ def _against_error(figure: Figure, store: Store) -> bool:
             "AND gamma = (SELECT min(gamma) FROM cells) AND family != 'adversary' GROUP BY 1, 2"
         )
     )
-    theorems = [name for name in _MEASURES if store.count(f"{_BOUNDED} AND strategy = '{name}'")]
+    theorems = [
+        name
+        for name, theorem in _THEOREMS.items()
+        if theorem.error and store.count(f"{_BOUNDED} AND strategy = '{name}'")
+    ]
     if not (panels := bool(levels) + len(theorems)):
         return False
     columns = min(panels, 2)
@@ -90,14 +85,16 @@ def _against_error(figure: Figure, store: Store) -> bool:
 
 
 def _beside_the_theorem(axes: Axes, store: Store, strategy: str) -> None:
-    column, symbol = _MEASURES[strategy]
+    theorem = _THEOREMS[strategy]
+    column, symbol = _MEASURES[theorem.error or "hop"]
+    is_fixed = theorem.gamma == "unused"
     gammas = store.query("SELECT DISTINCT gamma FROM cells WHERE gamma = round(gamma) ORDER BY 1")
     # Each bound is flat from here on, so larger errors can be drawn at the edge.
-    widest = 1.5 if strategy == "sorting" or not gammas else gammas[:_MOST_GAMMAS_DRAWN][-1][0] - 1
+    widest = 1.5 if is_fixed or not gammas else gammas[:_MOST_GAMMAS_DRAWN][-1][0] - 1
     # Rounding the error up keeps a point on its own side of the bound.
     clouds = _by_first(
         store.query(
-            f"SELECT DISTINCT {'2' if strategy == 'sorting' else 'gamma'}, "
+            f"SELECT DISTINCT {'2' if is_fixed else 'gamma'}, "
             f"min(round(1.0 * {column} / optimum + 0.004999, 2), {widest}), round(ratio, 2) "
             f"FROM cells WHERE {_BOUNDED} AND strategy = ? AND gamma = round(gamma) ORDER BY 1",
             strategy,
@@ -107,12 +104,12 @@ def _beside_the_theorem(axes: Axes, store: Store, strategy: str) -> None:
     for at, (gamma, (errors, ratios)) in enumerate(list(clouds.items())[:_MOST_GAMMAS_DRAWN]):
         axes.scatter(errors, ratios, s=14, alpha=0.6, color=f"C{at}", linewidths=0)
         ranges = (Range(lower=share, upper=share) for share in shares)
-        bounds = [theorem_bound(strategy, gamma, 1, Errors(count=k, hop=k, mandatory=k)) or 0 for k in ranges]
+        bounds = [theorem.limit(gamma, 1, Errors(count=k, hop=k, mandatory=k)) for k in ranges]
         axes.plot(
             shares,
             bounds,
             color=f"C{at}",
-            label="bound" if strategy == "sorting" else f"bound, γ = {gamma:g}",
+            label="bound" if is_fixed else f"bound, γ = {gamma:g}",
         )
     axes.set(
         title=f"{strategy}: every run",
@@ -125,13 +122,17 @@ def _beside_the_theorem(axes: Axes, store: Store, strategy: str) -> None:
 
 def _tradeoff(figure: Figure, store: Store) -> bool:
     curves = _by_first(
-        store.query(
-            "SELECT * FROM (SELECT strategy, gamma, max(ratio), "
-            "max(CASE WHEN (CASE strategy WHEN 'mandatory' THEN k_mandatory ELSE k_hop END) = 0 THEN "
-            "ratio END) AS consistency "
-            f"FROM cells WHERE {_USABLE} AND strategy IN ('hop', 'mandatory', 'guarded') GROUP BY 1, "
-            "2) WHERE consistency"
-        )
+        [
+            row
+            for name, theorem in sorted(_THEOREMS.items())
+            if theorem.gamma != "unused"
+            for row in store.query(
+                "SELECT * FROM (SELECT strategy, gamma, max(ratio), "
+                f"max(CASE WHEN {_MEASURES[theorem.error or 'hop'][0]} = 0 THEN ratio END) AS consistency "
+                f"FROM cells WHERE {_USABLE} AND strategy = ? GROUP BY 1, 2) WHERE consistency",
+                name,
+            )
+        ]
     )
     if not curves:
         return False
@@ -155,7 +156,7 @@ def _tradeoff(figure: Figure, store: Store) -> bool:
             for gamma, x, y in zip(gammas[::-1], worst[::-1], consistency[::-1], strict=True)
         }
         for spot, gamma in spots.items():
-            offset = (6, -12) if strategy == "guarded" else (6, 5)
+            offset = (6, 5) if _THEOREMS[strategy].error else (6, -12)
             axes.annotate(
                 f"γ={gamma:g}",
                 spot,

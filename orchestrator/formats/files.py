@@ -52,6 +52,7 @@ def read_instance(
     goal: Goal | None = None,
     top: int | None = None,
     tolerance: float | None = None,
+    within: float | None = None,
     margin: float | None = None,
     columns: Mapping[str, str] | None = None,
     encoding: str | None = None,
@@ -66,7 +67,7 @@ def read_instance(
     table = read_table(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
     if margin is not None:
         table.apply_margin(margin)
-    return table.instance(goal=goal, top=top, tolerance=tolerance)
+    return table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
 
 
 def read_values(

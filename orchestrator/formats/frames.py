@@ -18,6 +18,7 @@ def from_frame(
     goal: Goal | None = None,
     top: int | None = None,
     tolerance: float | None = None,
+    within: float | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Instance:
     """An instance from a frame with a table's columns. A cell of `groups` may also be a list.
@@ -40,7 +41,7 @@ def from_frame(
             item["meta"] = {
                 str(key): value for key, value in records[row].items() if str(key) in item["meta"]
             }
-    return table.instance(goal=goal, top=top, tolerance=tolerance)
+    return table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
 
 
 def _cell(value: object) -> Cell:

@@ -12,7 +12,7 @@ from orchestrator.model.instance import Goal, Instance, Item
 if TYPE_CHECKING:
     import networkx as nx
 
-QUESTION = ("goal", "top", "tolerance")
+QUESTION = ("goal", "top", "tolerance", "within")
 
 
 def item_from_attributes(name: str, attributes: Mapping[str, Any]) -> dict[str, Any]:
@@ -29,7 +29,12 @@ def item_from_attributes(name: str, attributes: Mapping[str, Any]) -> dict[str, 
 
 
 def from_networkx(
-    graph: nx.Graph[Any], *, goal: Goal | None = None, top: int | None = None, tolerance: float | None = None
+    graph: nx.Graph[Any],
+    *,
+    goal: Goal | None = None,
+    top: int | None = None,
+    tolerance: float | None = None,
+    within: float | None = None,
 ) -> Instance:
     """An instance whose items are the nodes, with `lower`, `upper` and so on as their attributes.
 
@@ -53,14 +58,14 @@ def from_networkx(
     ]
     question = {key: graph.graph[key] for key in QUESTION if key in graph.graph}
     table = table_from_document("the graph", {**question, "items": items, "groups": groups})
-    return table.instance(goal=goal, top=top, tolerance=tolerance)
+    return table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
 
 
 def to_networkx(instance: Instance) -> nx.Graph[Any]:
     """The bipartite graph of items (`bipartite=0`) and groups, whose nodes are `("group", name)`."""
     import networkx as nx
 
-    graph: nx.Graph[Any] = nx.Graph(**instance.model_dump(include=set(QUESTION)))
+    graph: nx.Graph[Any] = nx.Graph(**instance.model_dump(include=set(QUESTION), exclude_none=True))
     for item in instance.items:
         graph.add_node(item.id, bipartite=0, **item.model_dump(exclude={"id"}, exclude_none=True))
     for name, members in instance.groups.items():

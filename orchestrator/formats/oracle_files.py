@@ -20,6 +20,7 @@ class OracleEntry(BaseModel):
     concurrency: int | None = None
     rate: float | None = None
     timeout: float | None = None
+    deadline: float | None = None
     retries: int | None = None
     backoff: float | None = None
     charge_retries: bool | None = None

@@ -16,7 +16,7 @@ class Table:
     groups: dict[str, list[str]] | None = None
     values: dict[str, float] = field(default_factory=dict)
     question: dict[str, Any] = field(default_factory=dict)
-    """`goal`, `top` and `tolerance`, where the file states them."""
+    """`goal`, `top`, `tolerance` and `within`, where the file states them."""
     rows: list[int] | None = None
     """Each item's row in the file."""
 
@@ -38,7 +38,7 @@ class Table:
             )
 
     def instance(self, **question: object) -> Instance:
-        """`question` replaces the file's own `goal`, `top` and `tolerance`, except where None."""
+        """`question` replaces the file's own `goal`, `top` and so on, except where None."""
         if not self.items:
             raise InputError(f"{self.name}: there are no items, and so no bounds to work from")
         self.require_bounds()

@@ -19,11 +19,11 @@ def safe_cell(value: object) -> object:
     return f"'{text}" if FORMULA_START.match(text.lstrip(" ")) else text
 
 
-def csv_text(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
+def csv_text(rows: Iterable[Sequence[object]], delimiter: str = ",", line_end: str = "\r\n") -> str:
     lines = io.StringIO()
     # Text is quoted, so that a spreadsheet set to another delimiter cannot cut a formula out of it.
-    writer = csv.writer(lines, delimiter=delimiter, quoting=csv.QUOTE_NONNUMERIC)
-    plain = csv.writer(lines, delimiter=delimiter)
+    writer = csv.writer(lines, delimiter=delimiter, lineterminator=line_end, quoting=csv.QUOTE_NONNUMERIC)
+    plain = csv.writer(lines, delimiter=delimiter, lineterminator=line_end)
     for row in rows:
         cells = [safe_cell(value) for value in row]
         risky = any(isinstance(cell, str) and (";" in cell or "\t" in cell or "," in cell) for cell in cells)

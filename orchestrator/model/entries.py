@@ -1,9 +1,12 @@
-"""The entries of a journal. Class and field names are storage format 1: never rename one.
+"""The entries of a journal.
 
-`item` is a position in the instance's list of items, and `at` is seconds since the epoch.
+`query` is a query's number, and `at` is seconds since the epoch. A journal stores each entry under
+its tag in `TAGS`, so a class may be renamed. Tags and field names belong to the storage format.
 """
 
-from typing import Any, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple
+
+Outcome = Literal["retry", "doubt", "failed", "exhausted"]
 
 
 class Configuration(NamedTuple):
@@ -14,70 +17,87 @@ class Configuration(NamedTuple):
     at: float
 
 
-class Gift(NamedTuple):
+class KnownValue(NamedTuple):
     """A value that the run did not pay for."""
 
-    item: int
+    query: int
     value: float
     at: float
 
 
-class Dispatch(NamedTuple):
-    """An attempt is about to start. `charge` is what it adds to the spend."""
+class Sent(NamedTuple):
+    """An attempt is about to start. `cost` is what it adds to the spend."""
 
-    item: int
+    query: int
     reason: str
-    charge: float
+    cost: float
     at: float
     lease_until: float | None = None
+    """Set if a person or an outside worker took it."""
 
 
-class Recall(NamedTuple):
-    """The run stopped while that attempt still waited for its turn, so the oracle never saw it."""
+class Recalled(NamedTuple):
+    """That attempt was given up while it still waited for its turn, so the oracle never saw it."""
 
-    item: int
+    query: int
     at: float
 
 
 class Ticket(NamedTuple):
-    """The oracle's name for a job that is under way."""
+    """The oracle's name for a job that is under way: usually text, and always fit for JSON."""
 
-    item: int
-    ticket: str
+    query: int
+    ticket: Any
 
 
 class Answer(NamedTuple):
-    item: int
+    """The measured value, and how long it took."""
+
+    query: int
     value: float
     seconds: float
     at: float
 
 
 class Fault(NamedTuple):
-    """An attempt failed. `outcome` is `retry`, `doubt`, `failed`, or `exhausted` (of retries)."""
+    """An attempt ended without a value.
 
-    item: int
+    The outcome is `retry` if another attempt follows, `doubt` if nobody knows whether the measurement
+    took place, `failed` if the oracle says that it cannot be made, and `exhausted` if the run has
+    used up its retries or its time.
+    """
+
+    query: int
     error: str
-    outcome: str
+    outcome: Outcome
     at: float
 
 
-class Reprieve(NamedTuple):
-    """A failed item may be tried again."""
+class Cancelled(NamedTuple):
+    """The answer was no longer needed, so the call was cut off or the job was cancelled."""
 
-    item: int
+    query: int
+    at: float
+
+
+class Retry(NamedTuple):
+    """A failed query may be tried again."""
+
+    query: int
+    at: float | None = None
+    """Storage format 1 did not keep the time."""
 
 
 class Correction(NamedTuple):
-    """None withdraws the value. An item that was paid for then counts as failed."""
+    """None withdraws the value. A query that was paid for then counts as failed."""
 
-    item: int
+    query: int
     value: float | None
     at: float
 
 
 class Charges(NamedTuple):
-    """Witness sets, in the order in which the ledger was charged with them."""
+    """Witness sets of items, in the order in which the ledger was charged with them."""
 
     sets: list[list[int]]
 
@@ -89,13 +109,13 @@ class Choice(NamedTuple):
     value: Any
 
 
-class Opening(NamedTuple):
+class Started(NamedTuple):
     """A process starts sending queries."""
 
     at: float
 
 
-class Closing(NamedTuple):
+class Finished(NamedTuple):
     """That process has finished, and says why."""
 
     status: str
@@ -103,19 +123,23 @@ class Closing(NamedTuple):
     at: float
 
 
-Entry = (
-    Configuration
-    | Gift
-    | Dispatch
-    | Recall
-    | Ticket
-    | Answer
-    | Fault
-    | Reprieve
-    | Correction
-    | Charges
-    | Choice
-    | Opening
-    | Closing
-)
-ENTRY_TYPES: dict[str, type[Entry]] = {kind.__name__: kind for kind in get_args(Entry)}
+QueryEntry = KnownValue | Sent | Recalled | Ticket | Answer | Fault | Cancelled | Retry | Correction
+Entry = QueryEntry | Configuration | Charges | Choice | Started | Finished
+
+TAGS: dict[type[Entry], str] = {
+    Configuration: "run.configured",
+    Started: "run.started",
+    Finished: "run.finished",
+    Choice: "run.chose",
+    Charges: "ledger.charged",
+    Sent: "query.sent",
+    Recalled: "query.recalled",
+    Ticket: "query.ticketed",
+    Answer: "query.answered",
+    Fault: "query.failed",
+    Cancelled: "query.cancelled",
+    Retry: "query.retried",
+    KnownValue: "value.given",
+    Correction: "value.corrected",
+}
+"""The log and the event stream use the same words."""

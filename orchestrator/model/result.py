@@ -73,15 +73,20 @@ class CorrectedValue(_Frozen):
 
 
 class Result(_Frozen):
-    """A run's state. `answer` holds proven groups only."""
+    """A run's state. `answer` holds the groups that the bounds prove, `doubtful` ones included."""
 
     format: Literal[1] = 1
     run: str
+    name: str | None = None
     status: Status
     message: str | None = Field(default=None, description="Why an unfinished run ended.")
     strategy: str
     gamma: float
     answer: dict[str, list[str]]
+    doubtful: list[str] = Field(
+        default=[],
+        description="The answered groups that rest on bounds which the run has reason to distrust.",
+    )
     open: dict[str, OpenGroup]
     queries: list[AnsweredQuery]
     pending: list[str] = Field(description="Sent, and neither answered nor given up.")

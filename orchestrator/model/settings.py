@@ -9,6 +9,7 @@ StrategyName = Literal[
     "auto", "guarded", "hop", "mandatory", "sorting", "witness", "trusting", "leftmost", "exhaustive"
 ]
 MANUAL = "manual"
+LONGEST_NAME = 255
 
 
 class Settings(BaseModel):
@@ -16,14 +17,18 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    name: str | None = Field(default=None, min_length=1, max_length=LONGEST_NAME)
     strategy: StrategyName = "auto"
     gamma: float = Field(default=2.0, ge=2, le=1e6)
     concurrency: int = Field(default=8, ge=1, le=10_000_000)
     budget: float | None = Field(default=None, ge=0)
     seed: int = Field(default=0, ge=0, lt=2**63)
     lookahead: float = Field(default=0.05, ge=0, le=1)
+    measure_winners: bool = False
     strict: bool = False
+    trust_bounds: bool = False
     timeout: float | None = Field(default=None, gt=0)
+    deadline: float | None = Field(default=None, gt=0)
     retries: int = Field(default=3, ge=0, le=1000)
     backoff: float = Field(default=0.5, ge=0)
     rate: float | None = Field(default=None, ge=1e-9)
@@ -31,7 +36,7 @@ class Settings(BaseModel):
     in_doubt: Literal["retry", "hold"] = "retry"
     cover_seconds: float = Field(default=10.0, ge=0)
 
-    @field_validator("budget", "timeout", "rate", mode="before")
+    @field_validator("budget", "timeout", "deadline", "rate", mode="before")
     @classmethod
     def _infinity_lifts_the_limit(cls, limit: object) -> object:
         return None if limit == math.inf else limit

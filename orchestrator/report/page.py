@@ -7,7 +7,7 @@ from importlib.resources import files
 from jinja2 import Environment
 from markupsafe import Markup
 
-from orchestrator.report.timeline import event_of
+from orchestrator.runtime.events import event_of
 from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run
 
@@ -41,11 +41,11 @@ def service_page() -> str:
 
 
 def report_of(run: Run) -> str:
-    events = (event_of(entry, run.ids) for entry in run.stored_entries(0, run.history.length))
+    events = (event_of(entry, run.item_of) for entry in run.stored_entries())
     data = {
         # `meta` is for the oracle, and may not be fit to pass around.
         "instance": run.instance.model_dump(mode="json", exclude={"items": {"__all__": {"meta"}}}),
         "result": result_of(run).model_dump(mode="json"),
         "events": list(filter(None, events)),
     }
-    return _render(f"Run {run.id}", ("report.js",), data, "'none'")
+    return _render(run.state.settings.name or f"Run {run.id}", ("report.js",), data, "'none'")

@@ -1,156 +1,192 @@
-"""Seeing one query through: limits, time-outs, retries and polling."""
+"""Seeing one query through: retries, polling a job, and giving up."""
 
 import asyncio
+import json
 import random
 import time
-from collections.abc import Awaitable, Callable
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
-from functools import partial
-
-from aiolimiter import AsyncLimiter
 
 from orchestrator.core.problem import add_cost
-from orchestrator.model.entries import Answer, Dispatch, Fault, Recall, Ticket
-from orchestrator.model.query import InDoubtError, Pending, Query, TransientError
-from orchestrator.runtime.oracles import AsyncOracle
+from orchestrator.model.entries import Answer, Cancelled, Fault, Outcome, Recalled, Sent, Ticket
+from orchestrator.model.query import InDoubtError, Pending
+from orchestrator.runtime.calls import Calls, Flight, Interrupted
+from orchestrator.runtime.oracles import CancelJob
 from orchestrator.runtime.recorder import Recorder
+from orchestrator.runtime.replies import PASSING_FAULTS, seconds_to_wait, value_in
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.secrets import describe_error
-from orchestrator.runtime.values import as_value
-
-Gate = Callable[[], AbstractAsyncContextManager[object]]
-"""Entered around each call of the oracle, for limits that several runs share."""
+from orchestrator.runtime.transitions import Phase
 
 _LONGEST_BACKOFF = 60.0
-PASSING_FAULTS = (TransientError, ConnectionError, TimeoutError)
+_SECONDS_FOR_A_LAST_CALL = 10.0
+# Whatever an oracle raises is its query's fault, unless the run itself is being cancelled.
+_ORACLE_ERRORS = (Exception, SystemExit, asyncio.CancelledError)
 
 
-def checked(reply: object) -> float:
-    if (value := as_value(reply)) is None:
-        raise TransientError(f"the oracle returned {reply!r:.200}, which is not a finite number")
-    return value
+def _pass_on_cancellation(error: BaseException) -> None:
+    task = asyncio.current_task()
+    if task is not None and task.cancelling():
+        raise asyncio.CancelledError from error
 
 
 class Attempts:
-    def __init__(self, run: Run, oracle: AsyncOracle, recorder: Recorder, gate: Gate | None) -> None:
-        self._run, self._oracle, self._recorder, self._gate = run, oracle, recorder, gate
-        rate = run.history.settings.rate
-        # A bucket of one spaces the calls evenly, so that no second sees a burst.
-        self._limiter = None if rate is None else AsyncLimiter(1, 1 / rate)
-        self._clock = asyncio.get_running_loop().time
-        self._is_stopping = False
-        self._waits: set[asyncio.Timeout] = set()
+    """Turns what the oracle does into journal entries."""
+
+    def __init__(self, run: Run, calls: Calls, recorder: Recorder, *, can_cancel: bool) -> None:
+        self._run = run
+        self._calls = calls
+        self._recorder = recorder
+        self._can_cancel = can_cancel
         self.spending = asyncio.Lock()
         """Held from a look at the budget until what it allowed is recorded."""
-        self.short_of_money = False
 
-    def stop(self) -> None:
-        """Let the calls that are under way end, and make no more."""
-        self._is_stopping = True
-        while self._waits:
-            self._waits.pop().reschedule(self._clock())
+    async def see_through(self, flight: Flight) -> bool:
+        """Attempt a query until its value or failure is submitted (True), or it has to stay pending."""
+        purchase = self._run.state.purchases[flight.query]
+        if purchase.phase is Phase.JOB:
+            self._calls.start_clock(flight, max(0.0, time.time() - purchase.started_at))
+        try:
+            return await self._attempt(flight)
+        except Interrupted as interruption:
+            if purchase.phase is not Phase.JOB:
+                return await self._give_up_call(flight, interruption)
+            if not (flight.is_dropped or interruption.is_late):
+                return False
+            return await self._give_up_job(flight, is_late=interruption.is_late)
 
-    async def see_through(self, item: int, *, resumed: bool) -> bool:
-        """Attempt an item until its outcome is submitted (True), or it has to stay pending."""
-        run, purchase = self._run, self._run.history.purchases[item]
-        if resumed and purchase.ticket is None and not await self._begin_again(item):
-            return False
+    async def _attempt(self, flight: Flight) -> bool:
+        run, query = self._run, flight.query
         failures, waited = 0, 0.0
         while True:
-            query = Query(run.instance.items[item], run.key(item), purchase.attempts, purchase.ticket)
             try:
-                if (outcome := await self._call(query)) is None:
-                    if query.ticket is None:
-                        await self._recorder.record(Recall(item, time.time()))
-                    return False
+                reply, seconds = await self._calls.call(
+                    flight, run.request(query), run.state.settings.timeout
+                )
+                value = value_in(reply)
+            except Interrupted:
+                raise
             except Pending as job:
-                failures, waited = 0, waited + job.retry_after
-                if job.ticket != purchase.ticket and not await self._recorder.record(
-                    Ticket(item, job.ticket)
-                ):
+                if not await self._keep_ticket(query, job.ticket):
                     return False
-                if not await self._pause(job.retry_after):
-                    return False
-            except (Exception, SystemExit, asyncio.CancelledError) as error:
-                task = asyncio.current_task()
-                if task is not None and task.cancelling():
-                    raise asyncio.CancelledError from error
+                failures, pause = 0, seconds_to_wait(job.retry_after, otherwise=1.0)
+                await self._calls.pause(flight, pause)
+                waited += pause
+            except _ORACLE_ERRORS as error:
+                _pass_on_cancellation(error)
                 failures += 1
-                fault = Fault(item, describe_error(error), self._verdict(error, failures, query), time.time())
-                if fault.outcome in ("failed", "exhausted"):
-                    self._recorder.submit(fault)
-                    return True
-                if not await self._recorder.record(fault) or fault.outcome == "doubt":
+                fault = Fault(
+                    query, describe_error(error), self._verdict(query, error, failures), time.time()
+                )
+                if fault.outcome != "retry":
+                    return await self._end_with(fault)
+                if not await self._recorder.record(fault):
                     return False
-                if not (await self._pause(self._delay(error, failures)) and await self._begin_again(item)):
+                await self._calls.pause(flight, self._delay(error, failures))
+                if not await self._begin_again(query):
                     return False
             else:
-                self._recorder.submit(Answer(item, outcome[0], waited + outcome[1], time.time()))
+                self._recorder.submit(Answer(query, value, waited + seconds, time.time()))
                 return True
 
-    async def _call(self, query: Query) -> tuple[float, float] | None:
-        """The value and the seconds it took, or None if the run stopped before its turn came."""
-        if self._gate is None and self._limiter is None:
-            return await self._measure(query)
-        async with AsyncExitStack() as limits:
-            has_turn = await self._unless_stopped(partial(self._await_turn, limits))
-            return await self._measure(query) if has_turn and not self._recorder.error else None
+    async def _end_with(self, fault: Fault) -> bool:
+        if fault.outcome == "doubt":
+            await self._recorder.record(fault)
+            return False
+        self._recorder.submit(fault)
+        return True
 
-    async def _await_turn(self, limits: AsyncExitStack) -> None:
-        if self._gate is not None:
-            await limits.enter_async_context(self._gate())
-        if self._limiter is not None:
-            await self._limiter.acquire()
-
-    async def _measure(self, query: Query) -> tuple[float, float]:
-        start, seconds = self._clock(), self._run.history.settings.timeout
-        if seconds is None:
-            reply = await self._oracle(query)
-        else:
+    async def _keep_ticket(self, query: int, ticket: object) -> bool:
+        if self._run.journal is not None:
             try:
-                async with asyncio.timeout(seconds) as limit:
-                    reply = await self._oracle(query)
-            except TimeoutError:
-                if limit.expired():
-                    raise InDoubtError(f"no answer within {seconds:g} s") from None
-                raise
-        return checked(reply), self._clock() - start
+                json.dumps(ticket, allow_nan=False)
+            except (TypeError, ValueError):
+                ticket = str(ticket)  # Such as a UUID or a path.
+        is_known = ticket == self._run.state.purchases[query].ticket
+        return is_known or await self._recorder.record(Ticket(query, ticket))
 
-    def _verdict(self, error: BaseException, failures: int, query: Query) -> str:
-        settings = self._run.history.settings
-        if isinstance(error, InDoubtError) and settings.in_doubt == "hold" and query.ticket is None:
+    def _verdict(self, query: int, error: BaseException, failures: int) -> Outcome:
+        state = self._run.state
+        is_traceable = state.phase(query) is Phase.JOB
+        if isinstance(error, InDoubtError) and state.settings.in_doubt == "hold" and not is_traceable:
             return "doubt"
         if not isinstance(error, PASSING_FAULTS):
             return "failed"
-        return "retry" if failures <= settings.retries else "exhausted"
+        return "retry" if failures <= state.settings.retries else "exhausted"
 
     def _delay(self, error: BaseException, failures: int) -> float:
-        backoff = self._run.history.settings.backoff
+        backoff = self._run.state.settings.backoff
         longest = min(backoff * 2.0 ** (failures - 1), max(backoff, _LONGEST_BACKOFF))
-        return max(random.uniform(longest / 2, longest), getattr(error, "retry_after", None) or 0.0)
+        asked_for = seconds_to_wait(getattr(error, "retry_after", None), otherwise=0.0)
+        return max(random.uniform(longest / 2, longest), asked_for)
 
-    async def _pause(self, seconds: float) -> bool:
-        return await self._unless_stopped(partial(asyncio.sleep, seconds))
-
-    async def _unless_stopped(self, wait: Callable[[], Awaitable[None]]) -> bool:
-        """Wait, but only until the run stops. Returns whether to go on."""
-        if not self._is_stopping:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(None) as limit:
-                    self._waits.add(limit)
-                    try:
-                        await wait()
-                    finally:
-                        self._waits.discard(limit)
-        return not self._is_stopping
-
-    async def _begin_again(self, item: int) -> bool:
-        history = self._run.history
-        purchase, settings = history.purchases[item], history.settings
-        if not (cost := self._run.cost_of_retry(item)):
-            return await self._recorder.record(Dispatch(item, purchase.reason, 0.0, time.time()))
+    async def _begin_again(self, query: int) -> bool:
+        state = self._run.state
+        reason = state.purchases[query].reason
+        if not (cost := state.cost_of_attempt(query, self._run.item_of(query).cost)):
+            return await self._recorder.record(Sent(query, reason, 0.0, time.time()))
         async with self.spending:
-            if settings.budget is not None and add_cost(history.spent, cost) > settings.budget:
-                self.short_of_money = True
+            if state.settings.budget is not None and add_cost(state.spent, cost) > state.settings.budget:
                 return False
-            return await self._recorder.record(Dispatch(item, purchase.reason, cost, time.time()))
+            return await self._recorder.record(Sent(query, reason, cost, time.time()))
+
+    def _too_late(self) -> str:
+        return f"no answer within the deadline of {self._run.state.settings.deadline:g} s"
+
+    async def _give_up_call(self, flight: Flight, interruption: Interrupted) -> bool:
+        state, query, now = self._run.state, flight.query, time.time()
+        if interruption.is_late:
+            is_held = interruption.stage == "call" and state.settings.in_doubt == "hold"
+            return await self._end_with(
+                Fault(query, self._too_late(), "doubt" if is_held else "exhausted", now)
+            )
+        if interruption.stage == "turn":
+            await self._recorder.record(Recalled(query, now))
+        elif flight.is_dropped and state.phase(query) is Phase.IN_FLIGHT:
+            await self._recorder.record(Cancelled(query, now))
+        return False
+
+    async def _give_up_job(self, flight: Flight, *, is_late: bool) -> bool:
+        """A job that cannot be cancelled keeps its ticket, so that it is never submitted twice."""
+        query = flight.query
+        if await self._look_once_more(flight):
+            return True
+        is_cancelled = self._can_cancel and await self._cancel_job(query)
+        if is_late:
+            error = f"{self._too_late()}; its job {'was cancelled' if is_cancelled else 'may still run'}"
+            return await self._end_with(
+                Fault(query, error, "failed" if is_cancelled else "exhausted", time.time())
+            )
+        if is_cancelled:
+            await self._recorder.record(Cancelled(query, time.time()))
+        return False
+
+    async def _look_once_more(self, flight: Flight) -> bool:
+        """The job may have ended since the last poll, and it is paid for."""
+        query = flight.query
+        try:
+            reply, _ = await self._calls.call(
+                Flight(query), self._run.request(query), _SECONDS_FOR_A_LAST_CALL
+            )
+            value = value_in(reply)
+        except Pending as job:
+            if job.ticket is not None:
+                await self._keep_ticket(query, job.ticket)
+            return False
+        except _ORACLE_ERRORS as error:
+            _pass_on_cancellation(error)
+            return False
+        self._recorder.submit(Answer(query, value, self._calls.clock() - (flight.since or 0.0), time.time()))
+        return True
+
+    async def _cancel_job(self, query: int) -> bool:
+        try:
+            await self._calls.call(
+                Flight(query), CancelJob.of(self._run.request(query)), _SECONDS_FOR_A_LAST_CALL
+            )
+        except Interrupted:
+            return False
+        except _ORACLE_ERRORS as error:
+            _pass_on_cancellation(error)
+            cause = f"its job could not be cancelled: {describe_error(error)}"
+            await self._recorder.record(Fault(query, cause, "retry", time.time()))
+            return False
+        return True

@@ -7,7 +7,7 @@ from unicodedata import normalize
 from orchestrator.formats.answers import Identify, answers_from
 from orchestrator.formats.source import Reading, Source
 from orchestrator.model.errors import InputError, suggestion
-from orchestrator.runtime.by_hand import telling, without_corrected
+from orchestrator.runtime.changes import told_entries, without_corrected
 from orchestrator.runtime.run import Run
 
 _RUN_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]+")
@@ -49,8 +49,9 @@ def refuse_to_lose_values(run: Run, path: Path) -> None:
     if not path.is_file() or not path.stat().st_size:
         return
     try:
-        told = answers_from(source := Source.of(path), Reading(), identifier(run))
-        is_safe = run.id in source.text() and not telling(run, without_corrected(run, told))
+        tickets: dict[str, str] = {}
+        told = answers_from(source := Source.of(path), Reading(), identifier(run), tickets)
+        is_safe = run.id in source.text() and not (tickets or told_entries(run, without_corrected(run, told)))
     except InputError:
         is_safe = False
     if not is_safe:

@@ -1,157 +1,81 @@
-"""A run's journal: an append-only SQLite table, safe against `kill -9` and loss of power."""
+"""A run's journal: an append-only SQLite file, safe against `kill -9` and loss of power."""
 
-import json
 import os
+import shutil
 import sqlite3
+import tempfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
 
-from orchestrator.model.entries import ENTRY_TYPES, Entry
+from orchestrator.model.entries import Entry
 from orchestrator.model.errors import StorageError
+from orchestrator.runtime.journal_format import APPLICATION_ID, FORMAT, READABLE_FORMATS, Header, Tables
+from orchestrator.runtime.lock import keeping_writers_out
 
-FORMAT = 1
 FILE_NAME = "journal.sqlite"
-_APPLICATION_ID = int.from_bytes(b"QORC")
-_SCHEMA = f"""
-    PRAGMA application_id = {_APPLICATION_ID};
-    PRAGMA user_version = {FORMAT};
-    CREATE TABLE header (run TEXT NOT NULL, instance BLOB NOT NULL, truth BLOB NOT NULL);
-    CREATE TABLE entries (
-        number INTEGER PRIMARY KEY, kind TEXT NOT NULL, fields TEXT NOT NULL, checksum INTEGER NOT NULL
-    );
-"""
-_encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
+# What SQLite leaves beside the file while it writes, and so after a crash.
+_UNFINISHED_WRITES = (f"{FILE_NAME}-wal", f"{FILE_NAME}-journal")
+# From "The Database Header" in SQLite's file format: this byte is 2 while a write-ahead log is in use.
+_WRITE_VERSION_OFFSET = 18
 
 
-class Header(NamedTuple):
-    run: str
-    instance_json: str
-    truth: dict[str, float]
-    """The values that a replaying oracle answers from."""
+def damage(directory: Path, cause: object) -> StorageError:
+    return StorageError(
+        f"{directory / FILE_NAME} is damaged: {cause}. Restore it from a backup, or start a new run "
+        f"with --known {directory / 'events.jsonl'}, which holds the answers"
+    )
 
 
-class Journal:
-    """Calls may come from any thread, but one at a time."""
+@contextmanager
+def _explained(directory: Path, action: str) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.OperationalError, OSError) as error:
+        # SQLite's plainest error, such as "no such column", means that its schema is not ours.
+        if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_IOERR) == sqlite3.SQLITE_ERROR:
+            raise damage(directory, error) from None
+        advice = "; free some space, then resume" if action == "written" else ""
+        raise StorageError(f"{directory / FILE_NAME} could not be {action} ({error}){advice}") from None
+    except (sqlite3.DatabaseError, zlib.error, ValueError, TypeError, KeyError, AttributeError) as error:
+        raise damage(directory, error) from None
 
-    def __init__(self, directory: Path, *, writable: bool) -> None:
-        self._path, self._writable = directory / FILE_NAME, writable
-        with self._explained("opened"):
-            # A kill between two journal modes leaves a change half made, which only a writer may undo.
-            may_write = writable or (directory / f"{FILE_NAME}-journal").exists()
-            address = f"{self._path.resolve().as_uri()}?mode={'rw' if may_write else 'ro'}"
-            self._database = sqlite3.connect(address, uri=True, timeout=30, check_same_thread=False)
-        try:
-            with self._explained("opened"):
-                self._check()
-        except StorageError:
-            self._database.close()
-            raise
 
-    def _check(self) -> None:
-        def pragma(text: str) -> object:
-            return self._database.execute(f"PRAGMA {text}").fetchone()[0]
+def _connect(folder: Path, mode: str, resources: ExitStack) -> tuple[sqlite3.Connection, int]:
+    """The database in a folder, and its storage format."""
+    address = f"{(folder / FILE_NAME).resolve().as_uri()}?mode={mode}"
+    database = sqlite3.connect(address, uri=True, timeout=30, check_same_thread=False)
+    resources.callback(database.close)
+    if database.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
+        raise ValueError("it is not a run's journal")
+    return database, database.execute("PRAGMA user_version").fetchone()[0]
 
-        if pragma("application_id") != _APPLICATION_ID:
-            raise self._damage("it is not a run's journal")
-        if (version := pragma("user_version")) != FORMAT:
-            raise StorageError(
-                f"{self._path} has storage format {version}, and this release reads format {FORMAT}; "
-                "upgrade query-orchestrator to open it"
-            )
-        if self._writable:
-            if (verdict := pragma("quick_check(1)")) != "ok":
-                raise self._damage(str(verdict))
-            pragma("journal_mode = WAL")
-            self._database.executescript("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON")
 
-    @staticmethod
-    def create(directory: Path, header: Header, entries: Sequence[Entry]) -> None:
-        """The file appears whole or not at all, so an empty one is always a damaged one."""
-        draft = directory / f"{FILE_NAME}.new"
-        try:
-            draft.unlink(missing_ok=True)
-            with closing(sqlite3.connect(draft)) as database:
-                database.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {_SCHEMA}")
-                packed = (
-                    zlib.compress(text.encode(), 1) for text in (header.instance_json, _encode(header.truth))
-                )
-                database.execute("INSERT INTO header VALUES (?, ?, ?)", (header.run, *packed))
-                _insert(database, 0, entries)
-                database.commit()
-            _sync(draft)
-            draft.rename(directory / FILE_NAME)
-            _sync(directory)
-            _sync(directory.resolve().parent)
-        except (OSError, sqlite3.Error) as error:
-            raise StorageError(f"{directory}: the journal could not be created ({error})") from None
-
-    def header(self) -> Header:
-        with self._explained("read"):
-            run, instance, truth = self._database.execute("SELECT * FROM header").fetchone()
-            return Header(run, zlib.decompress(instance).decode(), json.loads(zlib.decompress(truth)))
-
-    def read(self, after: int, most: int = -1) -> list[Entry]:
-        """The entries that follow the first `after`."""
-        entries = []
-        with self._explained("read"):
-            rows = self._database.execute(
-                "SELECT * FROM entries WHERE number > ? ORDER BY number LIMIT ?", (after, most)
-            )
-            for expected, (number, kind, fields, checksum) in enumerate(rows.fetchall(), after + 1):
-                if number != expected or checksum != _checksum(number, kind, fields):
-                    raise self._damage(f"entry {expected} is missing or altered")
-                entries.append(ENTRY_TYPES[kind](**json.loads(fields)))
-        return entries
-
-    def append(self, after: int, entries: Sequence[Entry]) -> None:
-        """Write the entries in one transaction. On return they are on disk."""
-        with self._explained("written"), self._database:
-            _insert(self._database, after, entries)
-
-    def close(self) -> None:
-        if self._writable:
-            # A run at rest is one file, which can be copied, or read from a read-only disk.
-            # While a reader is connected this fails, and the write-ahead log simply stays.
-            with suppress(sqlite3.Error):
-                self._database.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
-        self._database.close()
-
-    def _damage(self, cause: str) -> StorageError:
-        return StorageError(
-            f"{self._path} is damaged: {cause}. Restore it from a backup, or start a new run "
-            "with `--known` holding the answers from events.jsonl"
+def _tables(directory: Path, database: sqlite3.Connection, version: int) -> Tables:
+    if version not in READABLE_FORMATS:
+        raise StorageError(
+            f"{directory / FILE_NAME} has storage format {version}, and this release reads up to format "
+            f"{FORMAT}; upgrade query-orchestrator to open it"
         )
-
-    @contextmanager
-    def _explained(self, action: str) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.OperationalError as error:
-            advice = "; free some space, then resume" if action == "written" else ""
-            raise StorageError(f"{self._path} could not be {action} ({error}){advice}") from None
-        except (sqlite3.DatabaseError, zlib.error, ValueError, TypeError, KeyError) as error:
-            raise self._damage(str(error)) from None
+    return Tables(database, version)
 
 
-def read_entries(directory: Path, after: int, most: int = -1) -> list[Entry]:
-    with closing(Journal(directory, writable=False)) as reader:
-        return reader.read(after, most)
-
-
-def _insert(database: sqlite3.Connection, after: int, entries: Sequence[Entry]) -> None:
-    rows = []
-    for number, entry in enumerate(entries, after + 1):
-        kind, fields = type(entry).__name__, _encode(entry._asdict())
-        rows.append((number, kind, fields, _checksum(number, kind, fields)))
-    database.executemany("INSERT INTO entries VALUES (?, ?, ?, ?)", rows)
-
-
-def _checksum(number: int, kind: str, fields: str) -> int:
-    # SQLite checks its own structure, but would not notice a changed digit in a value.
-    return zlib.crc32(f"{number}{kind}{fields}".encode())
+def create(directory: Path, header: Header, first: Sequence[Entry]) -> None:
+    """The file appears whole or not at all, so an empty one is always a damaged one."""
+    draft = directory / f"{FILE_NAME}.new"
+    try:
+        draft.unlink(missing_ok=True)
+        with closing(sqlite3.connect(draft)) as database:
+            database.executescript("PRAGMA journal_mode = OFF; BEGIN")
+            Tables.create(database, header, first)
+            database.commit()
+        _sync(draft)
+        draft.rename(directory / FILE_NAME)
+        _sync(directory)
+        _sync(directory.resolve().parent)
+    except (OSError, sqlite3.Error) as error:
+        raise StorageError(f"{directory}: the journal could not be created ({error})") from None
 
 
 def _sync(path: Path) -> None:
@@ -160,3 +84,94 @@ def _sync(path: Path) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def read_whole(directory: Path) -> tuple[Header, list[Entry]]:
+    """Read and check everything. No file in the directory changes."""
+    with _reading(directory, whole=True) as tables:
+        return tables.header(), tables.entries(0)
+
+
+def read_entries(directory: Path, after: int, most: int = -1) -> list[Entry]:
+    """The entries that follow the first `after`, at a cost that does not grow with those before."""
+    with _reading(directory, whole=after == 0 and most < 0) as tables:
+        return tables.entries(after, most)
+
+
+@contextmanager
+def _reading(directory: Path, *, whole: bool) -> Iterator[Tables]:
+    """To recover from a crash, SQLite writes beside the file. So a crashed run is read from a copy.
+
+    A read of a few entries cannot afford a copy. It lets SQLite rebuild its index, the `-shm` file,
+    and makes a copy only where that fails, as on a read-only disk.
+    """
+    with _explained(directory, "read"), ExitStack() as resources:
+        is_at_rest = resources.enter_context(keeping_writers_out(directory))
+        first, second = _open_in_place, _open_a_copy
+        if whole and is_at_rest and _needs_recovery(directory):
+            first, second = second, first
+        try:
+            database, version = first(directory, resources)
+        except (sqlite3.OperationalError, OSError):
+            database, version = second(directory, resources)
+        tables = _tables(directory, database, version)
+        if whole and (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise ValueError(" ".join(verdict.split()))
+        yield tables
+
+
+def _needs_recovery(directory: Path) -> bool:
+    if any((directory / name).exists() for name in _UNFINISHED_WRITES):
+        return True
+    with (directory / FILE_NAME).open("rb") as file:
+        file.seek(_WRITE_VERSION_OFFSET)
+        return file.read(1) == b"\x02"
+
+
+def _open_in_place(directory: Path, resources: ExitStack) -> tuple[sqlite3.Connection, int]:
+    database, _ = _connect(directory, "ro", resources)
+    # In one transaction, the format and the rows agree even if a writer migrates them meanwhile.
+    database.execute("BEGIN")
+    return database, database.execute("PRAGMA user_version").fetchone()[0]
+
+
+def _open_a_copy(directory: Path, resources: ExitStack) -> tuple[sqlite3.Connection, int]:
+    folder = Path(resources.enter_context(tempfile.TemporaryDirectory()))
+    for name in (FILE_NAME, *_UNFINISHED_WRITES):
+        with suppress(FileNotFoundError):
+            shutil.copyfile(directory / name, folder / name)
+    return _connect(folder, "rw", resources)
+
+
+class Journal:
+    """The writer's end. Calls may come from any thread, but one at a time."""
+
+    def __init__(self, directory: Path) -> None:
+        self._directory = directory
+        with _explained(directory, "opened"), ExitStack() as resources:
+            self._database, version = _connect(directory, "rw", resources)
+            self._tables = _tables(directory, self._database, version)
+            self._database.execute("PRAGMA journal_mode = WAL").fetchone()
+            self._database.executescript("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON")
+            resources.pop_all()
+
+    def append(self, after: int, new: Sequence[Entry]) -> None:
+        """Write the entries in one transaction. On return they are on disk.
+
+        A journal of an older format is migrated in that same transaction, so a kill leaves it
+        wholly old or wholly new.
+        """
+        tables = self._tables
+        with _explained(self._directory, "written"), self._database:
+            if tables.version != FORMAT:
+                self._database.execute("BEGIN")
+                tables = tables.migrated()
+            tables.insert(after, new)
+        self._tables = tables
+
+    def close(self) -> None:
+        # A run at rest is one file, which can be copied, or read from a read-only disk.
+        # While a reader is connected this fails, and the write-ahead log simply stays.
+        with suppress(sqlite3.Error):
+            self._database.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
+        self._database.close()

@@ -1,14 +1,17 @@
 """One writer to a directory, by a lock that dies with its process."""
 
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from orchestrator.model.errors import StorageError
 
 _FILE_NAME = "lock"
-# `is_locked` holds the lock for an instant, which must not turn a writer away.
-_PATIENCE_SECONDS = 0.5
+_SECONDS_FOR_A_WRITER = 0.5
+# Readers leave by themselves, though one of a million entries takes a while.
+_SECONDS_FOR_READERS = 120.0
 
 
 def lock(directory: Path) -> BinaryIO:
@@ -20,21 +23,31 @@ def lock(directory: Path) -> BinaryIO:
         raise StorageError(
             f"{directory} cannot be written ({error.strerror}); choose another directory"
         ) from None
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+    start = time.monotonic()
     while not _try_lock(file, exclusive=True):
-        if time.monotonic() > deadline:
+        if time.monotonic() - start > (
+            _SECONDS_FOR_A_WRITER if is_locked(directory) else _SECONDS_FOR_READERS
+        ):
             file.close()
             raise StorageError(f"{directory} is in use by another process; wait for it to end, or stop it")
-        time.sleep(0.02)
+        time.sleep(0.005)
     return file
 
 
+@contextmanager
+def keeping_writers_out(directory: Path) -> Iterator[bool]:
+    """Yields whether the directory has no writer. If so, one that comes meanwhile waits."""
+    with ExitStack() as held:
+        try:
+            is_at_rest = _try_lock(held.enter_context((directory / _FILE_NAME).open("rb")), exclusive=False)
+        except OSError:  # A copy may lack the file, and some file systems have no locks.
+            is_at_rest = True
+        yield is_at_rest
+
+
 def is_locked(directory: Path) -> bool:
-    try:
-        with (directory / _FILE_NAME).open("rb") as file:
-            return not _try_lock(file, exclusive=False)
-    except FileNotFoundError:
-        return False
+    with keeping_writers_out(directory) as is_at_rest:
+        return not is_at_rest
 
 
 def _try_lock(file: BinaryIO, *, exclusive: bool) -> bool:

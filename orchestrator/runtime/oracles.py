@@ -7,13 +7,24 @@ import threading
 from collections.abc import AsyncIterator, Awaitable, Callable
 from concurrent.futures import CancelledError, Future
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
 from importlib.metadata import entry_points
+from typing import Self
 
 from orchestrator.model.errors import InputError, suggestion
 from orchestrator.model.query import Oracle, OracleSetup, Query
 from orchestrator.model.settings import MANUAL
 
 AsyncOracle = Callable[[Query], Awaitable[object]]
+
+
+@dataclass(frozen=True, slots=True)
+class CancelJob(Query):
+    """A request to cancel a query's job. It travels as a query does, so it reaches the same process."""
+
+    @classmethod
+    def of(cls, query: Query) -> Self:
+        return cls(query.item, query.key, query.attempt, query.ticket)
 
 
 def factory_for(spec: str) -> Callable[[OracleSetup], Oracle]:
@@ -38,16 +49,35 @@ def replays(oracle: Oracle | None) -> bool:
     return getattr(oracle, "replays", False) is True
 
 
+def can_cancel_jobs(oracle: Oracle) -> bool:
+    return callable(getattr(oracle, "cancel_job", None))
+
+
 @asynccontextmanager
 async def opened(oracle: Oracle) -> AsyncIterator[AsyncOracle]:
     """Enter the oracle if it is an async context manager, and keep a blocking one off the loop."""
     async with AsyncExitStack() as stack:
         if isinstance(oracle, AbstractAsyncContextManager):
             await stack.enter_async_context(oracle)
-        if inspect.iscoroutinefunction(oracle) or inspect.iscoroutinefunction(type(oracle).__call__):
-            yield oracle  # type: ignore[misc]
-        else:
-            yield _Threaded(oracle)
+        measure = _awaitable(oracle)
+        if not can_cancel_jobs(oracle):
+            yield measure
+            return
+        cancel = _awaitable(oracle.cancel_job)  # type: ignore[attr-defined]
+
+        async def measure_or_cancel(query: Query) -> object:
+            if not isinstance(query, CancelJob):
+                return await measure(query)
+            await cancel(query)
+            return 0.0
+
+        yield measure_or_cancel
+
+
+def _awaitable(function: Oracle) -> AsyncOracle:
+    if inspect.iscoroutinefunction(function) or inspect.iscoroutinefunction(type(function).__call__):
+        return function  # type: ignore[return-value]
+    return _Threaded(function)
 
 
 class _Threaded:

@@ -3,8 +3,9 @@
 import asyncio
 from collections.abc import Callable, Sequence
 
-from orchestrator.model.entries import Answer, Entry, Fault, Ticket
+from orchestrator.model.entries import Answer, Cancelled, Entry, Fault, Recalled, Ticket
 from orchestrator.model.errors import StorageError
+from orchestrator.runtime.rescue import rescue_text
 from orchestrator.runtime.run import Run
 
 
@@ -12,13 +13,15 @@ class Recorder:
     """Writes off the event loop, and tells `listener` of entries once they are safe."""
 
     def __init__(self, run: Run, listener: Callable[[Sequence[Entry]], None]) -> None:
-        self._run, self._listener = run, listener
+        self._run = run
+        self._listener = listener
         self._queue: list[Entry] = []
         self._writer: asyncio.Task[None] | None = None
-        self._next_write: asyncio.Event = asyncio.Event()
-        self.error: StorageError | None = None
+        self._next_write = asyncio.Event()
+        self.error: Exception | None = None
 
     def submit(self, *entries: Entry) -> None:
+        """After an error the entries are still kept, for `close` to save or to show."""
         if self._run.journal is None:
             self._run.absorb(entries)
             self._listener(entries)
@@ -29,7 +32,7 @@ class Recorder:
 
     async def record(self, *entries: Entry) -> bool:
         """Wait until the entries are safe. False if the journal has failed."""
-        if entries and self.error is None:
+        if entries:
             written = self._next_write
             self.submit(*entries)
             if self._writer is not None:
@@ -37,40 +40,46 @@ class Recorder:
         return self.error is None
 
     async def _write_all(self) -> None:
-        run = self._run
-        assert run.journal is not None
         while self._queue and self.error is None:
             batch, self._queue = self._queue, []
             written, self._next_write = self._next_write, asyncio.Event()
             try:
-                await asyncio.to_thread(run.journal.append, run.history.length, batch)
-            except StorageError as error:
-                self.error, self._queue = error, batch + self._queue
+                await self._write(batch)
+            except Exception as error:  # Whatever it is, nobody may be left waiting.
+                self.error = error
                 self._next_write.set()
                 self._listener(())
-            else:
-                run.absorb(batch)
-                self._listener(batch)
             written.set()
         self._writer = None
 
+    async def _write(self, batch: list[Entry]) -> None:
+        run = self._run
+        assert run.journal is not None
+        try:
+            run.state.check(batch)
+            await asyncio.to_thread(run.journal.append, run.state.length, batch)
+        except Exception:
+            self._queue = batch + self._queue
+            raise
+        run.absorb(batch)
+        self._listener(batch)
+
     async def close(self) -> None:
-        """Finish writing. If the journal failed, raise an error that holds the unsaved answers."""
+        """Finish writing. If the journal failed, raise an error that holds what could not be saved."""
         if self._writer is not None:
             await asyncio.shield(self._writer)
         self._listener = lambda _: None  # The engine's would keep the whole run in memory, in a cycle.
         if self.error is None:
             return
-        outcomes = [entry for entry in self._queue if isinstance(entry, Answer | Fault | Ticket)]
+        # An intent that was never written was never acted on. What the oracle did is another matter.
+        outcomes = [
+            entry
+            for entry in self._queue
+            if isinstance(entry, Answer | Fault | Ticket | Recalled | Cancelled)
+        ]
         try:
             self._run.record(outcomes)
-        except StorageError:
-            unsaved = [
-                f"{self._run.ids[entry.item]},{entry.value!r}"
-                for entry in outcomes
-                if isinstance(entry, Answer)
-            ]
-            if unsaved:
-                advice = "These answers were not saved. Put them in a file and `tell` it before resuming:"
-                raise StorageError("\n".join((str(self.error), advice, "id,value", *unsaved))) from None
+        except Exception:
+            if unsaved := rescue_text(self._run, outcomes):
+                raise StorageError(f"{self.error}\n{unsaved}") from None
         raise self.error

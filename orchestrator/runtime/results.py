@@ -1,86 +1,70 @@
 """A run's state, as a Result."""
 
+import warnings
+
 import numpy as np
 
 from orchestrator.core.evaluation import evaluate_problem
-from orchestrator.core.knowledge import Knowledge
-from orchestrator.model.result import Guarantee, Result, Status
-from orchestrator.runtime.lock import is_locked
+from orchestrator.model.errors import InputWarning
+from orchestrator.model.result import Guarantee, Result
 from orchestrator.runtime.run import Run
+from orchestrator.runtime.status import Verdict, doubt_in_words, status_of
+from orchestrator.strategies.context import Reason
 from orchestrator.strategies.gamma import DRAWN_GAMMA
-from orchestrator.strategies.guarantees import guarantee
 from orchestrator.strategies.parts import UNPROVEN_COVER
 
 # An unfinished run's figures are read often and will change, so their cover gets little time.
 _COVER_SECONDS_WHILE_OPEN = 1.0
 
 
-def knowledge_of(run: Run) -> Knowledge:
-    return Knowledge(run.problem, run.snapshot().values)
-
-
-def status_of(run: Run, *, solved: bool) -> tuple[Status, str | None]:
-    history = run.history
-    if history.is_open and run.journal is None and run.directory is not None and is_locked(run.directory):
-        return "running", None
-    if solved:
-        return "solved", None
-    if run.is_manual:
-        return "waiting", None
-    closing = history.closing
-    for status in ("budget", "blocked", "waiting", "stopped"):
-        if closing is not None and closing.status == status:
-            return status, closing.message
-    return "stopped", "the process ended without finishing" if history.is_open else None
-
-
-def result_of(run: Run, knowledge: Knowledge | None = None) -> Result:
-    """`knowledge`, if given, must hold exactly the run's answers."""
-    history, problem, ids = run.history, run.problem, run.ids
-    settings, knowledge = history.settings, knowledge or knowledge_of(run)
+def result_of(run: Run, verdict: Verdict | None = None) -> Result:
+    """This costs time in proportion to the whole run. `verdict` is for a host that has decided it."""
+    state, problem, ids = run.state, run.problem, run.ids
+    settings, findings = state.settings, run.findings
     answer, still_open = {}, {}
-    for name, group in zip(run.group_names, knowledge.groups, strict=True):
+    for name, group in zip(run.group_names, findings.knowledge.groups, strict=True):
         if group.solved:
             answer[name] = [ids[item] for item in group.answer()]
         else:
-            guess, contenders = (
-                [ids[item] for item in items] for items in (group.guess(), group.candidates())
-            )
-            still_open[name] = {"guess": guess, "contenders": contenders}
+            still_open[name] = {
+                "guess": [ids[item] for item in group.guess()],
+                "contenders": [ids[item] for item in group.candidates()],
+            }
     replayed = {run.positions[name]: value for name, value in run.truth.items()}
-    values = problem.dense(
-        {item: problem.sign * value for item, value in (replayed | history.values).items()}
-    )
+    values = problem.dense({item: problem.sign * value for item, value in (replayed | state.values).items()})
     values = np.where(problem.lower == problem.upper, problem.lower, values)
     evaluation = evaluate_problem(
         problem,
         values,
         min(settings.cover_seconds, _COVER_SECONDS_WHILE_OPEN) if still_open else settings.cover_seconds,
-        problem.marked_mandatory if settings.strategy == "mandatory" else None,
+        run.strategy.marks_in(problem),
     )
-    status, message = status_of(run, solved=not still_open)
-    outside = [ids[item] for item, value in history.values.items() if run.is_outside(item, value)]
+    status, message = verdict or status_of(run)
     strays = (problem.askable & ((values <= problem.lower) | (values >= problem.upper))).any()
     return Result.model_validate(
         {
             "run": run.id,
+            "name": settings.name,
             "status": status,
             "message": message,
             "strategy": settings.strategy,
             "gamma": settings.gamma,
             "answer": answer,
+            "doubtful": [run.group_names[index] for index in sorted(findings.doubt.doubtful_groups())],
             "open": still_open,
-            "queries": [_answered(run, item, value) for item, value in history.values.items()],
-            "pending": [ids[item] for item in history.pending],
-            "failed": [ids[item] for item in history.failed],
+            "queries": [_answered(run, query, value) for query, value in state.values.items()],
+            "pending": [run.item_of(query).id for query in state.pending],
+            "failed": [run.item_of(query).id for query in state.failed],
             "faults": [
-                {"item": ids[item], "attempt": at, "error": error} for item, at, error in history.faults
+                {"item": run.item_of(query).id, "attempt": attempt, "error": error}
+                for query, attempt, error in state.faults
             ],
-            "outside": outside,
+            "outside": [ids[item] for item in findings.doubt.outside],
             "corrections": [
-                {"item": ids[item], "old": old, "new": new} for item, old, new in history.corrections
+                {"item": run.item_of(query).id, "old": old, "new": new}
+                for query, old, new in state.corrections
             ],
-            "spent": history.spent,
+            "spent": state.spent,
             "budget": settings.budget,
             "optimum": evaluation.optimum,
             "errors": evaluation.errors,
@@ -89,10 +73,10 @@ def result_of(run: Run, knowledge: Knowledge | None = None) -> Result:
     )
 
 
-def _answered(run: Run, item: int, value: float) -> dict[str, object]:
-    purchase = run.history.purchases.get(item)
+def _answered(run: Run, query: int, value: float) -> dict[str, object]:
+    purchase = run.state.purchases.get(query)
     return {
-        "item": run.ids[item],
+        "item": run.item_of(query).id,
         "value": value,
         "cost": purchase.cost if purchase else 0.0,
         "reason": purchase.reason if purchase else "known",
@@ -102,26 +86,43 @@ def _answered(run: Run, item: int, value: float) -> dict[str, object]:
 
 
 def _guarantee(run: Run, *, strays: bool) -> Guarantee:
-    history = run.history
+    state, settings = run.state, run.state.settings
+    if (theorem := run.strategy.theorem) is None:
+        return Guarantee(holds=False, statement=f"`{settings.strategy}` has no worst-case bound")
+    ever_measured_winners = settings.measure_winners or any(
+        past.measure_winners for past in state.past_settings
+    )
     conditions = {
         "a value lies on or outside its bounds": strays,
-        "an answer was corrected after it had been acted on": bool(history.corrections),
-        "an item failed, so others were asked in its place": history.ever_failed,
-        "retries were charged": history.retries_charged and history.settings.strategy == "guarded",
-        "time ran out before a vertex cover was proven minimum": UNPROVEN_COVER in history.choices,
+        "an answer was corrected after it had been acted on": bool(state.corrections),
+        "an item failed, so others were asked in its place": state.ever_failed,
+        "retries were charged": state.retries_charged and theorem.unit == "cost",
+        "time ran out before a vertex cover was proven minimum": UNPROVEN_COVER in state.choices,
+        "`measure_winners` was changed on the way": run.strategy.name != settings.strategy
+        or (ever_measured_winners and not settings.measure_winners),
     }
-    broken = next((condition for condition, is_broken in conditions.items() if is_broken), None)
-    return guarantee(history.settings.strategy, history.settings.gamma, history.choices[DRAWN_GAMMA], broken)
+    if broken := next((condition for condition, is_broken in conditions.items() if is_broken), None):
+        return Guarantee(holds=False, statement=f"the worst-case bound no longer applies: {broken}")
+    is_all_needed = all(purchase.reason == Reason.MANDATORY for purchase in state.purchases.values())
+    if run.problem.measures_answers and not settings.lookahead and is_all_needed:
+        statement = "nothing is wasted: every item that is measured is one that any exact proof needs"
+        return Guarantee(holds=True, statement=statement, factor=1, unit="cost")
+    return theorem.guarantee(theorem.factor(settings, state.choices[DRAWN_GAMMA]))
 
 
-def announce_decided(run: Run) -> None:
-    """Log the groups of a new run that need no query."""
-    if run.events is not None and run.events.wanted:
-        run.emit_turned([(at, True) for at, group in enumerate(knowledge_of(run).groups) if group.solved])
+def warn_of_doubt(run: Run, stacklevel: int) -> None:
+    """`stacklevel` counts from the caller, as it does for `warnings.warn`."""
+    if message := doubt_in_words(run):
+        warnings.warn(message, InputWarning, stacklevel=stacklevel + 1)
 
 
 def announce(run: Run, result: Result) -> None:
     """Log the closing figures."""
     ranges = {"optimum": result.optimum, **{f"error_{name}": found for name, found in result.errors}}
     figures = {f"{name}_{end}": number for name, found in ranges.items() for end, number in found}
-    run.emit("run.finished", status=result.status, queries=len(result.queries), spent=result.spent, **figures)
+    totals = {"queries": len(result.queries), "spent": result.spent, "doubtful": len(result.doubtful)}
+    if run.log is not None:
+        run.log.emit(
+            {"event": "run.finished", "status": result.status, **totals, **figures, "entry": run.state.length}
+        )
+        run.log.flush()

@@ -1,31 +1,31 @@
-"""A run: an instance and its history, in memory or in a directory."""
+"""A run: an instance and its state, in memory or in a directory."""
 
 import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from pydantic_core import PydanticSerializationError
 
+from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Problem
 from orchestrator.model import entries
-from orchestrator.model.errors import InputError, StorageError, validated
-from orchestrator.model.instance import Instance
-from orchestrator.model.settings import MANUAL, OracleChoice, Settings
-from orchestrator.runtime import events, journal
-from orchestrator.runtime.history import History
-from orchestrator.runtime.journal import Header, Journal
+from orchestrator.model.errors import InputError, StorageError
+from orchestrator.model.instance import Instance, Item
+from orchestrator.model.query import Query
+from orchestrator.model.settings import MANUAL
+from orchestrator.runtime import journal, log
+from orchestrator.runtime.events import logged_events
+from orchestrator.runtime.findings import Findings
+from orchestrator.runtime.journal_format import Header
 from orchestrator.runtime.lock import lock
-from orchestrator.runtime.values import positions_and_values
+from orchestrator.runtime.state import RunState
+from orchestrator.runtime.transitions import TransitionError
+from orchestrator.strategies.catalogue import Strategy, strategy_for
 from orchestrator.strategies.context import Snapshot
-from orchestrator.strategies.gamma import DRAWN_GAMMA, drawn_gamma
-from orchestrator.strategies.planner import choose_strategy
-
-# The bound holds for the run as a whole only if these never change.
-_FIXED_SETTINGS = ("strategy", "gamma", "seed")
 
 
 def new_run_id() -> str:
@@ -37,64 +37,52 @@ def holds_a_run(directory: Path) -> bool:
 
 
 class Run:
-    """Made by `create`, `open` or `read`. Close it, or use it in a `with`, to release the lock."""
+    """Made by `read` or `open`, or new and then `create`d. Close it, or use `with`, to unlock it."""
 
     def __init__(
         self, run_id: str, instance: Instance, truth: Mapping[str, float], directory: Path | None
     ) -> None:
-        self.id, self.instance, self.truth, self.directory = run_id, instance, dict(truth), directory
-        self.history = History()
-        self.journal: Journal | None = None
-        self.events: events.Events | None = None
+        self.id = run_id
+        self.instance = instance
+        self.truth = dict(truth)
+        self.directory = directory
+        self.state = RunState()
+        self.journal: journal.Journal | None = None
+        self.log: log.Log | None = None
         self.observer: Callable[[entries.Entry], None] | None = None
+        self.foreign_entries = 0
+        """How many entries came from the disk, not from this object."""
         self._resources = ExitStack()
-        self._problem: tuple[tuple[int, int], Problem] | None = None
+        self._problem: tuple[object, Problem] | None = None
+        self._findings: Findings | None = None
 
-    @classmethod
-    def create(
-        cls,
-        instance: Instance,
-        settings: Settings,
-        *,
-        oracle: OracleChoice | None = None,
-        known: Mapping[str, float] | None = None,
-        truth: Mapping[str, float] | None = None,
-        directory: Path | None = None,
-        run_id: str | None = None,
-        notes: Sequence[entries.Choice] = (),
-    ) -> Self:
-        run = cls(run_id or new_run_id(), instance, truth or {}, directory)
-        strategy = choose_strategy(settings.strategy, run.given_problem)
-        first: list[entries.Entry] = [
-            _configuration(settings.model_copy(update={"strategy": strategy}), oracle),
-            entries.Choice(DRAWN_GAMMA, drawn_gamma(settings)),
-            *notes,
-        ]
-        if known:
-            given = positions_and_values(known, run.positions, "known")
-            for item, value in given.items():
-                run.refuse_to_contradict(item, value)
-            first += [entries.Gift(item, value, time.time()) for item, value in given.items()]
-        with run._closed_on_error():
-            if directory is not None:
-                header = Header(run.id, _as_json(instance), run.truth)
-                run._resources.enter_context(lock(directory))
-                if holds_a_run(directory) or (directory / events.FILE_NAME).exists():
+    # Opening and closing
+
+    def create(self, first: Sequence[entries.Entry]) -> None:
+        """Store a new run with its first entries, and become its writer."""
+        with self._closed_on_error():
+            if (directory := self.directory) is not None:
+                header = Header(self.id, instance_json(self.instance), self.truth)
+                self._resources.enter_context(lock(directory))
+                if holds_a_run(directory) or (directory / log.FILE_NAME).exists():
                     raise StorageError(f"{directory} holds another run's files; choose another directory")
-                Journal.create(directory, header, first)
-            run._start_writing()
-            run.absorb(first)
-        return run
+                journal.create(directory, header, first)
+            self._start_writing()
+            self.absorb(first)
 
     @classmethod
     def read(cls, directory: Path) -> Self:
-        """A view that takes no lock and changes nothing. `refresh` brings it up to date."""
+        """A view that changes nothing and never waits for a writer. `refresh` brings it up to date."""
         if not holds_a_run(directory):
             raise InputError(f"{directory}: no run is stored there; give the directory that `run` printed")
-        with closing(Journal(directory, writable=False)) as reader:
-            header = reader.header()
-        run = cls(header.run, Instance.model_validate_json(header.instance_json), header.truth, directory)
-        run.refresh()
+        logged = log.last_logged_entry(directory)
+        header, stored = journal.read_whole(directory)
+        try:
+            instance = Instance.model_validate_json(header.instance_json)
+        except ValueError:
+            raise journal.damage(directory, "its instance is altered") from None
+        run = cls(header.run, instance, header.truth, directory)
+        run._replay(stored, logged)
         return run
 
     @classmethod
@@ -109,29 +97,43 @@ class Run:
         with self._closed_on_error():
             self._resources.enter_context(lock(self.directory))
             self.refresh()
-            if (logged := events.last_logged_entry(self.directory)) > self.history.length:
-                raise StorageError(
-                    f"{self.directory}: the journal is damaged: "
-                    f"it ends at entry {self.history.length}, and the "
-                    f"log reaches entry {logged}. Restore it with its -wal file, or move {events.FILE_NAME} "
-                    "away to go on without the lost answers"
-                )
             self._start_writing()
 
     def refresh(self) -> None:
-        for entry in self.stored_entries(self.history.length):
-            self.history.apply(entry)
-
-    def stored_entries(self, after: int, most: int = -1) -> list[entries.Entry]:
         assert self.directory is not None
-        return journal.read_entries(self.directory, after, most)
+        logged = log.last_logged_entry(self.directory)
+        self._replay(journal.read_entries(self.directory, self.state.length), logged)
+
+    def _replay(self, stored: Sequence[entries.Entry], logged: int) -> None:
+        """`logged` is the log's last entry from before the journal was read, which it cannot pass."""
+        assert self.directory is not None
+        self.foreign_entries += len(stored)
+        try:
+            for entry in stored:
+                self._apply(entry)
+        except (TransitionError, ValueError) as error:
+            raise journal.damage(self.directory, f"at entry {self.state.length + 1}, {error}") from None
+        if not self.state.length:
+            raise journal.damage(self.directory, "it has no entries")
+        # SQLite drops a damaged end of its -wal file without a word, as if it had never been written.
+        if logged > self.state.length:
+            raise StorageError(
+                f"{self.directory}: the journal is damaged: it ends at entry {self.state.length}, and the "
+                f"log reaches entry {logged}. Restore it with its -wal file, or start a new run with "
+                f"--known {self.directory / log.FILE_NAME}, which holds the answers"
+            )
+
+    def stored_entries(self) -> list[entries.Entry]:
+        """The entries that the state is made of."""
+        assert self.directory is not None
+        return journal.read_entries(self.directory, 0)[: self.state.length]
 
     def _start_writing(self) -> None:
         if self.directory is not None:
-            self.journal = Journal(self.directory, writable=True)
+            self.journal = journal.Journal(self.directory)
             self._resources.callback(self.journal.close)
-        self.events = events.Events(self.id, self.directory)
-        self._resources.callback(self.events.close)
+        self.log = log.Log(self.id, self.directory)
+        self._resources.callback(self.log.close)
 
     def _closed_on_error(self) -> ExitStack:
         stack = ExitStack()
@@ -140,7 +142,7 @@ class Run:
 
     def close(self) -> None:
         self._resources.close()
-        self.journal = self.events = None
+        self.journal = self.log = None
 
     def __enter__(self) -> Self:
         return self
@@ -162,119 +164,118 @@ class Run:
     def group_names(self) -> list[str]:
         return list(self.instance.groups)
 
+    def item_of(self, query: int) -> Item:
+        """An item's first query has the item's position for its number. Each further query of that
+        item would add the number of items, so that numbers and keys never need a counter."""
+        items = self.instance.items
+        return items[query % len(items)]
+
+    def key(self, query: int) -> str:
+        return f"{self.id}-{query}"
+
+    def request(self, query: int) -> Query:
+        """What the oracle is given for the present attempt at a query."""
+        purchase = self.state.purchases[query]
+        return Query(self.item_of(query), self.key(query), purchase.attempts, purchase.ticket)
+
     @cached_property
     def given_problem(self) -> Problem:
         return Problem.of(self.instance)
 
     @property
     def problem(self) -> Problem:
-        """The instance, in which the values known before the first query are free."""
-        history, given = self.history, self.given_problem
-        version = (len(history.known_at_start), len(history.corrections))
+        """What is being solved: the values known before the first query are free in it."""
+        state, given = self.state, self.given_problem
+        version = (len(state.known_at_start), len(state.corrections), state.settings.measure_winners)
         if self._problem is None or self._problem[0] != version:
-            known = {item: given.sign * history.values[item] for item in history.known_at_start}
-            self._problem = version, given.given(known)
+            problem = given.given({item: given.sign * state.values[item] for item in state.known_at_start})
+            self._problem = (
+                version,
+                problem.measuring_winners() if state.settings.measure_winners else problem,
+            )
         return self._problem[1]
 
     @property
+    def strategy(self) -> Strategy:
+        return strategy_for(self.state.settings.strategy, self.problem)
+
+    @property
     def is_manual(self) -> bool:
-        return self.history.oracle is not None and self.history.oracle.spec == MANUAL
+        return self.state.oracle is not None and self.state.oracle.spec == MANUAL
 
-    def key(self, item: int) -> str:
-        return f"{self.id}-{item}"
+    # What it has found
 
-    def cost_of_retry(self, item: int) -> float:
-        purchase = self.history.purchases[item]
-        is_free = not self.history.settings.charge_retries or purchase.recalled or purchase.ticket is not None
-        return 0.0 if is_free else self.instance.items[item].cost
+    @property
+    def findings(self) -> Findings:
+        if self._findings is None:
+            self._findings = Findings(self.instance, self.given_problem, self.problem, self.state.values)
+        return self._findings
 
-    def is_outside(self, item: int, value: float) -> bool:
-        bounds = self.instance.items[item]
-        return not bounds.lower <= value <= bounds.upper
-
-    def refuse_to_contradict(self, item: int, value: float) -> None:
-        given = self.instance.items[item]
-        if given.lower == given.upper != value:
-            raise InputError(
-                f"the bounds fix {given.id!r} at {given.lower!r}, not {value!r}. To change that, mend the "
-                "table and start a new run; --known gives it what is already measured"
-            )
+    def knowledge_for_a_planner(self) -> Knowledge:
+        """The findings' own knowledge, made anew if an earlier planner has had it."""
+        while (knowledge := self.findings.lend(self.problem)) is None:
+            self._findings = None
+        return knowledge
 
     def snapshot(self) -> Snapshot:
-        history, sign = self.history, self.problem.sign
+        state, sign = self.state, self.problem.sign
         return Snapshot(
-            values={item: sign * value for item, value in history.values.items()},
-            unpaid=history.values.keys() - history.purchases.keys(),
-            pending=set(history.pending),
-            failed=set(history.failed),
-            charges=list(history.charges),
-            choices=dict(history.choices),
+            values={item: sign * value for item, value in state.values.items()},
+            unpaid=state.values.keys() - state.purchases.keys(),
+            pending=set(state.pending),
+            failed=set(state.failed),
+            charges=list(state.charges),
+            choices=dict(state.choices),
         )
 
     # Changing it
 
     def record(self, new: Sequence[entries.Entry]) -> None:
         """Write the entries, and only then let them count."""
+        self.state.check(new)
         if self.journal is not None and new:
-            self.journal.append(self.history.length, new)
+            self.journal.append(self.state.length, new)
         self.absorb(new)
 
     def absorb(self, written: Sequence[entries.Entry]) -> None:
-        log = self.events if self.events is not None and self.events.wanted else None
+        """Let entries count that are safe on disk, and log them with the groups that they turn."""
+        sink = self.log if self.log is not None and self.log.is_wanted else None
+        is_new = not self.state.length
+        before = self.findings if sink is not None and not is_new else None
         for entry in written:
-            self.history.apply(entry)
+            turned = self._apply(entry)
             if self.observer is not None:
                 self.observer(entry)
-            if log is not None:
-                for event, fields in events.describe(entry, self.history, self.instance):
-                    log.emit(event, **fields, entry=self.history.length)
-        if log is not None:
-            log.flush()
+            if sink is not None:
+                for event in logged_events(entry, self.state, self.instance, self.item_of):
+                    sink.emit(event)
+                for index in turned:
+                    self._log_group(sink, index)
+        if sink is not None:
+            if self.findings is not before:
+                for index, group in enumerate(self.findings.knowledge.groups):
+                    if group.solved != (before is not None and before.knowledge.groups[index].solved):
+                        self._log_group(sink, index)
+            sink.flush()
 
-    def emit(self, event: str, **fields: object) -> None:
-        if self.events is not None:
-            self.events.emit(event, **fields)
+    def _apply(self, entry: entries.Entry) -> Sequence[int]:
+        """Returns the groups that turned, unless the findings have to be made anew."""
+        settings = self.state.settings
+        self.state.apply(entry)
+        if self._findings is not None:
+            if type(entry) is entries.Answer or type(entry) is entries.KnownValue:
+                return self._findings.learn(entry.query, entry.value)
+            asks_another_question = settings.measure_winners != self.state.settings.measure_winners
+            if type(entry) is entries.Correction or asks_another_question:
+                self._findings = None
+        return ()
 
-    def emit_turned(self, turned: Sequence[tuple[int, bool]]) -> None:
-        if self.events is not None and self.events.wanted:
-            for index, solved in turned:
-                self.events.emit(
-                    "group.solved" if solved else "group.reopened", group=self.group_names[index]
-                )
-
-    def reconfiguration(self, changes: Mapping[str, Any], oracle: OracleChoice | None) -> list[entries.Entry]:
-        """The entries that would put these settings and this oracle into force."""
-        old = self.history.settings
-        new = validated(Settings, old.model_dump() | dict(changes))
-        if new.strategy == "auto":
-            new = new.model_copy(update={"strategy": old.strategy})
-        for name in _FIXED_SETTINGS:
-            if getattr(new, name) != getattr(old, name):
-                raise InputError(
-                    f"{name}: this run began with {getattr(old, name)!r}; start a new run to change it"
-                )
-        return [] if (new, oracle) == (old, self.history.oracle) else [_configuration(new, oracle)]
-
-    def require_instance(self, instance: Instance) -> None:
-        given, stored = (
-            Instance.model_validate_json(_as_json(instance)).model_dump(),
-            self.instance.model_dump(),
-        )
-        if differing := [f"`{field}`" for field in stored if given[field] != stored[field]]:
-            raise InputError(
-                f"{self.directory} holds a run of another instance, with other {', '.join(differing)}; "
-                "choose another directory"
-            )
-        self.instance = instance  # Its `meta` has not been through JSON.
+    def _log_group(self, sink: log.Log, index: int) -> None:
+        event = "group.solved" if self.findings.knowledge.groups[index].solved else "group.reopened"
+        sink.emit({"event": event, "group": self.group_names[index]})
 
 
-def _configuration(settings: Settings, oracle: OracleChoice | None) -> entries.Configuration:
-    return entries.Configuration(
-        settings.model_dump(), oracle.model_dump(mode="json") if oracle else None, time.time()
-    )
-
-
-def _as_json(instance: Instance) -> str:
+def instance_json(instance: Instance) -> str:
     try:
         return instance.model_dump_json()
     except PydanticSerializationError as error:

@@ -5,9 +5,9 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from orchestrator.model.instance import Goal, Instance, Measured
-from orchestrator.model.result import Status
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS
+from orchestrator.runtime.overview import Overview
 
 MOST_BODY_BYTES = 32 * 2**20
 MOST_RUNS = 10_000
@@ -54,6 +54,7 @@ class Upload(_Body):
     goal: Goal | None = None
     top: int | None = None
     tolerance: float | None = None
+    within: float | None = None
     margin: float | None = None
     column: list[str] = Field(default=[], description="NAME=HEADER")
     encoding: str | None = Field(default=None, pattern=r"^[\w-]{1,30}$")
@@ -81,22 +82,20 @@ class Budgeting(_Body):
 
 class Resuming(_Body):
     retry_failed: bool = False
+    trust_bounds: bool | None = Field(
+        default=None, description="Go on although the values refute the bounds."
+    )
+    measure_winners: bool | None = None
 
 
 class Created(BaseModel):
     run: str
 
 
-class Summary(BaseModel):
+class Summary(Overview):
     run: str
-    status: Status
     state: State
     oracle: str
-    items: int
-    measured: int
-    groups: int
-    solved: int
-    spent: float
 
 
 class Listing(BaseModel):

@@ -97,7 +97,7 @@ class Host:
             if hosted.summary is None or (hosted.is_loaded and not hosted.lock.locked()):
                 async with self.find(hosted.directory.name).lock:
                     with suppress(InputError, StorageError):  # One damaged run must not hide the others.
-                        await hosted.result()
+                        await hosted.summarize()
         return [hosted.summary for hosted in runs if hosted.summary is not None]
 
     async def submit(self, submission: Submission, key: str | None, body: bytes) -> str:
@@ -129,7 +129,7 @@ class Host:
             directory=self.directory / run_id,
             run_id=run_id,
             values=submission.values,
-            known=submission.known,
+            known=[submission.known],
             notes=[note.entry()],
         )
         launch = await self._prepare(request)
@@ -187,15 +187,15 @@ class Host:
                 if hosted.worker is worker and await hosted.in_thread(_was_cut_short):
                     await self.go_on(hosted)
                 if not self.is_closing:
-                    await hosted.result()
+                    await hosted.summarize()
             except (InputError, StorageError, RefusalError) as error:
                 self._log(f"error: {hosted.directory.name} cannot go on: {error}")
 
 
 def _was_cut_short(run: Run) -> bool:
     """Whether something other than its own course ended the run's last spell of work."""
-    closing = run.history.closing
-    return closing is None or closing.message in (_SHUTDOWN, "paused") or run.history.changed_since_closing
+    finished = run.state.finished
+    return finished is None or finished.message in (_SHUTDOWN, "paused") or run.state.changed_since_finished
 
 
 def _imposed(entry: OracleEntry) -> dict[str, Any]:

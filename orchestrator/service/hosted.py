@@ -11,10 +11,12 @@ from pydantic import BaseModel
 
 from orchestrator.formats.answers import BatchDocument, batch_document
 from orchestrator.model.entries import Choice, Entry
-from orchestrator.model.result import Result, Status
-from orchestrator.runtime.by_hand import hand_out
+from orchestrator.model.result import Result
+from orchestrator.runtime.by_hand import Desk
+from orchestrator.runtime.overview import overview_of
 from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run
+from orchestrator.runtime.status import Verdict, status_of
 from orchestrator.service.documents import Asking, RefusalError, State, Summary
 from orchestrator.service.worker import Change, Worker
 
@@ -23,7 +25,7 @@ _NOTE = "service"
 
 
 class Note(BaseModel):
-    """What the service keeps in a run's journal. Its fields are storage format 1."""
+    """What the service keeps in a run's journal. Its fields belong to the storage format."""
 
     oracle: str
     state: State = "active"
@@ -49,11 +51,12 @@ class Hosted:
         self._threads = CapacityLimiter(1)
         self._run: Run | None = Run.read(directory)
         self._result: tuple[tuple[object, ...], Result] | None = None
-        history = self._run.history
+        self._desk: Desk | None = None
+        state = self._run.state
         self.is_manual = self._run.is_manual
-        self.is_ours = _NOTE in history.choices
-        stored = history.oracle.spec.partition(":")[0] if history.oracle else "python"
-        self.note = Note.model_validate(history.choices.get(_NOTE, {"oracle": stored}))
+        self.is_ours = _NOTE in state.choices
+        stored = state.oracle.spec.partition(":")[0] if state.oracle else "python"
+        self.note = Note.model_validate(state.choices.get(_NOTE, {"oracle": stored}))
         self.observer = observer(self.note.oracle)
         self._awaited = 0
         self.summary: Summary | None = None
@@ -65,14 +68,14 @@ class Hosted:
     @property
     def in_flight(self) -> int:
         engine = self.worker and self.worker.engine
-        return len(engine.flying) if engine else self._awaited
+        return len(engine.flights) if engine else self._awaited
 
     @property
     def is_loaded(self) -> bool:
         return self._run is not None
 
     def unload(self) -> None:
-        self._run = self._result = None
+        self._run = self._result = self._desk = None
 
     async def in_thread(self, work: Callable[[Run], T]) -> T:
         """Call `work` on the run as it now stands in the journal."""
@@ -87,44 +90,42 @@ class Hosted:
         self.last_used = time.monotonic()
         return await to_thread.run_sync(refreshed, limiter=self._threads)
 
-    async def result(self) -> Result:
+    async def summarize(self) -> Summary:
+        """This costs only what has changed since it was last called."""
         # Read before the journal is, so that a run is never seen as ended with its end unread.
         is_live = self.is_live
-        return await self.in_thread(lambda run: self._result_of(run, is_live))
+        return await self.in_thread(lambda run: self._summarize(run, self._verdict(run, is_live)))
 
-    def _result_of(self, run: Run, is_live: bool) -> Result:
-        # A run that another process has open can change its status without a new entry.
-        is_current = self._result is not None and self._result[0] == (run.history.length, is_live, self.fault)
-        if self._result is not None and is_current and (is_live or not run.history.is_open):
+    async def result(self) -> Result:
+        is_live = self.is_live
+
+        def result(run: Run) -> Result:
+            verdict = self._verdict(run, is_live)
+            self._summarize(run, verdict)
+            if self._result is None or self._result[0] != (run.state.length, verdict):
+                self._result = (run.state.length, verdict), result_of(run, verdict)
             return self._result[1]
-        return self.remember(run, result_of(run), is_live)
 
-    def remember(self, run: Run, result: Result, is_live: bool = False) -> Result:
-        """Keep a result of the run as it stands, with the status that only the service knows."""
-        status: Status = result.status
-        message = result.message
-        if is_live:
-            status, message = (
-                "running",
-                None if self.note.state == "active" else "waiting for the queries in flight",
-            )
-        elif status != "solved" and (self.fault or self.note.state != "active"):
-            status, message = "stopped", self.fault or self.note.state
-        result = result.model_copy(update={"status": status, "message": message})
-        self._result = (run.history.length, is_live, self.fault), result
-        self._awaited = len(result.pending) if status == "waiting" else 0
+        return await self.in_thread(result)
+
+    def _verdict(self, run: Run, is_live: bool) -> Verdict:
+        """The run's status, given what only the service knows."""
+        is_active = self.note.state == "active"
+        at_work = Verdict("running", None if is_active else "waiting for the queries in flight")
+        halted = Verdict("stopped", self.fault or self.note.state)
+        return status_of(
+            run, at_work=at_work if is_live else None, halted=halted if self.fault or not is_active else None
+        )
+
+    def _summarize(self, run: Run, verdict: Verdict) -> Summary:
+        self._awaited = len(run.state.pending) if verdict.status == "waiting" else 0
         self.summary = Summary(
             run=self.directory.name,
-            status=status,
             state=self.note.state,
             oracle=self.note.oracle,
-            items=len(run.instance.items),
-            measured=len(result.queries),
-            groups=len(run.instance.groups),
-            solved=len(result.answer),
-            spent=result.spent,
+            **overview_of(run, verdict).model_dump(),
         )
-        return result
+        return self.summary
 
     async def write(self, work: Callable[[Run], T]) -> T:
         def as_writer(run: Run) -> T:
@@ -159,7 +160,11 @@ class Hosted:
         self.refuse_if("paused", "cancelled")
         if not self.is_manual:
             raise RefusalError(409, f"the oracle {self.note.oracle!r} answers this run's queries", "run")
-        batch = await self.write(
-            lambda run: asyncio.run(hand_out(run, asking.count, asking.lease, asking.lookahead))
-        )
-        return batch_document(*batch)
+
+        def hand_out(run: Run) -> BatchDocument:
+            self._desk = self._desk or Desk(run)
+            return batch_document(
+                *asyncio.run(self._desk.hand_out(asking.count, asking.lease, asking.lookahead))
+            )
+
+        return await self.write(hand_out)

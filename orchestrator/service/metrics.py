@@ -39,8 +39,8 @@ class Metrics:
 
         def observe(entry: entries.Entry) -> None:
             match entry:
-                case entries.Dispatch():
-                    spend.inc(entry.charge)
+                case entries.Sent():
+                    spend.inc(entry.cost)
                 case entries.Answer():
                     answered.inc()
                     latency.observe(entry.seconds)

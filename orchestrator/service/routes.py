@@ -1,6 +1,7 @@
 """The routes under /v1."""
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 from anyio import to_thread
@@ -14,13 +15,15 @@ from orchestrator.formats.writing import csv_text
 from orchestrator.model.entries import Entry
 from orchestrator.model.instance import Instance
 from orchestrator.model.result import Result
-from orchestrator.runtime.by_hand import awaited, reprieves, take_back, telling
+from orchestrator.runtime.by_hand import awaited, take_back
+from orchestrator.runtime.changes import changed_settings, reconfiguration, retries, told_entries
 from orchestrator.runtime.run import Run
 from orchestrator.service import documents as d
 from orchestrator.service.bodies import body_of, input_warnings, parsed, takes
 from orchestrator.service.host import Host
 from orchestrator.service.hosted import Hosted
 from orchestrator.service.streams import EventStream
+from orchestrator.service.worker import Change
 
 _REFUSALS: dict[int | str, dict[str, Any]] = {
     status: {"model": d.Problem} for status in (401, 404, 409, 413, 422, 429, 503)
@@ -40,6 +43,10 @@ async def _hosted(run: str, request: Request) -> Hosted:
 TheHost = Annotated[Host, Depends(_host)]
 TheRun = Annotated[Hosted, Depends(_hosted)]
 Body = Annotated[bytes, Depends(body_of)]
+Prefer = Annotated[
+    list[str] | None, Header(description="`return=minimal` gives the summary in place of the whole result.")
+]
+_MINIMAL = re.compile(r'(^|,)\s*return\s*=\s*"?minimal"?\s*($|[,;])', re.IGNORECASE)
 
 
 async def _json(model: BaseModel) -> Response:
@@ -73,7 +80,7 @@ async def read_a_table(body: Body, how: Annotated[d.Upload, Query()]) -> Respons
             )
             if how.margin is not None:
                 table.apply_margin(how.margin)
-            instance = table.instance(goal=how.goal, top=how.top, tolerance=how.tolerance)
+            instance = table.instance(goal=how.goal, top=how.top, tolerance=how.tolerance, within=how.within)
             return d.ParsedTable.model_construct(instance=instance, values=table.values, warnings=heard)
 
     return await _json(await to_thread.run_sync(read))
@@ -104,10 +111,9 @@ async def result(hosted: TheRun) -> Response:
 
 
 @router.get("/runs/{run}/summary", response_model=d.Summary)
-async def summary(hosted: TheRun) -> d.Summary | None:
+async def summary(hosted: TheRun) -> d.Summary:
     async with hosted.lock:
-        await hosted.result()
-        return hosted.summary
+        return await hosted.summarize()
 
 
 @router.get("/runs/{run}/instance", response_model=Instance)
@@ -141,8 +147,8 @@ async def events(
 ) -> Response:
     """Server-sent events after the given id. With `follow=false` the stream ends at the newest."""
     async with hosted.lock:
-        ids = await hosted.in_thread(lambda run: run.ids)
-    return EventStream(host, hosted, ids, after if last_event_id is None else last_event_id, follow)
+        item_of = await hosted.in_thread(lambda run: run.item_of)
+    return EventStream(host, hosted, item_of, after if last_event_id is None else last_event_id, follow)
 
 
 @router.post("/runs/{run}/ask", response_model=BatchDocument, openapi_extra=takes(d.Asking))
@@ -160,39 +166,49 @@ async def pending(hosted: TheRun) -> Response:
         return await _json(await hosted.in_thread(lambda run: batch_document(*awaited(run))))
 
 
-@router.post("/runs/{run}/tell", response_model=Result, openapi_extra=takes(d.Telling))
-async def tell(host: TheHost, hosted: TheRun, body: Body) -> Response:
+@router.post("/runs/{run}/tell", response_model=Result | d.Summary, openapi_extra=takes(d.Telling))
+async def tell(host: TheHost, hosted: TheRun, body: Body, prefer: Prefer = None) -> Response:
     """Give values. They are on disk before the reply. Another value for an answered item is refused."""
-    return await _take(host, hosted, (await parsed(d.Telling, body)).values, correct=False)
+    return await _take(host, hosted, (await parsed(d.Telling, body)).values, prefer, correct=False)
 
 
-@router.post("/runs/{run}/corrections", response_model=Result, openapi_extra=takes(d.Correcting))
-async def correct(host: TheHost, hosted: TheRun, body: Body) -> Response:
+@router.post("/runs/{run}/corrections", response_model=Result | d.Summary, openapi_extra=takes(d.Correcting))
+async def correct(host: TheHost, hosted: TheRun, body: Body, prefer: Prefer = None) -> Response:
     """Replace recorded values. The history is kept, and groups reopen if they must."""
-    return await _take(host, hosted, (await parsed(d.Correcting, body)).values, correct=True)
+    return await _take(host, hosted, (await parsed(d.Correcting, body)).values, prefer, correct=True)
 
 
-async def _take(host: Host, hosted: Hosted, values: Mapping[str, float | None], *, correct: bool) -> Response:
+async def _take(
+    host: Host, hosted: Hosted, values: Mapping[str, float | None], prefer: list[str] | None, *, correct: bool
+) -> Response:
     def change(run: Run) -> Sequence[Entry]:
         engine = hosted.worker and hosted.worker.engine
-        if engine and any(run.positions.get(name) in engine.flying for name in values):
+        if engine and any(run.positions.get(name) in engine.flights for name in values):
             raise d.RefusalError(409, "the oracle is measuring one of these items now", "values")
-        return telling(run, values, correct=correct)
+        return told_entries(run, values, correct=correct)
 
-    if not hosted.is_manual:
-        return await _apply(host, hosted, change)
+    is_minimal = any(map(_MINIMAL.search, prefer or ()))
     async with hosted.lock:
-        found = await hosted.write(lambda run: hosted.remember(run, take_back(run, values, correct=correct)))
-    return await _json(found)
+        if hosted.is_manual:
+            await hosted.write(lambda run: take_back(run, values, correct=correct))
+        else:
+            await _apply(host, hosted, change)
+        found = await hosted.summarize() if is_minimal else await hosted.result()
+    response = await _json(found)
+    if is_minimal:
+        response.headers["Preference-Applied"] = "return=minimal"
+    return response
 
 
-async def _apply(host: Host, hosted: Hosted, change: Callable[[Run], Sequence[Entry]]) -> Response:
-    async with hosted.lock:
-        await hosted.change(change)
-        if hosted.is_ours and await hosted.in_thread(lambda run: run.history.changed_since_closing):
-            await host.go_on(hosted)
-        found = await hosted.result()
-    return await _json(found)
+async def _apply(host: Host, hosted: Hosted, change: Change) -> None:
+    """Record a change, and put the run to work if that gives it any. Call this with its lock held."""
+    await hosted.change(change)
+    if hosted.is_ours and await hosted.in_thread(lambda run: run.state.changed_since_finished):
+        await host.go_on(hosted)
+
+
+def _changing(settings: Mapping[str, Any]) -> Change:
+    return lambda run: reconfiguration(run, changed_settings(run, settings), run.state.oracle)
 
 
 @router.post("/runs/{run}/budget", response_model=Result, openapi_extra=takes(d.Budgeting))
@@ -200,7 +216,10 @@ async def set_budget(host: TheHost, hosted: TheRun, body: Body) -> Response:
     """Change the budget. A run that had spent it goes on."""
     budget = (await parsed(d.Budgeting, body)).budget
     hosted.refuse_if("cancelled")
-    return await _apply(host, hosted, lambda run: run.reconfiguration({"budget": budget}, run.history.oracle))
+    async with hosted.lock:
+        await _apply(host, hosted, _changing({"budget": budget}))
+        found = await hosted.result()
+    return await _json(found)
 
 
 @router.post("/runs/{run}/pause", response_model=Result)
@@ -224,11 +243,13 @@ async def _halt(hosted: Hosted, state: d.State) -> Response:
 
 @router.post("/runs/{run}/resume", response_model=Result, openapi_extra=takes(d.Resuming))
 async def resume(host: TheHost, hosted: TheRun, body: Body) -> Response:
-    retry_failed = (await parsed(d.Resuming, body)).retry_failed
+    resuming = await parsed(d.Resuming, body)
     async with hosted.lock:
         await hosted.set_state("active")
-        if retry_failed:
-            await hosted.change(reprieves)
+        if settings := resuming.model_dump(exclude={"retry_failed"}, exclude_none=True):
+            await hosted.change(_changing(settings))
+        if resuming.retry_failed:
+            await hosted.change(retries)
         await host.go_on(hosted)
         found = await hosted.result()
     return await _json(found)

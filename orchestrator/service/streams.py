@@ -2,14 +2,15 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from itertools import count
 
 from anyio import to_thread
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from orchestrator.report.timeline import event_of
+from orchestrator.model.instance import Item
+from orchestrator.runtime.events import event_of
 from orchestrator.runtime.journal import read_entries
 from orchestrator.service.documents import MOST_STREAMS, RefusalError
 from orchestrator.service.host import Host
@@ -18,16 +19,17 @@ from orchestrator.service.hosted import Hosted
 _POLL_SECONDS = 0.25
 _POLLS_A_HEARTBEAT = 60
 _ENTRIES_AT_ONCE = 2000
+ItemOf = Callable[[int], Item]
 
 
 class EventStream(StreamingResponse):
-    def __init__(self, host: Host, hosted: Hosted, ids: list[str], after: int, follow: bool) -> None:
+    def __init__(self, host: Host, hosted: Hosted, item_of: ItemOf, after: int, follow: bool) -> None:
         if host.streams >= MOST_STREAMS:
             raise RefusalError(
                 429, f"the limit of {MOST_STREAMS} streams are open; close one, or poll the run"
             )
         super().__init__(
-            _events(host, hosted, ids, after, follow),
+            _events(host, hosted, item_of, after, follow),
             media_type="text/event-stream",
             headers={"X-Accel-Buffering": "no"},
         )
@@ -41,11 +43,13 @@ class EventStream(StreamingResponse):
             self._host.streams -= 1
 
 
-async def _events(host: Host, hosted: Hosted, ids: list[str], after: int, follow: bool) -> AsyncIterator[str]:
+async def _events(
+    host: Host, hosted: Hosted, item_of: ItemOf, after: int, follow: bool
+) -> AsyncIterator[str]:
     for poll in count():
         entries = await to_thread.run_sync(read_entries, hosted.directory, after, _ENTRIES_AT_ONCE)
         events = [
-            (at, event) for at, entry in enumerate(entries, after + 1) if (event := event_of(entry, ids))
+            (at, event) for at, entry in enumerate(entries, after + 1) if (event := event_of(entry, item_of))
         ]
         after += len(entries)
         if events:

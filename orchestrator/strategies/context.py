@@ -5,8 +5,7 @@ of free slots; the strategy sends what it wants, and awaits `turn()`. A strategy
 races with a reply, and can be driven as well by people, a simulation or a Ray actor.
 """
 
-import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -14,14 +13,18 @@ from typing import Any
 from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Problem, add_cost
 from orchestrator.model.settings import Settings
+from orchestrator.strategies.turns import until_resumed
 
 
 class Reason(StrEnum):
+    """Why a query was asked. Journals and results hold these words."""
+
     MANDATORY = "mandatory"
     PREDICTED = "predicted"
     WITNESS = "witness"
     COVER = "cover"
     LOOKAHEAD = "lookahead"
+    STRAGGLER = "straggler"
     LEFTMOST = "leftmost"
     EXHAUSTIVE = "exhaustive"
 
@@ -41,12 +44,15 @@ class Snapshot:
 
 @dataclass
 class Offer:
-    """The engine's turn: replies, with None for an item given up, and the room for more."""
+    """The engine's turn: what has happened, and the room for more."""
 
     replies: list[tuple[int, float | None]]
+    """New values, asked for or not. None is an item that was given up."""
     slots: int
     spent: float = 0.0
     budget: float | None = None
+    overdue: Collection[int] = ()
+    """Pending items that are taking many times as long as usual."""
 
 
 @dataclass
@@ -56,19 +62,24 @@ class Proposal:
     queries: list[tuple[int, Reason]] = field(default_factory=list)
     charges: list[list[int]] = field(default_factory=list)
     choices: dict[str, Any] = field(default_factory=dict)
-    turned: list[tuple[int, bool]] = field(default_factory=list)
-    """Groups that were solved (True) or reopened (False)."""
-    open_groups: int = 0
     floor: float = 0.0
     short_of_money: bool = False
 
 
 class StrategyContext:
-    def __init__(self, problem: Problem, settings: Settings, snapshot: Snapshot) -> None:
-        self.problem, self.settings, self.snapshot = problem, settings, snapshot
-        self.knowledge = Knowledge(problem, snapshot.values)
+    """All that a strategy may look at, and its way of sending queries."""
+
+    def __init__(
+        self, problem: Problem, settings: Settings, snapshot: Snapshot, knowledge: Knowledge
+    ) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.snapshot = snapshot
+        self.knowledge = knowledge
         self.cost: list[float] = problem.cost.tolist()
-        self.pending, self.failed = set(snapshot.pending), set(snapshot.failed)
+        self.pending = set(snapshot.pending)
+        self.failed = set(snapshot.failed)
+        self.overdue: Collection[int] = ()
         self.fresh: list[bool] = problem.askable.tolist()
         """Whether each item has yet to be asked."""
         for item in (*snapshot.values, *self.pending, *self.failed):
@@ -84,9 +95,6 @@ class StrategyContext:
         self._lost_in: dict[int, list[int]] = {}
         for item in self.failed:
             self._note_lost(item)
-        self._strategy_done: asyncio.Future[None] | None = None
-        self._engine_done: asyncio.Future[list[int]] | None = None
-        self._task: asyncio.Task[None] | None = None
 
     # The strategy's side
 
@@ -114,9 +122,8 @@ class StrategyContext:
 
     async def turn(self) -> list[int]:
         """Wait for the next offer. Returns the items that were answered or given up since."""
-        self._engine_done = asyncio.get_running_loop().create_future()
-        self._hand_back()
-        return await self._engine_done
+        replied: list[int] = await until_resumed()
+        return replied
 
     def worth_pursuing(self, index: int) -> bool:
         """Whether a group is open, and failed items leave a way to solve it."""
@@ -135,37 +142,26 @@ class StrategyContext:
 
     # The engine's side
 
-    async def exchange(self, strategy: "Strategy", offer: Offer) -> Proposal:
-        """Make an offer, and run the strategy until it awaits its next turn or ends."""
-        proposal = self.proposal = Proposal()
-        self.slots, self._spent, self._budget = offer.slots, offer.spent, offer.budget
+    def begin_turn(self, offer: Offer) -> None:
+        self.proposal = Proposal()
+        self.slots = offer.slots
+        self.overdue = offer.overdue
+        self._spent = offer.spent
+        self._budget = offer.budget
         for item, value in offer.replies:
             self.pending.discard(item)
+            self._unaffordable.pop(item, None)
+            self.fresh[item] = False
             if value is None:
                 self.failed.add(item)
                 self._note_lost(item)
             else:
-                for index in self.knowledge.learn(item, value):
-                    proposal.turned.append((index, self.knowledge.groups[index].solved))
-        if self._task is None or not self._task.done():
-            self._strategy_done = asyncio.get_running_loop().create_future()
-            if self._engine_done is None:
-                self._task = asyncio.create_task(strategy(self))
-                self._task.add_done_callback(lambda _: self._hand_back())
-            else:
-                self._engine_done.set_result([item for item, _ in offer.replies])
-            await self._strategy_done
-        if self._task is not None and self._task.done():
-            self._task.result()
-        proposal.open_groups, proposal.floor = self.knowledge.open_count, self.floor
-        proposal.short_of_money |= self._lacks_money()
-        return proposal
+                self.knowledge.learn(item, value)
 
-    async def close(self) -> None:
-        if self._task is not None:
-            self._task.cancel()
-            await asyncio.wait([self._task])
-            self._task = None  # Its traceback would keep the whole run in memory, in a cycle.
+    def end_turn(self) -> Proposal:
+        self.proposal.floor = self.floor
+        self.proposal.short_of_money |= self._lacks_money()
+        return self.proposal
 
     def _lacks_money(self) -> bool:
         # More money is no help for an item whose groups a failure has since made hopeless.
@@ -174,13 +170,6 @@ class StrategyContext:
                 self._unaffordable.popitem()
         return bool(self._unaffordable)
 
-    def _hand_back(self) -> None:
-        if self._strategy_done is not None and not self._strategy_done.done():
-            self._strategy_done.set_result(None)
-
     def _note_lost(self, item: int) -> None:
         for index in self.knowledge.groups_of[item]:
             self._lost_in.setdefault(index, []).append(item)
-
-
-Strategy = Callable[[StrategyContext], Coroutine[Any, Any, None]]

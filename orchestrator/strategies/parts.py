@@ -9,10 +9,10 @@ stray values are pulled inside and failed items take their predictions. Whatever
 leave open goes to another pass.
 """
 
-import asyncio
 import hashlib
 from collections import deque
-from collections.abc import Callable, Coroutine, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 from orchestrator.core.cover import Cover, Edge, minimum_cover
@@ -20,8 +20,9 @@ from orchestrator.core.knowledge import Knowledge
 from orchestrator.model.instance import just_inside
 from orchestrator.strategies.context import Reason, StrategyContext
 from orchestrator.strategies.guarded import guarded
+from orchestrator.strategies.turns import Searches, Steps, in_threads, until_resumed
 
-Algorithm = Callable[["Part"], Coroutine[Any, Any, None]]
+Algorithm = Callable[["Part"], Steps]
 UNPROVEN_COVER = "unproven cover"
 # Covers of this many edges need no solver, so they are quick and always come out the same.
 _MOST_EDGES_INLINE = 30
@@ -32,10 +33,14 @@ _SHARE_BETWEEN_SPLITS = 1 / 16
 class Part:
     """Unknown items whose answers can affect only one another."""
 
+    steps: Steps
+    """The algorithm at work on this part."""
+
     def __init__(self, sweep: "_Pass", items: list[int]) -> None:
-        self._pass, self.items, self.knowledge = sweep, items, sweep.view
+        self._pass = sweep
+        self.items = items
+        self.knowledge = sweep.view
         self.waiting_for = 0
-        self.answered: asyncio.Future[None] | None = None
         self.asked = 0
         self._asked_at_last_split = 0
 
@@ -51,8 +56,7 @@ class Part:
         """Ask these items at once, and each known mandatory item as soon as it is revealed."""
         self.request(*items, reason=reason)
         if self.waiting_for:
-            self.answered = asyncio.get_running_loop().create_future()
-            await self._pass.suspend(self.answered)
+            await until_resumed()
 
     async def ask_known_mandatory(self) -> None:
         await self.ask(reason=Reason.MANDATORY)
@@ -79,14 +83,18 @@ class Part:
 
 
 class _Pass:
-    def __init__(self, context: StrategyContext, view: Knowledge, tasks: asyncio.TaskGroup) -> None:
-        self.view, self._context, self._tasks = view, context, tasks
+    """One run of an algorithm over all the parts, each resumed when its queries are answered."""
+
+    def __init__(self, context: StrategyContext, view: Knowledge) -> None:
+        self.view = view
+        self._context = context
         self._requester: dict[int, Part] = {}
         self._queue: deque[tuple[int, Reason]] = deque()
         self._replies: list[int] = []
         self._unstarted: list[tuple[Algorithm, list[int]]] = []
-        self._alive = self._running = 0
-        self._all_waiting = asyncio.Event()
+        self._alive = 0
+        self._ready: list[tuple[Part, Any]] = []
+        """The parts that can go on, each with what to resume it with."""
 
     async def run(self, algorithm: Algorithm) -> None:
         context, view = self._context, self.view
@@ -95,9 +103,8 @@ class _Pass:
         items = dict.fromkeys(item for at in open_groups for item in view.groups[at].members)
         self.add(algorithm, view.parts(items))
         while self._alive:
-            while self._running:
-                self._all_waiting.clear()
-                await self._all_waiting.wait()
+            while self._ready:
+                await self._resume_ready_parts()
             if self._alive and not self._replies:
                 self._send_queued()
                 if context.slots and self._unstarted:
@@ -118,22 +125,23 @@ class _Pass:
         """Parts start only as slots need them, which keeps few in memory and in the cache."""
         for _ in range(min(count, len(self._unstarted))):
             algorithm, items = self._unstarted.pop()
-            self._running += 1
-            self._tasks.create_task(self._run_part(algorithm, Part(self, items)))
+            part = Part(self, items)
+            part.steps = algorithm(part)
+            self._ready.append((part, None))
 
-    async def _run_part(self, algorithm: Algorithm, part: Part) -> None:
-        await algorithm(part)
-        self._alive -= 1
-        self._pause()
-
-    async def suspend(self, until: asyncio.Future[None]) -> None:
-        self._pause()
-        await until
-
-    def _pause(self) -> None:
-        self._running -= 1
-        if not self._running:
-            self._all_waiting.set()
+    async def _resume_ready_parts(self) -> None:
+        """Run each until it waits or ends. The searches that they ask for run side by side."""
+        ready, self._ready = self._ready, []
+        searching: list[tuple[Part, Searches]] = []
+        for part, sent in ready:
+            try:
+                if (searches := part.steps.send(sent)) is not None:
+                    searching.append((part, searches))
+            except StopIteration:
+                self._alive -= 1
+        if searching:
+            found = iter(await in_threads([search for _, searches in searching for search in searches]))
+            self._ready += [(part, [next(found) for _ in searches]) for part, searches in searching]
 
     def request(self, part: Part, items: Iterable[int], reason: Reason) -> None:
         context = self._context
@@ -154,7 +162,9 @@ class _Pass:
         # Newest first finishes the parts that are under way, which is what a budget calls for.
         take = self._queue.popleft if self._context.settings.budget is None else self._queue.pop
         while self._queue and self._context.slots:
-            self._context.send(*take())
+            item, reason = take()
+            if self._context.fresh[item]:  # Someone may have given its value while it was queued.
+                self._context.send(item, reason)
 
     def _deliver(self, item: int) -> None:
         if (part := self._requester.pop(item, None)) is None:
@@ -163,9 +173,8 @@ class _Pass:
         view.learn(item, just_inside(truth.estimate(item), truth.lower[item], truth.upper[item]))
         self.request(part, view.newly_mandatory(view.groups_of[item]), Reason.MANDATORY)
         part.waiting_for -= 1
-        if not part.waiting_for and part.answered is not None:
-            self._running += 1
-            part.answered.set_result(None)
+        if not part.waiting_for:
+            self._ready.append((part, None))
 
     async def cover(self, edges: list[Edge]) -> list[int]:
         weights = {item: 1.0 for edge in edges for item in edge}
@@ -181,7 +190,7 @@ async def recorded_cover(context: StrategyContext, graph: str, search: Callable[
     name = f"cover {hashlib.sha256(graph.encode()).hexdigest()[:24]}"
     if name in context.snapshot.choices:
         return list(context.snapshot.choices[name])
-    cover = await asyncio.to_thread(search, context.settings.cover_seconds)
+    [cover] = await in_threads([partial(search, context.settings.cover_seconds)])
     context.proposal.choices[name] = vertices = sorted(cover.vertices)
     if not cover.proven:
         context.proposal.choices[UNPROVEN_COVER] = True
@@ -193,8 +202,7 @@ async def on_each_part(context: StrategyContext, algorithm: Algorithm) -> None:
     truth = context.knowledge
     values: dict[int, float] = {}
     while truth.open_count:
-        async with asyncio.TaskGroup() as tasks:
-            await _Pass(context, Knowledge(context.problem, values), tasks).run(algorithm)
+        await _Pass(context, Knowledge(context.problem, values)).run(algorithm)
         used, values = len(values), {item: truth.bounds.lo[item] for item in _answered(context)}
         if context.failed or len(values) == used:
             # The paper has no way around a failed item.

@@ -1,71 +1,60 @@
-"""Choosing a strategy and taking turns with it."""
+"""Taking turns with a strategy."""
 
-from typing import Protocol
+import asyncio
+from typing import Any, Protocol
 
+from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Problem
-from orchestrator.model.errors import InputError
-from orchestrator.model.settings import Settings, StrategyName
-from orchestrator.strategies.context import Offer, Proposal, Snapshot, Strategy, StrategyContext
-from orchestrator.strategies.exhaustive import exhaustive
+from orchestrator.model.settings import Settings
+from orchestrator.strategies.catalogue import strategy_for
+from orchestrator.strategies.context import Offer, Proposal, Snapshot, StrategyContext
 from orchestrator.strategies.gamma import DRAWN_GAMMA, drawn_gamma
-from orchestrator.strategies.guarded import guarded
-from orchestrator.strategies.hop import hop
-from orchestrator.strategies.leftmost import leftmost
-from orchestrator.strategies.mandatory import mandatory
-from orchestrator.strategies.sorting import sorting
-from orchestrator.strategies.trusting import trusting
-from orchestrator.strategies.witness import witness
-
-STRATEGIES: dict[str, Strategy] = {
-    strategy.__name__: strategy
-    for strategy in (guarded, hop, mandatory, sorting, witness, trusting, leftmost, exhaustive)
-}
-_SERVE_EVERYTHING = ("guarded", "leftmost", "exhaustive")
-
-
-def choose_strategy(name: StrategyName, problem: Problem) -> StrategyName:
-    """Resolve `auto`, and refuse a strategy that cannot serve the problem."""
-    if name == "auto":
-        return "sorting" if problem.equal_costs and not _obstacle("sorting", problem) else "guarded"
-    if obstacle := _obstacle(name, problem):
-        raise InputError(f"strategy: `{name}` {obstacle}; use `guarded`, or leave the strategy out")
-    return name
-
-
-def _obstacle(name: str, problem: Problem) -> str | None:
-    if name in _SERVE_EVERYTHING:
-        return None
-    if name == "sorting" and not problem.sort:
-        return "serves only the goal `sort`"
-    if name == "sorting" and problem.overlapping:
-        return "cannot sort overlapping groups"
-    if problem.top > 1:
-        return "cannot find more than the one best item of a group"
-    return "cannot use a tolerance" if problem.tolerance else None
+from orchestrator.strategies.turns import Steps
 
 
 class Planner(Protocol):
+    """Whatever answers offers with proposals: one strategy here, or several on a cluster."""
+
     shards: int
     """Among how many ledgers the groups are divided."""
 
     async def propose(self, offer: Offer) -> Proposal: ...
 
-    async def close(self) -> None: ...
+    def close(self) -> None: ...
 
 
 class LocalPlanner:
-    """A strategy in this process."""
+    """A strategy in this process.
+
+    `knowledge` saves building a second one. It must hold the snapshot's values, and must not have
+    served another planner. Its owner may teach it a value before the value comes in an offer.
+    """
 
     shards = 1
 
-    def __init__(self, problem: Problem, settings: Settings, snapshot: Snapshot) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, snapshot: Snapshot, knowledge: Knowledge | None = None
+    ) -> None:
         snapshot.choices.setdefault(DRAWN_GAMMA, drawn_gamma(settings))
-        self._strategy = STRATEGIES[choose_strategy(settings.strategy, problem)]
-        self._context = StrategyContext(problem, settings, snapshot)
-        self.knowledge = self._context.knowledge
+        self.knowledge = knowledge or Knowledge(problem, snapshot.values)
+        self._strategy = strategy_for(settings.strategy, problem)
+        self._context = StrategyContext(problem, settings, snapshot, self.knowledge)
+        self._steps: Steps | None = None
+        self._has_ended = False
 
     async def propose(self, offer: Offer) -> Proposal:
-        return await self._context.exchange(self._strategy, offer)
+        """Make an offer, and run the strategy until it awaits its next turn or ends."""
+        self._context.begin_turn(offer)
+        sent: Any = [item for item, _ in offer.replies]
+        if self._steps is None:
+            self._steps, sent = self._strategy.run(self._context), None
+        try:
+            while not self._has_ended and (searches := self._steps.send(sent)) is not None:
+                sent = await asyncio.gather(*map(asyncio.to_thread, searches))
+        except StopIteration:
+            self._has_ended = True
+        return self._context.end_turn()
 
-    async def close(self) -> None:
-        await self._context.close()
+    def close(self) -> None:
+        if self._steps is not None:
+            self._steps.close()

@@ -48,4 +48,4 @@ async def simulate(
             while flying and flying[0][0] == now:
                 replies.append(heappop(flying)[1:])
     finally:
-        await planner.close()
+        planner.close()

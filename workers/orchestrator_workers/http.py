@@ -3,7 +3,7 @@
 import json
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from email.utils import mktime_tz, parsedate_tz
 from typing import Any, Literal, Self
 from urllib.parse import parse_qsl, quote, urlsplit
@@ -31,6 +31,8 @@ class HttpOptions(Options):
     path: str | None = Field(default=None, description="Where the value is, such as `data.results.0.energy`.")
     retry_statuses: list[int] = [408, 429, *range(500, 600)]
     poll_url: str | None = Field(default=None, description="Where a job is polled. It has `{job}`.")
+    cancel_url: str | None = Field(default=None, description="Where a job is cancelled. It has `{job}`.")
+    cancel_method: Literal["DELETE", "POST", "PUT"] = "DELETE"
     job_path: str = Field(default="id", description="Where the first reply names the job.")
     poll_seconds: float = Field(default=5.0, ge=0)
     status_path: str = "status"
@@ -51,7 +53,7 @@ class JobError(Exception):
 class Http:
     def __init__(self, setup: OracleSetup) -> None:
         self._url, self._options = setup.spec, (options := setup.parse_options(HttpOptions))
-        urls = [self._url, *filter(None, [options.poll_url])]
+        urls = [self._url, *filter(None, [options.poll_url, options.cancel_url])]
         named = [*options.headers.items(), *_texts("body", options.body)]
         for url in urls:
             named += _check_url(url)
@@ -64,10 +66,13 @@ class Http:
         for name, text in options.headers.items():
             if not ((name + text).isascii() and (name + text).isprintable()):
                 raise InputError(f"oracle option headers: {name!r} may hold only printable ASCII")
+        if options.cancel_url and not options.poll_url:
+            raise InputError("oracle option cancel_url: only a job can be cancelled; give `poll_url` too")
         self._templates = [*urls, *(text for _, text in named)]
         _template.check(self._templates, setup.instance, also=["job"] if options.poll_url else [])
-        if options.poll_url and "job" not in _template.names_in([options.poll_url]):
-            raise InputError("oracle option poll_url: it must hold {job}")
+        for name, url_of_job in (("poll_url", options.poll_url), ("cancel_url", options.cancel_url)):
+            if url_of_job and "job" not in _template.names_in([url_of_job]):
+                raise InputError(f"oracle option {name}: it must hold {{job}}")
         if not _template.names_in([self._url, *(text for _, text in named)]) - {"job"}:
             raise InputError(
                 "oracle: the request is the same for every item; put {id} in the URL or the body"
@@ -111,6 +116,17 @@ class Http:
             raise HttpError(f"the reply names no job at {options.job_path!r}; set the option `job_path`")
         raise Pending(str(job), options.poll_seconds if wait is None else wait)
 
+    @property
+    def cancel_job(self) -> Callable[[Query], Awaitable[None]] | None:
+        return self._cancel_job if self._options.cancel_url else None
+
+    async def _cancel_job(self, query: Query) -> None:
+        options, fields = self._options, _template.fields_of(query)
+        assert options.cancel_url is not None
+        # Under the submission's own key, a server would replay its first reply or refuse the request.
+        fields |= {"job": query.ticket}
+        await self._exchange(options.cancel_method, options.cancel_url, fields, None, f"{query.key}-cancel")
+
     def _job_value(self, reply: object, ticket: str, wait: float | None) -> float:
         options = self._options
         status = str(_at(reply, options.status_path)).lower()
@@ -138,9 +154,19 @@ class Http:
     async def _request(
         self, method: str, url: str, fields: Mapping[str, object], body: object
     ) -> tuple[object, float | None]:
-        """The reply's JSON and its `Retry-After`. Errors quote neither the URL nor the reply."""
+        """The reply's JSON and its `Retry-After`."""
+        content, verdict, wait = await self._exchange(method, url, fields, body, str(fields["key"]))
+        try:
+            return (json.loads(content) if content else None), wait
+        except (ValueError, RecursionError):
+            raise HttpError(f"{verdict}, but the reply is not JSON") from None
+
+    async def _exchange(
+        self, method: str, url: str, fields: Mapping[str, object], body: object, key: str
+    ) -> tuple[bytearray, str, float | None]:
+        """A successful reply, its status in words, and its `Retry-After`. Errors quote no URL or reply."""
         assert self._client is not None, "enter the oracle with `async with` first"
-        headers = {"Idempotency-Key": str(fields["key"]), "Accept": "application/json"}
+        headers = {"Idempotency-Key": key, "Accept": "application/json"}
         headers |= {
             name: _template.fill(text, fields, _for_header) for name, text in self._options.headers.items()
         }
@@ -174,10 +200,7 @@ class Http:
                 verdict
                 + ("; redirects are not followed, so give the final URL" if response.is_redirect else "")
             )
-        try:
-            return (json.loads(content) if content else None), wait
-        except (ValueError, RecursionError):
-            raise HttpError(f"{verdict}, but the reply is not JSON") from None
+        return content, verdict, wait
 
 
 def _check_url(url: str) -> list[tuple[str, str]]:

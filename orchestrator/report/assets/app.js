@@ -30,16 +30,19 @@ function startForm(oracles) {
   const error = errorLine();
   const field = (label, name, attributes) => el("label", {}, label, el("input", { name, type: "number", step: "any", min: 0, ...attributes }));
   const choice = (label, name, options) => el("label", {}, label, el("select", { name }, options.map(([value, text]) => el("option", { value }, text))));
+  const tick = (label, name) => el("p", {}, el("label", { class: "row" }, el("input", { type: "checkbox", name }), label));
   const filled = (form, names) => names.map((name) => [name, form.get(name).trim()]).filter(([, value]) => value);
   let key;
 
   const start = attempt(error, async (event) => {
     const form = new FormData(event.target);
-    const query = new URLSearchParams([["name", form.get("file").name], ...filled(form, ["goal", "top", "tolerance", "margin", "decimal", "sheet"])]);
+    const query = new URLSearchParams([["name", form.get("file").name], ...filled(form, ["goal", "top", "tolerance", "within", "margin", "decimal", "sheet"])]);
     for (const pair of form.get("columns").split(",").filter((text) => text.trim())) query.append("column", pair.trim());
     const { instance, values, warnings } = await call(`tables?${query}`, { method: "POST", body: form.get("file") });
     if (warnings.length && !confirm(`${warnings.join("\n\n")}\n\nStart the run?`)) return;
-    const settings = Object.fromEntries(filled(form, ["budget", "concurrency"]).map(([name, value]) => [name, Number(value)]));
+    const settings = Object.fromEntries(filled(form, ["budget", "concurrency", "deadline"]).map(([name, value]) => [name, Number(value)]));
+    settings.name = form.get("name").trim() || form.get("file").name;
+    for (const name of ["measure_winners", "trust_bounds"]) settings[name] = form.has(name);
     const json = { instance, oracle: form.get("oracle"), [form.has("known") ? "known" : "values"]: values, ...settings };
     key ??= crypto.getRandomValues(new Uint32Array(4)).join("-");
     location.hash = `#/runs/${(await call("runs", { json, headers: { "Idempotency-Key": key } })).run}`;
@@ -58,13 +61,18 @@ function startForm(oracles) {
       field("Budget", "budget", { placeholder: "no limit" }),
       field("How many best", "top", { placeholder: 1, step: 1, min: 1 }),
       field("Tolerance", "tolerance", { placeholder: 0 }),
+      field("All within this of the best", "within"),
+      field("Name", "name", { type: "text", maxlength: 255, placeholder: "the file's name" }),
+      field("Deadline a query, in seconds", "deadline", { placeholder: "no limit" }),
       field("Queries at once", "concurrency", { placeholder: 8, step: 1, min: 1 }),
       field("Margin, if no bounds", "margin"),
       choice("Decimal mark", "decimal", [["", "detect"], [".", "point"], [",", "comma"]]),
       field("Other headers", "columns", { type: "text", placeholder: "lower=Min, …" }),
       field("Sheet", "sheet", { type: "text" }),
     ),
-    el("p", {}, el("label", { class: "row" }, el("input", { type: "checkbox", name: "known" }), "The value column holds real measurements: do not buy them again")),
+    tick("The value column holds real measurements: do not buy them again", "known"),
+    tick("Also measure each winner, so that it has a value", "measure_winners"),
+    tick("Go on even if most values fall outside their bounds", "trust_bounds"),
     error,
     el("button", { class: "primary" }, "Start"),
   );
@@ -78,11 +86,11 @@ async function listPage(signal, offset) {
     const found = await call(`runs?limit=${RUNS_A_PAGE}&offset=${offset}`, { signal });
     if (shown === (shown = JSON.stringify(found))) return; // Drawing again would drop the keyboard's focus.
     const rows = found.runs.map((run) =>
-      el("tr", {}, cells(el("a", { href: `#/runs/${run.run}` }, run.run), badge(run.status), run.oracle, `${count(run.solved)} of ${count(run.groups)}`, `${count(run.measured)} of ${count(run.items)}`, figure(run.spent))),
+      el("tr", {}, cells(el("a", { href: `#/runs/${run.run}` }, run.run), run.name ?? "", badge(statusWord(run.status, run.doubtful)), run.oracle, `${count(run.solved - run.doubtful)} of ${count(run.groups)}`, `${count(run.measured)} of ${count(run.items)}`, figure(run.spent))),
     );
     show(
       listing,
-      rows.length ? table(["run", "status", "oracle", "groups proven", "items measured", "spent"], rows) : el("p", { class: "soft" }, "No runs yet."),
+      rows.length ? table(["run", "name", "status", "oracle", "groups proven", "items measured", "spent"], rows) : el("p", { class: "soft" }, "No runs yet."),
       el(
         "div",
         { class: "row" },
@@ -107,6 +115,7 @@ function runControls(run, refresh) {
     bench: el("button", { class: "primary", onclick: () => (location.hash = `#/runs/${run}/bench`) }, "Open the bench"),
     pause: button("Pause", () => send("pause")),
     resume: button("Resume", () => send("resume")),
+    trust: button("Trust the bounds and go on", () => send("resume", { trust_bounds: true })),
     retry: button("Retry failed items", () => send("resume", { retry_failed: true })),
     budget: el("form", { class: "row", onsubmit: setBudget }, budget, el("button", {}, "Set budget")),
     cancel: button("Cancel run", () => confirm("A cancelled run cannot be resumed. Cancel it?") && send("cancel")),
@@ -119,6 +128,7 @@ function runControls(run, refresh) {
         bench: status === "waiting",
         pause: state === "active" && ["running", "waiting"].includes(status),
         resume: state === "paused" || status === "stopped",
+        trust: status === "stopped" && result.message?.includes("--trust-bounds") === true,
         retry: result.failed.length > 0,
       };
       for (const [name, control] of Object.entries(controls)) {

@@ -52,8 +52,9 @@ async function benchPage(run) {
     const kept = new Map(rows.map((row) => [row.item, row])); // They may hold typing that is not saved.
     rows = queries.map((query) => kept.get(query.item) ?? benchRow(query, toNext));
     show(sheet, rows.length ? [table(["item", "expected", "value"], rows.map((row) => row.node), { class: "bench" }), el("p", {}, save)] : null);
-    const progress = summary.status === "solved" ? "Every group is proven." : `${count(summary.solved)} of ${count(summary.groups)} groups are proven.`;
-    notice.textContent = `${message} ${progress}`;
+    const proven = summary.solved - summary.doubtful;
+    const progress = proven === summary.groups ? "Every group is proven." : `${count(proven)} of ${count(summary.groups)} groups are proven.`;
+    notice.textContent = `${message} ${progress}${summary.doubtful ? ` ${count(summary.doubtful)} more are doubtful: see the run's page.` : ""}`;
     (rows.find((row) => !row.field.value)?.field ?? take).focus();
   }
 
@@ -66,7 +67,7 @@ async function benchPage(run) {
     const unsettled = rows.map((row) => row.check()).find(Boolean);
     if (unsettled) return unsettled.focus();
     const told = rows.map((row) => [row.item, parseEntry(row.field.value)]).filter(([, value]) => value !== undefined);
-    await call(`runs/${run}/tell`, { json: { values: Object.fromEntries(told) } });
+    await call(`runs/${run}/tell`, { json: { values: Object.fromEntries(told) }, headers: { Prefer: "return=minimal" } });
     await refresh(`Saved ${told.length}.`);
   });
 

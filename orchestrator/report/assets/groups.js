@@ -8,6 +8,7 @@ const REASONS = {
   witness: "it or a rival is needed",
   cover: "it or its rivals are needed",
   lookahead: "likely to be needed",
+  straggler: "a rival was taking too long",
   leftmost: "it had the best bound",
   exhaustive: "like everything else",
 };
@@ -21,7 +22,7 @@ function groupBrowser(instance) {
   const search = el("input", { type: "search", placeholder: "Find a group", "aria-label": "Find a group", oninput: list });
   const chooser = el("select", { size: 12, "aria-label": "Group", onchange: () => choose(chooser.value) });
   const panel = el("div", { id: "group" });
-  let result, answered, pending, failed;
+  let result, answered, pending, failed, doubtful;
   let chosen = names[0];
   let limit = ROWS_AT_FIRST;
 
@@ -37,7 +38,7 @@ function groupBrowser(instance) {
     show(
       chooser,
       found.slice(0, MOST_GROUPS_LISTED).map((name) => {
-        const label = `${lookup(result.answer, name) ? "✓" : "○"} ${name}`;
+        const label = `${doubtful.has(name) ? "?" : lookup(result.answer, name) ? "✓" : "○"} ${name}`;
         return el("option", { value: name, title: name, selected: name === chosen }, label);
       }),
       found.length > MOST_GROUPS_LISTED &&
@@ -62,6 +63,8 @@ function groupBrowser(instance) {
     if (failed.has(item.id)) return "its measurement failed";
     if (pending.has(item.id)) return "being measured";
     if (contenders?.has(item.id)) return "not measured yet: it could still matter";
+    if (doubtful.has(chosen)) return "spared, but only if its bounds hold";
+    if (instance.within !== null) return `spared: it cannot come within ${instance.within} of the best`;
     if (instance.goal === "sort") return "spared: its place is clear";
     if (isWinner) return "spared: it wins even at its worst";
     if (cut !== undefined && atBest(item) < cut) return "spared: it cannot win by more than the tolerance";
@@ -81,7 +84,8 @@ function groupBrowser(instance) {
             .map((id) => items.get(id))
             .sort((a, b) => winners.has(b.id) - winners.has(a.id) || bound(a) - bound(b));
     const rows = ranked.slice(0, limit);
-    const cut = winners.size ? [...winners].reduce((worst, id) => Math.max(worst, atWorst(items.get(id))), -Infinity) : undefined;
+    const worstWinner = [...winners].reduce((worst, id) => Math.max(worst, atWorst(items.get(id))), -Infinity);
+    const cut = !winners.size ? undefined : instance.within === null ? worstWinner : atWorst(items.get(answer[0])) + instance.within;
     const axis = axisFor(rows, valueOf, instance.goal);
     const lines = rows.map((item) => {
       const value = valueOf(item);
@@ -104,7 +108,7 @@ function groupBrowser(instance) {
     show(
       panel,
       el("h2", {}, chosen),
-      el("p", {}, answer ? `Proven: ${few(answer)}` : `Not proven yet. Best guess: ${few(open.guess)}`),
+      el("p", {}, answer ? `${doubtful.has(chosen) ? "Doubtful" : "Proven"}: ${few(answer)}` : `Not proven yet. Best guess: ${few(open.guess)}`),
       table(["item", ruler(axis), "why"], lines, { class: "picture" }),
       el("p", { class: "soft" }, "Bar: bounds · tick: prediction · dot: value", cut !== undefined && " · dashed line: the value to beat", axis.isCut && " · long bars are cut short"),
       ranked.length > limit && el("button", { onclick: more }, `Show more of the ${count(ranked.length)} items`),
@@ -117,6 +121,7 @@ function groupBrowser(instance) {
       result = latest;
       answered = new Map(result.queries.map((query) => [query.item, query]));
       [pending, failed] = [new Set(result.pending), new Set(result.failed)];
+      doubtful = new Set(result.doubtful);
       list();
       draw();
     },

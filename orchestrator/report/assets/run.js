@@ -2,10 +2,14 @@
 
 const MOST_TROUBLES_LISTED = 20;
 
-function question({ goal, top, tolerance }) {
+function question({ goal, top, tolerance, within }) {
   const best = goal === "sort" ? "order" : `${top > 1 ? `${top} ` : ""}${goal === "min" ? "lowest" : "highest"}`;
+  if (within !== null) return `All within ${within} of the ${best} of each group`;
   return `The ${best} of each group${tolerance ? `, to within ${tolerance}` : ""}`;
 }
+
+// A run with doubtful answers has ended, but must not look like a success.
+const statusWord = (status, doubtful) => (status === "solved" && doubtful ? "doubtful" : status);
 
 function barRow(label, amount, whole, text, kind) {
   const bar = el("div", { class: kind });
@@ -43,13 +47,16 @@ function runView(instance, controls) {
   const [browser, clock] = [groupBrowser(instance), timeline()];
 
   function update(result) {
-    const proven = Object.keys(result.answer).length;
+    const doubtful = result.doubtful.length;
+    const proven = Object.keys(result.answer).length - doubtful;
     const measured = result.queries.filter((query) => query.attempts).length;
     const { statement, holds } = result.guarantee;
     show(
       heading,
-      el("div", { class: "row" }, el("h1", {}, question(instance)), badge(result.status)),
-      el("p", { class: "soft" }, `Run ${result.run} · strategy ${result.strategy}`, result.budget !== null && ` · budget ${figure(result.budget)}`),
+      el("div", { class: "row" }, el("h1", {}, question(instance)), badge(statusWord(result.status, doubtful))),
+      doubtful > 0 &&
+        el("p", { class: "error", id: "doubt" }, `The answer is doubtful in ${count(doubtful)} of ${count(groups.length)} groups, marked with “?”. It rests there on bounds that the measured values give reason to distrust.`),
+      el("p", { class: "soft" }, result.name && `${result.name} · `, `Run ${result.run} · strategy ${result.strategy}`, result.budget !== null && ` · budget ${figure(result.budget)}`),
       el("p", { class: "warning" }, result.message),
     );
     show(

@@ -25,7 +25,7 @@ function timeline() {
   function add({ event, item, at }) {
     if (!event.startsWith("query.")) return;
     last = at;
-    end(item, at, { "query.answered": "answered", "query.recalled": "awaited" }[event] ?? "failed");
+    end(item, at, { "query.answered": "answered", "query.recalled": "awaited", "query.cancelled": "awaited" }[event] ?? "failed");
     if (event !== "query.sent") return;
     attempts.push({ start: at, outcome: "awaited", lane: freeLanes.pop() ?? lanes++ });
     underWay.set(item, attempts.at(-1));

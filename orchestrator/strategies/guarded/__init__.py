@@ -14,5 +14,6 @@ async def guarded(context: StrategyContext) -> None:
     while True:
         policy.send_mandatory()
         policy.send_cover()
+        policy.overtake_stragglers()
         policy.look_ahead()
         policy.absorb(await context.turn())

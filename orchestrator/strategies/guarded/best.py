@@ -87,9 +87,9 @@ class BestAdvisor(Advisor):
         return 0.0, deque()
 
     def _chance_in(self, group: Selection, item: int, least: float, *, rough: bool = False) -> float:
-        """The chance that the least other value falls inside the item's interval, or 0 below `least`."""
+        """The chance that the least other value makes the item needed, or 0 below `least`."""
         lo, above = self.bounds.lo, self.model.above
-        low, high = lo[item] + self.bounds.tolerance, self.bounds.hi[item] - self.bounds.tolerance
+        low, high = group.decisive_range(item)
         if group.best_value <= low:
             return 0.0
         none_below, none_within, later = 1.0, float(group.best_value >= high), 0

@@ -3,11 +3,13 @@
 from collections import OrderedDict, deque
 from collections.abc import Iterable, Sequence
 from heapq import heappop, heappush
+from itertools import islice
 
 from orchestrator.core.error_model import ErrorModel
 from orchestrator.core.kernel import light_cover
 from orchestrator.core.ledger import Ledger
 from orchestrator.strategies.context import Reason, StrategyContext
+from orchestrator.strategies.guarded.advisor import MOST_RIVALS
 from orchestrator.strategies.guarded.best import BestAdvisor
 from orchestrator.strategies.guarded.order import OrderAdvisor
 from orchestrator.strategies.guarded.rationing import Rationing
@@ -78,11 +80,10 @@ class Policy:
             for index in knowledge.groups_of[item]:
                 if started[index]:
                     touched[index] = None
+                if knowledge.groups[index].solved:
+                    self._rationing.release(index)
         self._model.refit()
         self._collect_mandatory(touched)
-        for index, solved in self._context.proposal.turned:
-            if solved:
-                self._rationing.release(index)
         self._start(self._rationing.start_more())
         if self._plan and self._planned_on < min(_ANSWERS_FOR_A_LASTING_PLAN, self._model.fitted_on / 4):
             self._revisit(front for _, duties in self._plan for front, _ in duties)
@@ -138,8 +139,10 @@ class Policy:
                 self._send_planned(*self._plan.popleft())
             elif self._idle:
                 self._plan_cover()
-            elif not context.pending and (groups := self._rationing.start_more(at_least_one=True)):
-                self._start(groups)
+            elif self._rationing.holds_groups_back and not any(
+                map(self._knowledge.contends, context.pending)
+            ):
+                self._start(self._rationing.start_more(at_least_one=True))
                 self.send_mandatory()
             else:
                 return
@@ -193,7 +196,8 @@ class Policy:
         if not context.can_afford(item):
             return
         if not ledger.admits(item):
-            # A partner's room is used up by a charge, so take one that few other items could use.
+            # Charging a pair spends both members' credit. Charge first the pairs whose members are in
+            # few groups, where that credit is least likely to be missed.
             groups_of = self._knowledge.groups_of
             for witnesses in sorted(unmet, key=lambda pair: sum(len(groups_of[member]) for member in pair)):
                 if not ledger.admits(item):
@@ -208,6 +212,26 @@ class Policy:
                     self._idle.pop(front, None)
                 return
         self._send(item, Reason.MANDATORY if self._knowledge.mandatory[item] else Reason.COVER)
+
+    def overtake_stragglers(self) -> None:
+        """Ask a partner of each overdue item: the partner's value may prove the group without it."""
+        context, knowledge, ledger = self._context, self._knowledge, self._ledger
+        if not context.settings.lookahead:
+            return
+        for item in context.overdue:
+            if not context.slots:
+                return
+            partners = (
+                [] if knowledge.mandatory[item] else list(islice(knowledge.partners(item), MOST_RIVALS))
+            )
+            # One at a time: a partner's value may show that the straggler is needed after all.
+            if any(other in context.pending and other not in context.overdue for other in partners):
+                continue
+            if (partner := next(filter(context.is_wanted, partners), None)) is not None:
+                if not ledger.admits(partner):
+                    self._charge((item, partner))
+                if ledger.admits(partner):
+                    self._send(partner, Reason.STRAGGLER)
 
     def look_ahead(self) -> None:
         """Fill idle slots with the items likeliest to be needed anyway."""

@@ -36,6 +36,10 @@ class Rationing:
         )
         return list(expected.tolist())
 
+    @property
+    def holds_groups_back(self) -> bool:
+        return bool(self._waiting)
+
     def start_more(self, *, at_least_one: bool = False) -> list[int]:
         """The groups that can start now."""
         starting: list[int] = []

@@ -22,15 +22,16 @@ class TopAdvisor(BestAdvisor):
         self._rng = np.random.default_rng(context.settings.seed)
 
     def _chances(self, group: Selection) -> dict[int, float]:
-        bounds, top = self.bounds, group.top
+        top = group.top
         unknown = list(islice(group.unknown(), top + _MOST_ITEMS_BEYOND_TOP))
+        if len(group.members) <= top:  # Such a group is open only because all must be measured.
+            return dict.fromkeys(unknown, 1.0)
         drawn = self.model.draw(unknown, _SCENARIOS, self._rng)
         known = np.tile(group.least_values(), (_SCENARIOS, 1))
         ranked = np.partition(np.hstack((drawn, known)), (top - 1, top))
         kth, following = ranked[:, [top - 1]], ranked[:, [top]]
         of_others = np.where(drawn <= kth, following, kth)
-        low = np.array([bounds.lo[item] for item in unknown]) + bounds.tolerance
-        high = np.array([bounds.hi[item] for item in unknown]) - bounds.tolerance
+        low, high = np.array([group.decisive_range(item) for item in unknown]).reshape(-1, 2).T
         needed = ((low < of_others) & (of_others < high)).mean(axis=0)
         return dict(zip(unknown, needed.tolist(), strict=True))
 

@@ -1,0 +1,84 @@
+"""`list` and `export`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+from orchestrator.cli import options as o
+from orchestrator.cli.output import command, counted, note, number, say, say_exactly, say_table
+from orchestrator.model.errors import InputError, StorageError
+
+
+def export(directory: o.RunDirectory, out: o.Out) -> None:
+    """Write every item with its value, what became of it, and your own columns."""
+    from orchestrator.formats.writing import check_replaceable, write_rows
+    from orchestrator.runtime.export import EXPORT_HEADER, export_rows
+    from orchestrator.runtime.results import warn_of_doubt
+    from orchestrator.runtime.run import Run
+
+    check_replaceable(out, EXPORT_HEADER)
+    run = Run.read(directory)
+    warn_of_doubt(run, stacklevel=1)
+    write_rows(out, export_rows(run))
+    say(f"Wrote {out}: {counted(len(run.instance.items), 'item')}, {len(run.state.values):,} with a value.")
+
+
+def list_runs(
+    folder: Annotated[Path, Argument(metavar="[FOLDER]", help="The folder of run directories.")] = Path(
+        "runs"
+    ),
+    as_json: o.Json = False,
+) -> None:
+    """List the runs in a folder, with their status, progress and spend."""
+    runs = [_describe(directory) for directory in _run_directories(folder)]
+    if as_json:
+        say_exactly(json.dumps({"runs": runs}) + "\n")
+    elif runs:
+        say_table([("directory", "name", "status", "groups proven", "measured", "spent"), *map(_row, runs)])
+    else:
+        say(f"No run is stored in {folder}.")
+    for run in runs:
+        if "error" in run:
+            note(f"warning: {run['error']}")
+
+
+def _run_directories(folder: Path) -> list[Path]:
+    import os
+
+    from orchestrator.runtime.run import holds_a_run
+
+    try:
+        inside = [path for path in sorted(folder.iterdir()) if os.access(path, os.X_OK)]
+    except OSError as error:
+        example = command("list", "FOLDER")
+        raise InputError(f"{folder}: cannot be listed ({error.strerror}); name a folder: {example}") from None
+    return list(filter(holds_a_run, [folder, *inside]))
+
+
+def _describe(directory: Path) -> dict[str, Any]:
+    """One damaged run must not hide the others."""
+    from orchestrator.runtime.overview import overview_of
+    from orchestrator.runtime.run import Run
+    from orchestrator.runtime.status import status_of
+
+    try:
+        run = Run.read(directory)
+    except (InputError, StorageError) as error:
+        return {"directory": str(directory), "error": str(error)}
+    return {"directory": str(directory), "run": run.id, **overview_of(run, status_of(run)).model_dump()}
+
+
+def _row(run: dict[str, Any]) -> tuple[str, ...]:
+    if "error" in run:
+        return run["directory"], "", "unreadable", "", "", ""
+    doubtful = f", {run['doubtful']:,} doubtful" if run["doubtful"] else ""
+    return (
+        run["directory"],
+        run["name"] or "",
+        run["status"],
+        f"{run['solved'] - run['doubtful']:,} of {run['groups']:,}{doubtful}",
+        f"{run['measured']:,} of {run['items']:,}",
+        number(run["spent"]),
+    )

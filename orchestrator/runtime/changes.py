@@ -1,0 +1,135 @@
+"""What a user may change in a run, as entries. Each function checks, and none records."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from orchestrator.model import entries
+from orchestrator.model.errors import InputError, some, validated
+from orchestrator.model.instance import Instance, Item
+from orchestrator.model.settings import OracleChoice, Settings
+from orchestrator.runtime.run import Run, instance_json
+from orchestrator.runtime.transitions import AWAITED, GIVEN_UP, Phase
+from orchestrator.runtime.values import positions_and_values
+from orchestrator.strategies.catalogue import choose_strategy
+from orchestrator.strategies.gamma import DRAWN_GAMMA, drawn_gamma
+
+# The guarantee holds for the run as a whole only if these never change.
+_FIXED_SETTINGS = ("strategy", "gamma", "seed")
+
+
+def first_entries(
+    run: Run, settings: Settings, oracle: OracleChoice | None, known: Mapping[str, float]
+) -> list[entries.Entry]:
+    """What a new run begins with."""
+    problem = run.given_problem.measuring_winners() if settings.measure_winners else run.given_problem
+    settings = settings.model_copy(update={"strategy": choose_strategy(settings.strategy, problem).name})
+    first: list[entries.Entry] = [
+        _configuration(settings, oracle),
+        entries.Choice(DRAWN_GAMMA, drawn_gamma(settings)),
+    ]
+    if known:
+        now = time.time()
+        for query, value in positions_and_values(known, run.positions, "known").items():
+            _require_admissible(run.item_of(query), value, settings)
+            first.append(entries.KnownValue(query, value, now))
+    return first
+
+
+def changed_settings(run: Run, changes: Mapping[str, Any]) -> Settings:
+    old = run.state.settings
+    new = validated(Settings, old.model_dump() | dict(changes))
+    if new.strategy == "auto":
+        new = new.model_copy(update={"strategy": old.strategy})
+    for name in _FIXED_SETTINGS:
+        if getattr(new, name) != getattr(old, name):
+            raise InputError(
+                f"{name}: this run began with {getattr(old, name)!r}; start a new run to change it"
+            )
+    return new
+
+
+def reconfiguration(run: Run, settings: Settings, oracle: OracleChoice | None) -> list[entries.Entry]:
+    """The entries that put these settings and this oracle into force."""
+    is_unchanged = (settings, oracle) == (run.state.settings, run.state.oracle)
+    return [] if is_unchanged else [_configuration(settings, oracle)]
+
+
+def _configuration(settings: Settings, oracle: OracleChoice | None) -> entries.Configuration:
+    return entries.Configuration(
+        settings.model_dump(), oracle.model_dump(mode="json") if oracle else None, time.time()
+    )
+
+
+def require_instance(run: Run, instance: Instance) -> None:
+    """Refuse to resume a run with any instance but its own."""
+    given = Instance.model_validate_json(instance_json(instance)).model_dump()
+    stored = run.instance.model_dump()
+    if differing := [f"`{field}`" for field in stored if given[field] != stored[field]]:
+        raise InputError(
+            f"{run.directory} holds a run of another instance, with other {', '.join(differing)}. "
+            f"Choose another directory, and add --known {run.directory} (in Python, `known`) so that "
+            "nothing it measured is bought again"
+        )
+
+
+def retries(run: Run) -> list[entries.Entry]:
+    now = time.time()
+    return [entries.Retry(query, now) for query in run.state.failed]
+
+
+def told_entries(
+    run: Run, told: Mapping[str, float | None], *, correct: bool = False, settings: Settings | None = None
+) -> list[entries.Entry]:
+    """The entries for these values, None being a measurement that failed. All are taken or none.
+
+    `settings` are those that will be in force, if they are about to change.
+    """
+    state, now = run.state, time.time()
+    numbers = positions_and_values(
+        {name: 0 if value is None else value for name, value in told.items()}, run.positions
+    )
+    new: list[entries.Entry] = []
+    conflicts = []
+    for query, number in numbers.items():
+        item, phase, old = run.item_of(query), state.phase(query), state.values.get(query)
+        value = None if told[item.id] is None else number
+        if old is not None and old == value:
+            continue
+        if value is not None and (old is None or correct or item.lower == item.upper):
+            _require_admissible(item, value, settings or state.settings)
+        if old is not None and correct:
+            new.append(entries.Correction(query, value, now))
+        elif old is not None:
+            conflicts.append(f"{item.id}: {old!r}, now {'failed' if value is None else repr(value)}")
+        elif value is None:
+            if phase in AWAITED:
+                new.append(entries.Fault(query, "reported as failed", "failed", now))
+            elif phase not in GIVEN_UP and not correct:
+                raise InputError(f"{item.id!r} is not awaited, so it cannot be reported as failed")
+        elif phase is not Phase.UNASKED:
+            new.append(entries.Answer(query, value, now - state.purchases[query].first_sent_at, now))
+        elif item.lower < item.upper:
+            new.append(entries.KnownValue(query, value, now))
+    if conflicts:
+        raise InputError(
+            f"another value is already recorded ({some(conflicts)}), so nothing was taken; "
+            "if the new one is right, tell it as a correction (--correct at the command line)"
+        )
+    return new
+
+
+def _require_admissible(item: Item, value: float, settings: Settings) -> None:
+    if item.lower == item.upper != value:
+        raise InputError(
+            f"the bounds fix {item.id!r} at {item.lower!r}, not {value!r}. To change that, mend the "
+            "table and start a new run; --known gives it what is already measured"
+        )
+    if settings.strict and not item.lower <= value <= item.upper:
+        raise InputError(f"{value!r} lies outside the bounds of {item.id!r}, and the run is strict")
+
+
+def without_corrected(run: Run, told: Mapping[str, float | None]) -> dict[str, float | None]:
+    """What an old file or call says, less the values that have been corrected or withdrawn since."""
+    corrected = {(run.item_of(change.query).id, change.old) for change in run.state.corrections}
+    return {name: value for name, value in told.items() if (name, value) not in corrected}

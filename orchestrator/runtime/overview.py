@@ -1,0 +1,34 @@
+"""A run in one line. Unlike a Result, it costs the same however large the run is."""
+
+from pydantic import BaseModel, Field
+
+from orchestrator.model.result import Status
+from orchestrator.runtime.run import Run
+from orchestrator.runtime.status import Verdict
+
+
+class Overview(BaseModel):
+    """A run's status, progress and spend."""
+
+    name: str | None
+    status: Status
+    items: int
+    measured: int
+    groups: int
+    solved: int
+    doubtful: int = Field(description="Those of the solved groups that rest on distrusted bounds.")
+    spent: float
+
+
+def overview_of(run: Run, verdict: Verdict) -> Overview:
+    groups = len(run.instance.groups)
+    return Overview(
+        name=run.state.settings.name,
+        status=verdict.status,
+        items=len(run.instance.items),
+        measured=len(run.state.values),
+        groups=groups,
+        solved=groups - run.findings.knowledge.open_count,
+        doubtful=len(run.findings.doubt.doubtful_groups()),
+        spent=run.state.spent,
+    )

@@ -1,0 +1,52 @@
+"""Making sense of what an oracle returns or raises."""
+
+import math
+from contextlib import suppress
+from datetime import timedelta
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+from orchestrator.model.query import TransientError
+from orchestrator.runtime.values import as_value
+
+PASSING_FAULTS = (TransientError, ConnectionError, TimeoutError)
+
+
+class ReplyError(Exception):
+    """The reply is not a number at all. Paying for another attempt would only bring the same again."""
+
+
+def value_in(reply: object) -> float:
+    """The number in a reply, which may come as text, or as the only element of an array or list."""
+    if (value := as_value(reply)) is not None:
+        return value
+    number = _unwrapped(reply)
+    if isinstance(number, bool) or not isinstance(number, Real | Decimal):
+        raise ReplyError(f"the oracle returned {reply!r:.200}, which is not a number")
+    if (value := as_value(number)) is None:
+        raise TransientError(f"the oracle returned {reply!r:.200}, which is not a finite number")
+    return value
+
+
+def _unwrapped(reply: Any) -> object:
+    if isinstance(reply, list | tuple) and len(reply) == 1:
+        [reply] = reply
+    if isinstance(shape := getattr(reply, "shape", None), tuple) and all(size == 1 for size in shape):
+        with suppress(AttributeError):
+            reply = reply.item()
+    if isinstance(reply, bytes):
+        reply = reply.decode(errors="replace")
+    if isinstance(reply, str) and "_" not in reply:  # Python alone reads 1_0 as ten.
+        with suppress(ValueError):
+            return float(reply)
+    return reply
+
+
+def seconds_to_wait(retry_after: Any, *, otherwise: float) -> float:
+    """An oracle's `retry_after`, which is often a header's text. Nonsense gives `otherwise`."""
+    try:
+        seconds = retry_after.total_seconds() if isinstance(retry_after, timedelta) else float(retry_after)
+    except (TypeError, ValueError, OverflowError):
+        return otherwise
+    return max(seconds, 0.0) if math.isfinite(seconds) else otherwise

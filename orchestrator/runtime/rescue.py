@@ -1,0 +1,54 @@
+"""When the disk is full: what was paid for and not saved, as a table that `tell` takes back."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from orchestrator.formats.answers import TICKET_COLUMN
+from orchestrator.formats.writing import csv_text, safe_cell
+from orchestrator.model.entries import Answer, Entry, Ticket
+from orchestrator.runtime.run import Run
+from orchestrator.runtime.transitions import Phase
+
+
+def _survives_a_terminal(text: str) -> bool:
+    return text.isprintable() and text.isascii() and text == text.strip() == safe_cell(text) != ""
+
+
+def _ticket_in(cell: str) -> Any:
+    try:
+        return json.loads(cell)
+    except (ValueError, RecursionError):
+        return cell
+
+
+def _cell_for(ticket: Any) -> str:
+    """Plain text stays as it is. Anything that could be read back as something else becomes JSON."""
+    is_plain = isinstance(ticket, str) and _survives_a_terminal(ticket) and _ticket_in(ticket) == ticket
+    return ticket if is_plain else json.dumps(ticket)
+
+
+def rescue_text(run: Run, unsaved: Sequence[Entry]) -> str | None:
+    values = {entry.query: entry.value for entry in unsaved if isinstance(entry, Answer)}
+    tickets = {entry.query: _cell_for(entry.ticket) for entry in unsaved if isinstance(entry, Ticket)}
+    if not (queries := list(values | tickets)):
+        return None
+    ids = [run.item_of(query).id for query in queries]
+    columns: dict[str, Sequence[object]] = {"id": ids, "value": [values.get(query) for query in queries]}
+    if tickets:
+        columns[TICKET_COLUMN] = [tickets.get(query) for query in queries]
+    if not all(map(_survives_a_terminal, ids)):
+        columns["key"] = [run.key(query) for query in queries]
+    table = csv_text([list(columns), *zip(*columns.values(), strict=True)], line_end="\n")
+    what = "answers and running jobs" if tickets else "answers"
+    return f"These {what} were not saved. Put them in a file and `tell` it before resuming:\n{table.rstrip()}"
+
+
+def ticket_entries(run: Run, cells: Mapping[str, str]) -> list[Entry]:
+    """The entries for a rescue table's tickets, by id. A query that has moved on is left alone."""
+    return [
+        Ticket(query, ticket)
+        for name, cell in cells.items()
+        if run.state.phase(query := run.positions[name]) in (Phase.IN_FLIGHT, Phase.IN_DOUBT, Phase.JOB)
+        and (ticket := _ticket_in(cell)) is not None
+    ]

@@ -1,0 +1,197 @@
+"""What a journal's entries add up to. This does no I/O, and knows nothing of items or bounds."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, cast
+
+from orchestrator.core.problem import add_cost
+from orchestrator.model import entries
+from orchestrator.model.settings import OracleChoice, Settings
+from orchestrator.runtime.transitions import (
+    AWAITED,
+    EVENT_OF,
+    GIVEN_UP,
+    ONLY_IN_OLD_JOURNALS,
+    TRANSITIONS,
+    Phase,
+    TransitionError,
+)
+
+
+@dataclass(slots=True)
+class Purchase:
+    """All the attempts at one query."""
+
+    reason: str
+    first_sent_at: float
+    started_at: float
+    """When the present attempt or job began, or was last given a new chance."""
+    phase: Phase = Phase.UNASKED
+    cost: float = 0.0
+    attempts: int = 0
+    seconds: float = 0.0
+    lease_until: float | None = None
+    ticket: Any = None
+
+
+class FailedAttempt(NamedTuple):
+    query: int
+    attempt: int
+    error: str
+
+
+class Corrected(NamedTuple):
+    query: int
+    old: float
+    new: float | None
+
+
+class RunState:
+    """The one account of what a run has asked, awaits and knows. Only `apply` changes it."""
+
+    def __init__(self) -> None:
+        self.length = 0
+        """How many entries have been applied."""
+        self.settings = Settings()
+        self.past_settings: list[Settings] = []
+        """Those that were in force after the first query and have been replaced."""
+        self.oracle: OracleChoice | None = None
+        self.purchases: dict[int, Purchase] = {}
+        self.values: dict[int, float] = {}
+        self.known_at_start: set[int] = set()
+        self.pending: dict[int, None] = {}
+        self.failed: dict[int, None] = {}
+        self.ever_failed = False
+        self.faults: list[FailedAttempt] = []
+        self.corrections: list[Corrected] = []
+        self.spent = 0.0
+        self.retries_charged = False
+        self.charges: list[list[int]] = []
+        self.choices: dict[str, Any] = {}
+        self.is_started = False
+        """A process began sending queries and has not signed off."""
+        self.finished: entries.Finished | None = None
+        self.changed_since_finished = False
+        self.settled: list[int] = []
+        """The queries in the order in which they got a value or failed. It only grows, so a reader
+        keeps up by remembering its place."""
+        self.revision = 0
+        """Rises with each change that `settled` cannot tell, such as a correction or new settings."""
+
+    def phase(self, query: int) -> Phase:
+        if (purchase := self.purchases.get(query)) is not None:
+            return purchase.phase
+        return Phase.GIVEN if query in self.values else Phase.UNASKED
+
+    def cost_of_attempt(self, query: int, price: float) -> float:
+        """What a further attempt at a query adds to the spend."""
+        is_paid_for = self.phase(query) in (Phase.RECALLED, Phase.JOB)
+        return price if self.settings.charge_retries and not is_paid_for else 0.0
+
+    def check(self, new: Iterable[entries.Entry]) -> None:
+        """Raise a TransitionError unless these entries may be written next, in this order."""
+        phases: dict[int, Phase] = {}
+        for entry in new:
+            if (event_of := EVENT_OF.get(type(entry))) is not None:
+                query = cast("entries.QueryEntry", entry).query
+                phase = phases.get(query) or self.phase(query)
+                if (following := TRANSITIONS[phase].get(event_of(entry))) is None:
+                    raise TransitionError(query, phase, event_of(entry))
+                phases[query] = following
+
+    def apply(self, entry: entries.Entry) -> None:
+        if (event_of := EVENT_OF.get(type(entry))) is None:
+            self._apply_to_run(entry)
+        else:
+            entry = cast("entries.QueryEntry", entry)
+            old = self.phase(entry.query)
+            event = event_of(entry)
+            if (new := TRANSITIONS[old].get(event) or ONLY_IN_OLD_JOURNALS.get((old, event))) is None:
+                raise TransitionError(entry.query, old, event)
+            self._keep_details(entry)
+            self._move(entry.query, old, new)
+        self.length += 1
+        self.changed_since_finished = type(entry) is not entries.Finished
+
+    def _move(self, query: int, old: Phase, new: Phase) -> None:
+        if (purchase := self.purchases.get(query)) is None:
+            return
+        purchase.phase = new
+        if new is not Phase.JOB and new is not Phase.JOB_UNREACHED:
+            purchase.ticket = None
+        if old in GIVEN_UP:
+            del self.failed[query]
+            self.revision += 1
+        if new in AWAITED:
+            self.pending[query] = None
+        elif old in AWAITED:
+            del self.pending[query]
+            self.settled.append(query)
+        if new in GIVEN_UP:
+            self.failed[query] = None
+            self.ever_failed = True
+
+    def _keep_details(self, entry: entries.QueryEntry) -> None:
+        query = entry.query
+        match entry:
+            case entries.Sent():
+                self._send(entry)
+            case entries.Answer():
+                self.purchases[query].seconds = entry.seconds
+                self.values[query] = entry.value
+            case entries.Fault():
+                self.faults.append(FailedAttempt(query, self.purchases[query].attempts, entry.error))
+            case entries.Recalled():
+                self.purchases[query].attempts -= 1
+            case entries.Ticket():
+                self.purchases[query].ticket = entry.ticket
+            case entries.Retry() if entry.at is not None:
+                self.purchases[query].started_at = entry.at
+            case entries.KnownValue():
+                self.values[query] = entry.value
+                self.settled.append(query)
+                if not self.purchases:
+                    self.known_at_start.add(query)
+                    self.revision += 1
+            case entries.Correction():
+                self._correct(query, entry.value)
+
+    def _send(self, entry: entries.Sent) -> None:
+        if (purchase := self.purchases.get(entry.query)) is None:
+            purchase = self.purchases[entry.query] = Purchase(entry.reason, entry.at, entry.at)
+        elif entry.cost:
+            self.retries_charged = True
+        if purchase.ticket is None:
+            purchase.started_at = entry.at
+        purchase.attempts += 1
+        purchase.cost += entry.cost
+        purchase.lease_until = entry.lease_until
+        self.spent = add_cost(self.spent, entry.cost)
+
+    def _correct(self, query: int, value: float | None) -> None:
+        self.corrections.append(Corrected(query, self.values[query], value))
+        self.revision += 1
+        if value is None:
+            del self.values[query]
+            self.known_at_start.discard(query)
+        else:
+            self.values[query] = value
+
+    def _apply_to_run(self, entry: entries.Entry) -> None:
+        match entry:
+            case entries.Charges():
+                self.charges += entry.sets
+            case entries.Choice():
+                self.choices[entry.name] = entry.value
+            case entries.Configuration():
+                if self.purchases:
+                    self.past_settings.append(self.settings)
+                self.settings = Settings.model_validate(entry.settings)
+                self.oracle = None if entry.oracle is None else OracleChoice.model_validate(entry.oracle)
+                self.revision += 1
+            case entries.Started():
+                self.is_started = True
+                self.finished = None
+            case entries.Finished():
+                self.is_started = False
+                self.finished = entry
