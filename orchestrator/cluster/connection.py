@@ -124,15 +124,11 @@ class Connection:
 
 @contextmanager
 def _crash_handling_kept() -> Iterator[None]:
-    """Left alone, Ray takes over `sys.excepthook`, `breakpoint()` and the fatal signals, SIGTERM too."""
+    """Importing and starting Ray takes over `sys.excepthook`, `faulthandler` and `breakpoint()`."""
     excepthook = sys.excepthook
     had_faulthandler = faulthandler.is_enabled()
-    variables = {
-        "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",
-        "PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", ""),  # Listed so that it is put back.
-    }
     try:
-        with environment(variables):
+        with environment({"PYTHONBREAKPOINT": os.environ.get("PYTHONBREAKPOINT", "")}):
             yield
     finally:
         sys.excepthook = excepthook
@@ -140,9 +136,22 @@ def _crash_handling_kept() -> Iterator[None]:
             faulthandler.disable()
 
 
+def _init(**options: Any) -> None:
+    """Start or join Ray without its native handlers for the fatal signals, which include SIGTERM."""
+    import ray
+    from ray._private import ray_constants
+
+    # Ray reads the variable of this name when it is imported, which the host may have done long ago.
+    was_disabled = ray_constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER
+    ray_constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER = True
+    try:
+        ray.init(logging_level=logging.ERROR, **options)
+    finally:
+        ray_constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER = was_disabled
+
+
 def _start_embedded() -> None:
     with environment(loopback_variables()):
-        import ray
         from ray._private import ray_constants
 
         if ray_constants.ENABLE_RAY_CLUSTER:
@@ -150,7 +159,7 @@ def _start_embedded() -> None:
                 "ray: it was imported before we could confine it to this machine; "
                 "import it later, or call ray.init() yourself first"
             )
-        ray.init(address="local", include_dashboard=False, logging_level=logging.ERROR)
+        _init(address="local", include_dashboard=False)
 
 
 def _join(address: str) -> None:
@@ -166,7 +175,7 @@ def _join(address: str) -> None:
     try:
         if address == "auto":
             _knock(canonicalize_bootstrap_address("auto") or "")
-        ray.init(address=address, logging_level=logging.ERROR)
+        _init(address=address)
     except InputError:
         raise
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
