@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import typer
-from helpers import cli, read_csv, service, wait_until
+from helpers import cli, contents, read_csv, service, wait_until
 
 import orchestrator
 from orchestrator.api import SolveOptions
@@ -19,7 +19,7 @@ from orchestrator.service.routes import router
 FIXTURES = Path(__file__).with_name("fixtures")
 
 
-@pytest.fixture(params=["format-1"])
+@pytest.fixture(params=["format-1", "format-2"])
 def stored(request):
     return Path(shutil.copytree(FIXTURES / request.param, "stored"))
 
@@ -36,11 +36,30 @@ def holds(new, old):
 def test_a_stored_run_opens_whole_and_resumes(stored):
     old = json.loads((stored / "result.json").read_text())
     assert set(map(type, Run.read(stored / "run").stored_entries())) | {Cancelled} == TAGS.keys()
+    before = contents(stored)
     assert holds(cli("status", stored / "run", "--json"), old)
-    cli("report", stored / "run")
+    cli("report", stored / "run", "--out", "report.html")
+    assert contents(stored) == before
     new = cli("resume", stored / "run", "--budget", 99, "--json")
     assert (new["answer"], new["spent"]) == ({"all": ["i0"]}, 22)
     assert holds(new["queries"][: len(old["queries"])], old["queries"])
+
+
+def test_a_stored_run_resumes_with_its_keys_tickets_and_leases(stored):
+    instance, calls = Run.read(directory := stored / "awaited").instance, []
+
+    def oracle(query):
+        calls.append((query.item.id, query.key, query.ticket))
+        return 5
+
+    result = orchestrator.solve_sync(instance, oracle, directory=directory, in_doubt="retry")
+    assert sorted(calls) == [
+        ("job", f"{result.run}-1", "job 7"),
+        ("lost", f"{result.run}-2", None),
+        ("new", f"{result.run}-3", None),
+    ]
+    assert (result.status, result.pending, orchestrator.ask(directory)) == ("waiting", ["leased"], [])
+    assert orchestrator.tell(directory, {"leased": 1}).spent == 4
 
 
 def test_the_service_takes_up_a_stored_run(stored):
