@@ -93,6 +93,10 @@ def write_csv(path, rows):
         writer.writerows(rows)
 
 
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
 def best_catalysts():
     groups = {}
     for row in read_csv(CATALYSTS):
@@ -137,7 +141,7 @@ def api(respond):
                 self.end_headers()
                 self.wfile.write(json.dumps(body).encode())
 
-        do_POST = do_GET  # noqa: N815
+        do_POST = do_DELETE = do_GET  # noqa: N815
 
         def log_message(self, *_):
             pass

@@ -1,9 +1,15 @@
+import asyncio
 from pathlib import Path
 
 import pytest
 from helpers import all_needed, cli, read_csv, tripwire, write_csv
 
 from orchestrator import InputError, Instance, ask, solve_sync, status, tell
+from orchestrator.core.knowledge import Knowledge
+from orchestrator.runtime.by_hand import Desk, take_back
+from orchestrator.runtime.overview import overview_of
+from orchestrator.runtime.run import Run
+from orchestrator.runtime.status import status_of
 
 
 def names(queries):
@@ -149,3 +155,31 @@ def test_resuming_does_not_bring_back_a_known_value_that_was_withdrawn():
     run()
     tell("run", {"i0": None}, correct=True)
     assert [query.value for query in run().queries] == [5, 5]
+
+
+@pytest.mark.parametrize(
+    ("lease", "in_doubt", "is_taken_over"), [(99, "retry", False), (0, "hold", False), (0, "retry", True)]
+)
+def test_a_machine_takes_over_from_a_person_only_once_the_lease_is_over(lease, in_doubt, is_taken_over):
+    solve_sync(all_needed(3), "manual", directory="run")
+    (held,) = names(ask("run", 1, lease=lease))
+    called = []
+    result = solve_sync(
+        all_needed(3), lambda query: called.append(query.item.id) or 5, directory="run", in_doubt=in_doubt
+    )
+    assert (held in called, len(called)) == (is_taken_over, 2 + is_taken_over)
+    assert is_taken_over or (result.status, "awaited by `tell`" in result.message) == ("waiting", True)
+
+
+def test_a_kept_desk_starts_its_strategy_once_however_many_batches_it_hands_out(monkeypatch):
+    solve_sync(all_needed(40), "manual", directory="run")
+    built, build = [], Knowledge.__init__
+    monkeypatch.setattr(Knowledge, "__init__", lambda *given: built.append(1) or build(*given))
+    desk = Desk(run := Run.read(Path("run")))
+    for step in range(10):
+        run.acquire()
+        with run:
+            (query,) = asyncio.run(desk.hand_out(1, 99)).queries
+            take_back(run, {query.item.id: 5, f"i{39 - step}": 6})
+            assert overview_of(run, status_of(run)).status == "waiting"
+    assert (len(built), len(status("run").queries)) == (1, 20)

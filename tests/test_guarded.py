@@ -10,6 +10,7 @@ from orchestrator import Instance, evaluate, read_instance, solve
 from orchestrator.core.problem import Problem
 from orchestrator.model.settings import Settings
 from orchestrator.strategies.context import Offer, Snapshot
+from orchestrator.strategies.guarded.order import OrderAdvisor
 from orchestrator.strategies.planner import LocalPlanner
 from orchestrator.strategies.simulation import simulate
 
@@ -140,6 +141,25 @@ async def test_a_slow_query_holds_up_only_what_depends_on_it():
 async def test_auto(question, expected):
     instance = Instance(items=[{"id": name, "lower": 0, "upper": 1} for name in "ab"], **question)
     assert (await solve(instance, lambda _: 0.5)).strategy == expected
+
+
+@pytest.mark.parametrize("tolerance", [0.01, 0.7])
+async def test_the_work_of_a_sort_with_a_tolerance_grows_with_its_size_alone(monkeypatch, tolerance):
+    looks, look = [], OrderAdvisor.obligations
+    monkeypatch.setattr(OrderAdvisor, "obligations", lambda *given: looks.append(1) or look(*given))
+
+    async def looks_an_item(size):
+        rng = random.Random(0)
+        values = [rng.gauss(0, 1) for _ in range(size)]
+        predictions = [x + rng.uniform(-1, 1) for x in values]
+        case = Case(
+            [(p - 1, p + 1) for p in predictions], predictions, values, [range(size)], "sort", 1, tolerance
+        )
+        looks.clear()
+        await simulate(Problem.of(case.instance), Settings(concurrency=256), values.__getitem__)
+        return len(looks) / size
+
+    assert await looks_an_item(4000) < 2 * await looks_an_item(1000)
 
 
 async def test_a_hopeless_group_neither_stalls_a_sort_nor_asks_for_money():

@@ -232,6 +232,28 @@ async def test_a_job_is_submitted_again_only_if_the_api_says_that_it_is_lost(pol
     assert len(posts) == submissions
 
 
+@pytest.mark.parametrize(("reply", "outcome"), [(204, "was cancelled"), (403, "may still run")])
+async def test_a_job_past_its_deadline_is_cancelled_under_a_key_of_its_own(reply, outcome):
+    keys = {}
+
+    def respond(request):
+        keys[request.command, request.path] = request.headers["Idempotency-Key"]
+        return {"POST": (202, {"id": "j/1"}), "GET": (200, {}), "DELETE": (reply, None)}[request.command] + (
+            {},
+        )
+
+    with api(respond) as url:
+        options = {
+            "body": "{id}",
+            "poll_url": url + "/{job}",
+            "cancel_url": url + "/{job}",
+            "poll_seconds": 99,
+        }
+        result = await solve(all_needed(1), url, oracle_options=options, deadline=2, measure_winners=True)
+    assert outcome in result.faults[-1].error
+    assert keys["DELETE", "/j%2F1"] != keys["POST", "/"]
+
+
 async def test_a_client_that_cannot_start_is_explained(monkeypatch):
     monkeypatch.setenv("SSL_CERT_FILE", "missing.pem")
     with api(tripwire) as url, pytest.raises(InputError, match="SSL_CERT_FILE"):

@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import CATALYSTS, TOKEN, YIELDS, best_catalysts, cli, service, write_csv
+from helpers import CATALYSTS, TOKEN, YIELDS, best_catalysts, cli, read_csv, service, write_csv
 from playwright.sync_api import expect, sync_playwright
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -71,6 +71,17 @@ def test_a_run_from_a_spreadsheet_to_its_answers(page, client):
     with page.expect_download() as download:
         page.get_by_role("button", name="Download answers").click()
     assert f"Ni complexes,proven,1,{winner}" in Path(download.value.path()).read_text()
+
+
+def test_doubt_is_shown_before_any_answer(page, client):
+    write_csv("t.csv", [row | {"value": float(row["value"]) + 1000} for row in read_csv(CATALYSTS)])
+    start(page, client, "t.csv", "replay")
+    expect(page.get_by_text("The likely cause is an offset")).to_be_visible()
+    page.get_by_role("button", name="Trust the bounds").click()
+    expect(page.locator("h1 + .badge")).to_have_text("doubtful")
+    expect(page.locator("#doubt")).to_be_visible()
+    expect(page.locator("#group")).to_contain_text("Doubtful:")
+    expect(page.get_by_text("t.csv · Run")).to_be_visible()
 
 
 def test_a_faulty_spreadsheet_is_explained(page, client):

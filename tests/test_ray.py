@@ -32,6 +32,12 @@ from orchestrator import read_instance, read_values, status
 from orchestrator.cluster.loopback import loopback_variables
 
 CONFINED = os.environ | loopback_variables()
+ENDLESS_JOBS = """
+import pathlib, orchestrator
+def queue(query):
+    raise orchestrator.Pending("job " + query.item.id, "60")
+queue.cancel_job = lambda query: pathlib.Path({folder!r}, "cancelled").write_text(query.ticket)
+"""
 STUCK_ON_ONE_NODE = """
 async def measure_unless_doomed(query):
     import ray
@@ -199,6 +205,14 @@ class TestOnTwoNodes:
         assert recorded.isdisjoint(lab.items()[before:])
         # Ray itself repeated nothing: every call is an attempt that the journal knows of.
         assert all(lab.items().count(query["item"]) <= query["attempts"] for query in result["queries"])
+
+    @pytest.mark.parametrize("resources", [[], ["--resource", "CPU=1"]], ids=["actors", "tasks"])
+    def test_a_late_job_is_cancelled_on_a_worker(self, cluster, resources):
+        Path("jobs.py").write_text(ENDLESS_JOBS.format(folder=str(Path.cwd())))
+        Path("t.csv").write_text("id,lower,upper\na,0,9\n")
+        flags = ["--oracle", "python:jobs:queue", "--measure-winners", "--deadline", 8, "--json", *resources]
+        assert cli("run", "t.csv", *flags, "--ray", cluster.address, code=3, env=CONFINED)["failed"] == ["a"]
+        assert Path("cancelled").read_text() == "job a"
 
     def test_the_driver_dies(self, cluster, lab):
         with started(COMMAND, *lab.run, "--ray", cluster.address, env=CONFINED) as process:

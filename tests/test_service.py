@@ -65,6 +65,29 @@ def test_errors_name_the_field(client, change, field):
     assert (response.status_code, response.json()["field"]) == (422, field)
 
 
+@pytest.mark.parametrize("route", ["tell", "corrections"])
+def test_a_client_may_prefer_the_summary_to_the_whole_result(client, route):
+    run = submit(client, instance=all_needed(2).model_dump(), name="plate 7")
+    reply = client.post(
+        f"{run}/{route}", json={"values": {"i0": 1}}, headers={"Prefer": "wait=9, return=minimal"}
+    )
+    assert reply.json() == client.get(f"{run}/summary").json()
+    assert (reply.json()["measured"], reply.json()["name"]) == (1, "plate 7")
+    assert reply.headers["Preference-Applied"] == "return=minimal"
+    assert client.post(f"{run}/{route}", json={"values": {"i1": 2}}).json()["answer"] == {"all": ["i0"]}
+
+
+def test_refuted_bounds_stop_a_run_until_they_are_trusted(client):
+    run = submit(client, "simulated", values={name: value + 1000 for name, value in YIELDS.items()})
+    assert "an offset" in settled(client, run)["message"]
+    client.post(f"{run}/resume").raise_for_status()
+    assert (settled(client, run)["status"], len(settled(client, run)["queries"]) < 20) == ("stopped", True)
+    client.post(f"{run}/resume", json={"trust_bounds": True}).raise_for_status()
+    result = settled(client, run)
+    assert result["status"] == "solved"
+    assert client.get(f"{run}/summary").json()["doubtful"] == len(result["doubtful"]) > 0
+
+
 def test_a_run_id_is_not_a_path_and_a_large_body_is_refused_unread(client):
     assert client.get("/v1/runs/%2E%2E").status_code == 404
     with socket.create_connection(("127.0.0.1", client.base_url.port)) as connection:

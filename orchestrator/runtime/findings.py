@@ -21,8 +21,9 @@ class Findings:
     ) -> None:
         self._items = instance.items
         self._sign = problem.sign
-        self._problem = problem
-        self._is_lent = False
+        self.problem = problem
+        self.is_lent = False
+        """Whether a planner has had the knowledge. It can serve only one."""
         self.knowledge = Knowledge(problem)
         self.doubt = Doubt(given, self.knowledge)
         for item, value in values.items():
@@ -34,13 +35,6 @@ class Findings:
         outside_by = bounds.lower - value if value < bounds.lower else value - bounds.upper
         self.doubt.note(item, outside_by=outside_by, width=bounds.upper - bounds.lower)
         return self.knowledge.learn(item, self._sign * value)
-
-    def lend(self, problem: Problem) -> Knowledge | None:
-        """The knowledge, for a planner of this problem to share. It can serve only one planner."""
-        if self._is_lent or problem is not self._problem:
-            return None
-        self._is_lent = True
-        return self.knowledge
 
     def refutation(self) -> str:
         """How many values miss their bounds, and the likely cause."""

@@ -20,7 +20,7 @@ _COVER_SECONDS_WHILE_OPEN = 1.0
 def result_of(run: Run, verdict: Verdict | None = None) -> Result:
     """This costs time in proportion to the whole run. `verdict` is for a host that has decided it."""
     state, problem, ids = run.state, run.problem, run.ids
-    settings, findings = state.settings, run.findings
+    settings, findings = state.settings, run.findings_as_if_reopened()
     answer, still_open = {}, {}
     for name, group in zip(run.group_names, findings.knowledge.groups, strict=True):
         if group.solved:

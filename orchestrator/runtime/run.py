@@ -211,11 +211,19 @@ class Run:
             self._findings = Findings(self.instance, self.given_problem, self.problem, self.state.values)
         return self._findings
 
+    def findings_as_if_reopened(self) -> Findings:
+        """A value given before the first query is taken in like any other, which is quick. But it also
+        changes the problem, and with it the order in which groups list their items."""
+        if self.findings.problem is not self.problem:
+            self._findings = None
+        return self.findings
+
     def knowledge_for_a_planner(self) -> Knowledge:
         """The findings' own knowledge, made anew if an earlier planner has had it."""
-        while (knowledge := self.findings.lend(self.problem)) is None:
+        if self.findings_as_if_reopened().is_lent:
             self._findings = None
-        return knowledge
+        self.findings.is_lent = True
+        return self.findings.knowledge
 
     def snapshot(self) -> Snapshot:
         state, sign = self.state, self.problem.sign

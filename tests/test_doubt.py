@@ -1,0 +1,122 @@
+"""A run whose values contradict its bounds never calls its answers proven."""
+
+import random
+import warnings
+
+import pytest
+from helpers import all_needed, cli, read_csv, tripwire, write_csv
+
+from orchestrator import InputError, InputWarning, Instance, ask, read_instance, solve_sync, status, tell
+
+
+def table(measure, groups=30, size=4):
+    """Rows whose bounds are right for `truth`, and whose values are `measure(truth, group)`."""
+    rng, rows = random.Random(0), []
+    for at in range(groups * size):
+        prediction = rng.uniform(5, 9) + 10 * (at // size % 3)
+        value = measure(prediction + rng.uniform(-0.5, 0.5), at // size)
+        bounds = {"lower": prediction - 1, "upper": prediction + 1, "prediction": prediction}
+        rows.append({"id": f"i{at}", **bounds, "groups": f"g{at // size}", "value": value})
+    write_csv("t.csv", rows)
+    return read_instance("t.csv"), {row["id"]: row["value"] for row in rows}
+
+
+def ladder():
+    return Instance(items=[{"id": name, "lower": at, "upper": at + 4} for at, name in enumerate("abc")])
+
+
+@pytest.mark.parametrize(
+    ("measure", "cause"),
+    [
+        (lambda x, _: x - 1000, r"an offset: the values are about -(999|1000)"),
+        (lambda x, _: x * 4.184, r"another unit or sign: the values are about 4\.[12]"),
+        (lambda x, _: -x, r"another unit or sign: the values are about -(1|0\.9)"),
+        (lambda x, _: 1.8 * x + 32, "another scale"),
+        (lambda x, group: x + 300 * (1 + group * 7 % 11), "an offset for each group"),
+        (lambda x, group: x + (1.7 if group % 2 else -1.7), "too narrow"),
+    ],
+)
+def test_refuted_bounds_stop_the_run_and_name_the_likely_cause(measure, cause):
+    instance, values = table(measure)
+    with pytest.warns(InputWarning, match=cause):
+        result = solve_sync(instance, "replay", values=values)
+    assert result.status == "stopped"
+    assert len(result.queries) < 10 + 8
+    measured = {query.item for query in result.queries}
+    assert all(set(instance.groups[name]) <= measured for name in result.answer.keys() - set(result.doubtful))
+
+
+def test_every_output_shows_the_doubt_and_each_way_on_works():
+    table(lambda x, _: x - 1000)
+    first_line = cli(
+        "run", "t.csv", "--oracle", "replay", "--dir", "run", "--out", "a.csv", code=3
+    ).stdout.split("\n")[0]
+    assert first_line.startswith("Stopped, because the bounds do not hold")
+    assert {row["status"] for row in read_csv("a.csv")} == {"doubtful", "open"}
+    stopped = cli("resume", "run", "--json", code=3)
+    assert "--trust-bounds" in cli("ask", "run", code=3).stderr
+
+    shifted = ("lower", "upper", "prediction")
+    write_csv(
+        "mended.csv", [row | {key: float(row[key]) - 1000 for key in shifted} for row in read_csv("t.csv")]
+    )
+    mended = cli("run", "mended.csv", "--oracle", "replay", "--known", "run", "--json")
+    assert (mended["doubtful"], mended["spent"]) == ([], len(mended["queries"]) - len(stopped["queries"]))
+
+    forced = cli("resume", "run", "--trust-bounds")
+    assert forced.stdout.startswith(
+        "Finished in doubt: the lowest is proven in 0 of 30 groups, and doubtful in 30."
+    )
+    assert "0 of 30, 30 doubtful" in cli("list", ".").stdout
+
+
+@pytest.mark.parametrize(("outside", "inside", "is_refuted"), [(9, 0, False), (10, 10, False), (10, 9, True)])
+def test_it_takes_ten_misses_and_a_majority(outside, inside, is_refuted):
+    known = {f"i{at}": 11 if at < outside else 5 for at in range(outside + inside)}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = solve_sync(all_needed(30), "manual", known=known, directory="run")
+        handed_out = ask("run")
+    assert (result.status == "stopped", not handed_out, bool(caught)) == (is_refuted,) * 3
+
+
+def test_measuring_everything_does_not_rest_on_the_bounds():
+    instance, values = table(lambda x, _: x - 1000)
+    result = solve_sync(instance, "replay", values=values, strategy="exhaustive")
+    assert (result.status, result.doubtful) == ("solved", [])
+    assert result.answer == {
+        name: [min(members, key=values.get)] for name, members in instance.groups.items()
+    }
+
+
+def test_a_wild_value_makes_its_group_doubtful_until_it_is_corrected():
+    solve_sync(ladder(), "manual", directory="run")
+    with pytest.warns(InputWarning, match="'all' are doubtful"):
+        assert tell("run", {"a": -835}).doubtful == ["all"]
+    with pytest.warns(InputWarning):
+        assert status("run").status == "solved"
+    assert "doubtful" in cli("status", "run").stdout.split("\n")[0]
+    assert tell("run", {"a": 0.835}, correct=True).doubtful == []
+
+
+@pytest.mark.filterwarnings("ignore:the answers of")
+@pytest.mark.parametrize(
+    ("known", "doubtful"),
+    [
+        ({"a": -3.9}, []),  # Outside, but by less than its interval is wide.
+        ({"a": -835, "b": 2, "c": 3}, []),  # It spared nobody.
+        ({"a": 0.5, "b": 835}, []),  # The ordinary value of `a` spared `c`.
+        ({"a": 835, "c": 835}, ["all"]),  # `b` wins unmeasured, only because they lost.
+    ],
+)
+def test_only_a_wild_value_that_spared_others_casts_doubt(known, doubtful):
+    assert solve_sync(ladder(), tripwire, known=known).doubtful == doubtful
+
+
+def test_strict_covers_known_values():
+    with pytest.raises(InputError, match="strict"):
+        solve_sync(ladder(), tripwire, known={"a": -1}, strict=True)
+    solve_sync(ladder(), "manual", directory="run")
+    with pytest.raises(InputError, match="strict"):
+        solve_sync(ladder(), tripwire, directory="run", known={"a": -1}, strict=True)
+    assert not status("run").queries

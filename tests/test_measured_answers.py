@@ -1,0 +1,162 @@
+"""`within` and `measure_winners`, against brute force."""
+
+import random
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import pytest
+from brute import Case, draw
+from helpers import CATALYSTS, YIELDS, cli, play, read_csv, tripwire
+
+from orchestrator import (
+    InputError,
+    Instance,
+    evaluate,
+    from_networkx,
+    read_instance,
+    solve,
+    to_networkx,
+    write_instance,
+)
+
+
+@dataclass
+class MeasuredCase(Case):
+    """An answer counts only if its items have values. With `within`, it is all that are that close."""
+
+    within: float | None = None
+
+    @property
+    def instance(self):
+        return Instance(**super().instance.model_dump(exclude={"within"}), within=self.within)
+
+    def proves(self, group, answer, values, slack):
+        values = {v: lo for v, (lo, hi) in enumerate(self.intervals) if lo == hi} | values
+        if not (answer and set(answer) <= values.keys()):
+            return False
+        sign = -1 if self.goal == "max" else 1
+        found = [sign * values[v] for v in answer]
+        if self.within is None:
+            return found == sorted(found) and super().proves(group, answer, values, slack)
+        edge = found[0] + self.within
+        return (
+            found == sorted(found)
+            and found[-1] <= edge
+            and all(
+                sign * values[v] > edge
+                if v in values
+                else min(sign * end for end in self.intervals[v]) >= edge
+                for v in group
+                if v not in answer
+            )
+        )
+
+    def is_solved(self, group, values, slack):
+        sign = -1 if self.goal == "max" else 1
+        ranked = sorted(group, key=lambda v: sign * values.get(v, self.intervals[v][0]))
+        subsets = (subset for size in range(len(group) + 1) for subset in combinations(ranked, size))
+        return any(self.proves(group, subset, values, slack) for subset in subsets)
+
+
+def draw_measured(seed):
+    """Odd seeds ask for `within`, and even ones for `measure_winners`."""
+    rng, case = random.Random(seed), draw(seed, beyond_the_paper=True)
+    fields = {name: getattr(case, name) for name in Case.__dataclass_fields__}
+    if seed % 2:
+        fields |= {
+            "goal": rng.choice(["min", "max"]),
+            "top": 1,
+            "tolerance": 0,
+            "within": rng.choice([0, 0.5, 2]),
+        }
+    return MeasuredCase(**fields), {"measure_winners": not seed % 2}
+
+
+async def test_without_look_ahead_nothing_is_wasted():
+    for seed in range(500):
+        case, options = draw_measured(seed)
+        result, asked = await play(case, seed, lookahead=0, concurrency=1 + seed % 5, **options)
+        assert result.status == "solved", case
+        assert case.cost(asked) <= case.optimum() + 1e-9, case
+        assert (result.guarantee.holds, result.guarantee.factor) == (True, 1), case
+        assert result.optimum.lower - 1e-9 <= case.optimum() <= result.optimum.upper + 1e-9, case
+
+
+@pytest.mark.parametrize("lookahead", [0.05, 1])
+async def test_with_look_ahead_the_ledger_still_holds(lookahead):
+    for seed in range(300):
+        case, options = draw_measured(seed)
+        result, asked = await play(case, seed, lookahead=lookahead, **options)
+        assert (result.status, result.guarantee.factor) == ("solved", 2), case
+        assert case.cost(asked) <= 2 * case.optimum() + 1e-9, case
+
+
+def test_the_optimum_with_hindsight_is_exact():
+    for seed in range(1, 400, 2):
+        case, _ = draw_measured(seed)
+        optimum = evaluate(case.instance, case.named_values).optimum
+        assert (optimum.lower, optimum.upper) == pytest.approx((case.optimum(),) * 2), case
+
+
+@pytest.mark.filterwarnings("ignore:the answers of")
+@pytest.mark.parametrize("strategy", ["guarded", "leftmost", "exhaustive"])
+async def test_broken_bounds_budgets_and_dead_items(strategy):
+    for seed in range(300):
+        (case, options), rng = draw_measured(seed), random.Random(seed)
+        case = replace(case, values=[x + rng.choice([0, 0, -4, 4]) for x in case.values])
+        dead, budget = rng.choice([None, *case.items]), rng.choice([None, None, 3])
+
+        async def oracle(query, case=case, dead=dead):
+            return case.named_values[query.item.id] / (int(query.item.id) != dead)
+
+        result = await solve(case.instance, oracle, strategy=strategy, budget=budget, **options)
+        case.check_answers(result)
+        assert result.status == "solved" or result.failed or result.status == "budget", case
+
+
+async def test_a_value_on_the_edge_is_not_lost_to_rounding():
+    values = {"a": 0.7, "b": 0.8, "c": 0.81}
+    instance = Instance(items=[{"id": name, "lower": 0, "upper": 1} for name in values], within=0.1)
+    assert (await solve(instance, "replay", values=values)).answer == {"all": ["a", "b"]}
+
+
+@pytest.mark.parametrize("strategy", ["guarded", "hop"])
+def test_a_finished_run_can_go_on_to_measure_its_winners(strategy):
+    first = cli(
+        "run",
+        CATALYSTS,
+        "--goal",
+        "max",
+        "--oracle",
+        "replay",
+        "--strategy",
+        strategy,
+        "--dir",
+        "run",
+        "--json",
+    )
+    unmeasured = {name for (name,) in first["answer"].values()} - {
+        query["item"] for query in first["queries"]
+    }
+    second = cli("resume", "run", "--measure-winners", "--lookahead", 0, "--out", "answers.csv", "--json")
+    assert second["spent"] - first["spent"] == len(unmeasured) > 0
+    assert all(float(row["value"]) == YIELDS[row["id"]] for row in read_csv("answers.csv"))
+    assert second["guarantee"]["holds"] == (strategy == "guarded")
+    assert not cli("resume", "run", "--no-measure-winners", "--json")["guarantee"]["holds"]
+
+
+@pytest.mark.parametrize("question", [{"top": 2}, {"tolerance": 1}, {"goal": "sort"}, {"within": -1}])
+def test_within_goes_with_no_other_question(question):
+    with pytest.raises(InputError, match="within"):
+        read_instance(CATALYSTS, **{"within": 1} | question)
+
+
+async def test_the_papers_strategies_refuse_it():
+    with pytest.raises(InputError, match="use `guarded`"):
+        await solve(read_instance(CATALYSTS, within=1), tripwire, strategy="hop")
+
+
+@pytest.mark.parametrize("name", ["t.json", "t.hif"])
+def test_within_survives_a_file_and_a_graph(name):
+    write_instance(instance := read_instance(CATALYSTS, within=0), name)
+    assert read_instance(name).within == from_networkx(to_networkx(instance)).within == 0
