@@ -69,10 +69,14 @@ class MeasuredSelection(Selection):
     def guess(self) -> list[int]:
         return self._up_to_the_edge(sorted(self.members, key=self._bounds.estimate))
 
-    def candidates(self) -> list[int]:
+    def _highest_edge(self) -> float:
+        """The most that the edge can be, if the unknown values keep their bounds."""
         if len(self.members) <= self.top:
-            return list(self.members)
-        ceiling = self._highs[self.top - 1][0] + (self._within or 0.0)
+            return inf
+        return self._highs[self.top - 1][0] + (self._within or 0.0)
+
+    def candidates(self) -> list[int]:
+        ceiling = self._highest_edge()
         lo, known = self._bounds.lo, self._bounds.known
         return [item for item in self.members if lo[item] < ceiling or (known[item] and lo[item] == ceiling)]
 
@@ -80,7 +84,7 @@ class MeasuredSelection(Selection):
         return self._bounds.lo[item] + self._bounds.tolerance - (self._within or 0.0), inf
 
     def contends(self, item: int) -> bool:
-        return self._bounds.lo[item] < self._edge
+        return self._bounds.lo[item] < min(self._edge, self._highest_edge())
 
     def contenders(self) -> Iterator[int]:
         for item in self.unknown():

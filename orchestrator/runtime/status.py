@@ -83,15 +83,20 @@ def why_nothing_is_sent(run: Run, *, short_of_money: bool) -> Verdict:
 def doubt_in_words(run: Run) -> str | None:
     """What the user must be told before any answer, if anything."""
     doubt = run.findings.doubt
-    if not (groups := doubt.doubtful_groups()):
-        return refuted(run).message if distrusts_bounds(run) and run.findings.knowledge.open_count else None
-    names = some([run.group_names[index] for index in sorted(groups)])
+    groups = doubt.doubtful_groups()
+    if distrusts_bounds(run) and (groups or run.findings.knowledge.open_count):
+        return refuted(run).message
+    if not groups:
+        return None
     if doubt.refutes_bounds:
-        cause = refuted(run).message if distrusts_bounds(run) else run.findings.refutation()
+        cause = run.findings.refutation()
     else:
         wild = some([run.ids[item] for item in sorted(doubt.wild)])
         cause = (
-            f"they rest on unmeasured items' bounds, although values fell far outside ({wild}). Correct a "
-            "value that is a mistake; otherwise widen the bounds, and start a new run with --known"
+            "they rest on the bounds of unmeasured items, although a value fell far outside its own "
+            f"({wild}). If it is a mistake, correct it; if not, widen the bounds and start a new run "
+            "with --known"
         )
-    return f"the answers of {names} are doubtful: {cause}"
+    return (
+        f"the answers of {some([run.group_names[index] for index in sorted(groups)])} are doubtful: {cause}"
+    )
