@@ -74,9 +74,12 @@ def _headline(run: Run, result: Result) -> str:
         opening = "Finished in doubt"
     tolerance = f", to within {instance.tolerance:g}" if instance.tolerance else ""
     doubtful = f", and doubtful in {len(result.doubtful):,}" if result.doubtful else ""
+    doubt = run.findings.doubt
+    is_shaky = doubt.has_many_misses and not doubt.refutes_bounds and run.strategy.relies_on_bounds
+    but = f", but {run.findings.misses()}" if is_shaky else ""
     return (
         f"{opening}: the {wanted(instance)} is proven in {len(result.answer) - len(result.doubtful):,} of "
-        f"{counted(len(instance.groups), 'group')}{tolerance}{doubtful}."
+        f"{counted(len(instance.groups), 'group')}{tolerance}{doubtful}{but}."
     )
 
 
@@ -85,7 +88,11 @@ def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
         item = run.instance.items[at := run.positions[name]]
         if at in run.state.values or item.lower == item.upper:
             return f"{run.state.values.get(at, item.lower):g}"
-        basis = "not measured" if group in doubtful else "proven without measuring it"
+        basis = (
+            "not measured"
+            if group in doubtful or run.findings.doubt.refutes_bounds
+            else "proven without measuring it"
+        )
         return f"{item.lower:g} to {item.upper:g} ({basis})"
 
     doubtful = set(result.doubtful)
@@ -110,10 +117,12 @@ def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, 
         f"{measured:,} of {counted(problem.size, 'item')} ({measured / problem.size:.0%})"
         + (f"; {known:,} more were known already" if known else ""),
     )
+    # A saving that was made by trusting bad bounds is nothing to boast of.
+    is_sound = result.status == "solved" and not (result.doubtful or run.findings.doubt.refutes_bounds)
     everything = math.fsum(problem.cost[problem.askable].tolist())
     saved = (
         f", so {1 - result.spent / everything:.0%} was saved"
-        if result.status == "solved" and result.spent < everything
+        if is_sound and result.spent < everything
         else ""
     )
     budget = "" if result.budget is None else f" of a budget of {number(result.budget)}"
@@ -123,7 +132,7 @@ def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, 
         f"{between(optimum.lower, optimum.upper)}, "
         f"the cheapest {'exact ' if problem.tolerance else ''}proof with hindsight"
     )
-    if result.status == "solved" and optimum.lower:
+    if is_sound and optimum.lower:
         line += f"; this run spent {'' if exact else 'at most '}{result.spent / optimum.lower:.3f} times that"
     yield "Optimum", line
     yield "Guarantee", f"{result.guarantee.statement} (strategy: {result.strategy})"
@@ -154,12 +163,16 @@ def _next_step(run: Run, result: Result, ray_flags: Sequence[str]) -> str | None
     match result.status:
         case "waiting" if run.is_manual:
             return command("ask", run.directory, "--count", 24, "--out", "batch.csv")
+        case "waiting" if not result.pending:
+            return resume
         case "waiting" if Phase.IN_DOUBT not in map(run.state.phase, run.state.pending):
             return f"{command('tell', run.directory, 'FILE')}, then {resume}"
         case "waiting":
             return f"{command('tell', run.directory, 'FILE')}, or {resume} --in-doubt retry"
         case "budget":
             return f"{resume} --budget MORE"
+        case "blocked" if "the deadline of" in (result.message or ""):
+            return f"{resume} --retry-failed --deadline MORE"
         case "blocked":
             return f"mend the cause, then {resume} --retry-failed"
         case "stopped" if distrusts_bounds(run):

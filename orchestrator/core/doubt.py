@@ -6,12 +6,17 @@ test of that. A few narrow misses are expected. Two things are not:
 - Most values miss. Then the bounds are *refuted*, and no unmeasured item's bounds can be trusted.
 - A value is *wild*: further outside its interval than the interval is wide. Either the value is a
   mistake or its group's bounds are, so the answers that it decided cannot be trusted.
+
+Between a few misses and most, no one answer can be singled out, but the user must be told.
 """
 
 from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Problem
 
 FEWEST_MISSES_TO_REFUTE = 10
+# Bounds are seldom made to cover under 90% of values, and three wild ones are no longer a slip.
+_SHARE_OF_MISSES_EXPECTED = 0.1
+_FEWEST_WILD_FOR_A_PATTERN = 3
 
 
 class Doubt:
@@ -41,6 +46,12 @@ class Doubt:
     @property
     def refutes_bounds(self) -> bool:
         return len(self.outside) >= FEWEST_MISSES_TO_REFUTE and 2 * len(self.outside) > self.tested
+
+    @property
+    def has_many_misses(self) -> bool:
+        misses = len(self.outside)
+        is_frequent = misses >= FEWEST_MISSES_TO_REFUTE and misses > _SHARE_OF_MISSES_EXPECTED * self.tested
+        return is_frequent or len(self.wild) >= _FEWEST_WILD_FOR_A_PATTERN
 
     def doubtful_groups(self) -> set[int]:
         """The solved groups that rest on distrusted bounds. Only groups that changed are looked at."""

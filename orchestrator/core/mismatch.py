@@ -19,14 +19,19 @@ def likely_cause(values: Floats, lower: Floats, upper: Floats, predictions: Floa
         errors = values - predictions
         offset = float(np.median(errors))
         factor = float(np.median(values / predictions))
-        is_offset, is_factor = explains(values - offset), explains(values / factor)
+        correlation = np.corrcoef(predictions, values)[0, 1]
+        is_correlated = abs(correlation) >= _LEAST_CORRELATION
+        is_offset = explains(values - offset)
+        # Where the bounds hold 0, as those of relative energies do, any huge factor would seem to fit.
+        is_factor = explains(values / factor) and (is_correlated or not explains(np.zeros_like(values)))
+        is_factor = is_factor and bool(np.isfinite(factor))
         if is_offset and is_factor:
             is_offset = np.std(errors) <= np.std(values / factor - predictions) * min(1, abs(factor))
         if is_offset:
             return f"an offset: the values are about {offset:+.4g} from their predictions"
         if is_factor:
             return f"another unit or sign: the values are about {factor:.4g} times their predictions"
-        if abs(correlation := np.corrcoef(predictions, values)[0, 1]) >= _LEAST_CORRELATION:
+        if is_correlated:
             slope = correlation * values.std() / predictions.std()
             intercept = values.mean() - slope * predictions.mean()
             if explains((values - intercept) / slope):

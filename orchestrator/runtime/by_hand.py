@@ -11,7 +11,7 @@ from orchestrator.runtime.changes import told_entries
 from orchestrator.runtime.results import announce, result_of
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.scheduler import Scheduler, lost_attempts
-from orchestrator.runtime.status import distrusts_bounds, refuted, status_of
+from orchestrator.runtime.status import distrusts_bounds, doubt_in_words, refuted, status_of
 from orchestrator.runtime.transitions import Phase
 
 DEFAULT_LEASE_SECONDS = 7 * 24 * 3600.0
@@ -42,7 +42,7 @@ class Desk:
         if lookahead != self._scheduler.lookahead:
             self._scheduler.close()
             self._scheduler = Scheduler(run, lookahead=lookahead)
-        if run.state.is_started:
+        if _has_met_a_machine(run):
             run.record(lost_attempts(run))
         try:
             found = await self._scheduler.next_round(count, lease_seconds=lease_seconds)
@@ -56,16 +56,24 @@ class Desk:
     def _why_no_more(self) -> str | None:
         run = self._run
         if status_of(run).status == "solved":
-            return "every group is solved"
+            doubt = doubt_in_words(run) if run.findings.doubt.doubtful_groups() else None
+            return f"every group is answered, but {doubt}" if doubt else "every group is solved"
         if distrusts_bounds(run):
             return refuted(run).message
         if self._scheduler.short_of_money:
             return "the budget allows no more; raise it to go on"
         if run.state.pending:
             note = f"what comes next depends on answers that are still awaited ({len(run.state.pending):,})"
-            elsewhere = None if run.state.finished is None and not run.state.is_started else _not_at_hand(run)
-            return f"{note}; {elsewhere}" if elsewhere else note
+            elsewhere = _not_at_hand(run) if _has_met_a_machine(run) else None
+            return (
+                f"{note}; {elsewhere}. `tell` their values, or resume with that oracle" if elsewhere else note
+            )
         return "failed items block the rest; resume with --retry-failed, or tell their values"
+
+
+def _has_met_a_machine(run: Run) -> bool:
+    """A run that never has needs no look through all that it awaits."""
+    return run.state.is_started or run.state.finished is not None
 
 
 def _not_at_hand(run: Run) -> str | None:

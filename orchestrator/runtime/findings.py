@@ -36,19 +36,16 @@ class Findings:
         self.doubt.note(item, outside_by=outside_by, width=bounds.upper - bounds.lower)
         return self.knowledge.learn(item, self._sign * value)
 
-    def refutation(self) -> str:
-        """How many values miss their bounds, and the likely cause."""
-        outside = self.doubt.outside
-        sample = outside[:_MOST_VALUES_DIAGNOSED]
+    def misses(self) -> str:
+        return f"{len(self.doubt.outside):,} of {self.doubt.tested:,} values lie outside their bounds"
+
+    def likely_cause(self) -> str:
+        sample = self.doubt.outside[:_MOST_VALUES_DIAGNOSED]
         items = [self._items[item] for item in sample]
-        cause = likely_cause(
+        return likely_cause(
             self._sign * np.array([self.knowledge.bounds.lo[item] for item in sample]),
             np.array([item.lower for item in items]),
             np.array([item.upper for item in items]),
             np.array([item.prediction for item in items]),
             np.array([next(iter(self.knowledge.groups_of[item]), -1 - item) for item in sample]),
-        )
-        return (
-            f"{len(outside):,} of {self.doubt.tested:,} values lie outside their bounds, so the bounds "
-            f"prove nothing. The likely cause is {cause}"
         )

@@ -31,8 +31,13 @@ def distrusts_bounds(run: Run) -> bool:
     )
 
 
+def _refutation(run: Run) -> str:
+    findings = run.findings
+    return f"{findings.misses()}, so the bounds prove nothing. The likely cause is {findings.likely_cause()}"
+
+
 def refuted(run: Run) -> Verdict:
-    return Verdict("stopped", f"{run.findings.refutation()}. {_WAYS_ON}")
+    return Verdict("stopped", f"{_refutation(run)}. {_WAYS_ON}")
 
 
 def status_of(run: Run, *, at_work: Verdict | None = None, halted: Verdict | None = None) -> Verdict:
@@ -57,6 +62,8 @@ def status_of(run: Run, *, at_work: Verdict | None = None, halted: Verdict | Non
         return halted
     if run.is_manual:
         return Verdict("waiting")
+    if state.finished is not None and state.finished.status == "waiting" and not state.pending:
+        return Verdict("waiting", "the awaited answers are in; resume to go on")
     if state.finished is not None and state.finished.status != "solved":
         return Verdict(cast("Status", state.finished.status), state.finished.message)
     return Verdict("stopped", "the process ended without finishing" if state.is_started else None)
@@ -86,17 +93,23 @@ def doubt_in_words(run: Run) -> str | None:
     groups = doubt.doubtful_groups()
     if distrusts_bounds(run) and (groups or run.findings.knowledge.open_count):
         return refuted(run).message
+    caution = None
+    if doubt.has_many_misses and run.strategy.relies_on_bounds and not doubt.refutes_bounds:
+        caution = (
+            f"{run.findings.misses()}. Unmeasured items probably miss theirs too, so answers that are called "
+            f"proven may be wrong. The likely cause is {run.findings.likely_cause()}"
+        )
     if not groups:
-        return None
+        return caution
     if doubt.refutes_bounds:
-        cause = run.findings.refutation()
+        cause = _refutation(run)
     else:
         wild = some([run.ids[item] for item in sorted(doubt.wild)])
         cause = (
             "they rest on the bounds of unmeasured items, although a value fell far outside its own "
             f"({wild}). If it is a mistake, correct it; if not, widen the bounds and start a new run "
             "with --known"
-        )
+        ) + (f". Besides, {caution}" if caution else "")
     return (
         f"the answers of {some([run.group_names[index] for index in sorted(groups)])} are doubtful: {cause}"
     )

@@ -42,7 +42,7 @@ function startForm(oracles) {
     if (warnings.length && !confirm(`${warnings.join("\n\n")}\n\nStart the run?`)) return;
     const settings = Object.fromEntries(filled(form, ["budget", "concurrency", "deadline"]).map(([name, value]) => [name, Number(value)]));
     settings.name = form.get("name").trim() || form.get("file").name;
-    for (const name of ["measure_winners", "trust_bounds"]) settings[name] = form.has(name);
+    for (const name of ["measure_winners", "strict", "trust_bounds"]) settings[name] = form.has(name);
     const json = { instance, oracle: form.get("oracle"), [form.has("known") ? "known" : "values"]: values, ...settings };
     key ??= crypto.getRandomValues(new Uint32Array(4)).join("-");
     location.hash = `#/runs/${(await call("runs", { json, headers: { "Idempotency-Key": key } })).run}`;
@@ -72,6 +72,7 @@ function startForm(oracles) {
     ),
     tick("The value column holds real measurements: do not buy them again", "known"),
     tick("Also measure each winner, so that it has a value", "measure_winners"),
+    tick("Stop at the first value outside its bounds", "strict"),
     tick("Go on even if most values fall outside their bounds", "trust_bounds"),
     error,
     el("button", { class: "primary" }, "Start"),
@@ -124,11 +125,12 @@ function runControls(run, refresh) {
   return {
     node: el("div", {}, el("div", { class: "row" }, Object.values(controls), answers), error),
     update({ status, state }, result) {
+      const isRefuted = status === "stopped" && result.message?.includes("--trust-bounds") === true;
       const offered = {
         bench: status === "waiting",
         pause: state === "active" && ["running", "waiting"].includes(status),
-        resume: state === "paused" || status === "stopped",
-        trust: status === "stopped" && result.message?.includes("--trust-bounds") === true,
+        resume: state === "paused" || (status === "stopped" && !isRefuted),
+        trust: isRefuted,
         retry: result.failed.length > 0,
       };
       for (const [name, control] of Object.entries(controls)) {

@@ -56,6 +56,8 @@ function runView(instance, controls) {
       el("div", { class: "row" }, el("h1", {}, question(instance)), badge(statusWord(result.status, doubtful))),
       doubtful > 0 &&
         el("p", { class: "error", id: "doubt" }, `The answer is doubtful in ${count(doubtful)} of ${count(groups.length)} groups, marked with “?”. It rests there on bounds that the measured values give reason to distrust.`),
+      result.outside.length > 0 &&
+        el("p", { class: "warning" }, `${count(result.outside.length)} of ${count(result.queries.length)} values lie outside their bounds. An answer is proven only if the unmeasured items keep theirs.`),
       el("p", { class: "soft" }, result.name && `${result.name} · `, `Run ${result.run} · strategy ${result.strategy}`, result.budget !== null && ` · budget ${figure(result.budget)}`),
       el("p", { class: "warning" }, result.message),
     );
