@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from helpers import all_needed, cli, read_csv, tripwire, write_csv
 
-from orchestrator import InputError, InputWarning, ask, read_instance, solve_sync, tell
+from orchestrator import InputError, InputWarning, Pending, ask, read_instance, solve_sync, tell
 
 VALUES = {"i0": 3.0, "i1": 1.0, "i2": 2.0}
 
@@ -57,10 +57,10 @@ def test_sources_that_disagree_are_refused(first):
 
 
 def test_what_the_earlier_run_still_awaits_is_pointed_out():
-    solve_sync(all_needed(2), "manual", directory="first")
+    solve_sync(all_needed(3), "manual", directory="first", known={"i2": 5})
     ask("first", 1)
     with pytest.warns(InputWarning, match="still awaits 'i0'"):
-        solve_sync(all_needed(2), tripwire, known="first", budget=0)
+        solve_sync(all_needed(3), tripwire, known="first", budget=0)
 
 
 def test_the_refusal_of_another_instance_names_a_way_that_works(first):
@@ -99,7 +99,27 @@ def test_an_export_says_what_became_of_each_item():
         ("also", "", "undecided", ""),
     ]
     assert read_csv("all.csv")[0]["meta outcome"] == "'=won"
-    assert "holds something else" in cli("export", "run", "--out", "t.csv", code=2).stderr
+    assert "does not know" in cli("export", "run", "--out", "t.csv", code=2).stderr
+
+
+@pytest.mark.parametrize("typed", [{"value": 7}, {"note": "redo"}])
+def test_an_export_is_renewed_unless_someone_has_typed_into_it(typed):
+    solve_sync(all_needed(2), "manual", directory="run")
+    cli("export", "run", "--out", "all.csv")
+    tell("run", {"i0": 1})
+    cli("export", "run", "--out", "all.csv")
+    first, second = read_csv("all.csv")
+    write_csv("all.csv", [second | typed, first])
+    assert "does not know" in cli("export", "run", "--out", "all.csv", code=2).stderr
+
+
+def test_a_late_job_that_may_still_run_is_pointed_out():
+    def queue(_):
+        raise Pending("job", 99)
+
+    solve_sync(all_needed(2), queue, directory="first", deadline=0.2, known={"i0": 1})
+    with pytest.warns(InputWarning, match="still awaits 'i1'"):
+        solve_sync(all_needed(2), tripwire, known="first", budget=0)
 
 
 def test_runs_are_listed_by_name_and_a_damaged_one_hides_no_other():

@@ -13,13 +13,13 @@ from orchestrator.model.errors import InputError, StorageError
 
 def export(directory: o.RunDirectory, out: o.Out) -> None:
     """Write every item with its value, what became of it, and your own columns."""
-    from orchestrator.formats.writing import check_replaceable, write_rows
-    from orchestrator.runtime.export import EXPORT_HEADER, export_rows
+    from orchestrator.formats.writing import write_rows
+    from orchestrator.runtime.export import export_rows, refuse_to_replace_other_work
     from orchestrator.runtime.results import warn_of_doubt
     from orchestrator.runtime.run import Run
 
-    check_replaceable(out, EXPORT_HEADER)
     run = Run.read(directory)
+    refuse_to_replace_other_work(run, out)
     warn_of_doubt(run, stacklevel=1)
     write_rows(out, export_rows(run))
     say(f"Wrote {out}: {counted(len(run.instance.items), 'item')}, {len(run.state.values):,} with a value.")
@@ -77,7 +77,7 @@ def _row(run: dict[str, Any]) -> tuple[str, ...]:
     return (
         run["directory"],
         run["name"] or "",
-        run["status"],
+        "doubtful" if run["status"] == "solved" and run["doubtful"] else run["status"],
         f"{run['solved'] - run['doubtful']:,} of {run['groups']:,}{doubtful}",
         f"{run['measured']:,} of {run['items']:,}",
         number(run["spent"]),

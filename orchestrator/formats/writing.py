@@ -64,5 +64,9 @@ def write_text(path: Path, text: str) -> None:
         raise InputError(f"{path}: cannot be written ({error.strerror})") from None
 
 
+def delimiter_of(path: Path) -> str:
+    return "\t" if path.suffix.lower() == ".tsv" else ","
+
+
 def write_rows(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    write_text(path, csv_text(rows, "\t" if path.suffix.lower() == ".tsv" else ","))
+    write_text(path, csv_text(rows, delimiter_of(path)))

@@ -1,12 +1,15 @@
 """A run as a table of its items, for the user's own tools and for `--known`."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
-from orchestrator.formats.answers import header_with_meta
+from orchestrator.formats.answers import answers_from, header_with_meta
+from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.writing import check_writable, csv_text, delimiter_of
+from orchestrator.model.errors import InputError
+from orchestrator.runtime.changes import told_entries, without_corrected
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.transitions import AWAITED, GIVEN_UP, Phase
-
-EXPORT_HEADER = "id,value,outcome"
 
 
 def export_rows(run: Run) -> Iterator[list[object]]:
@@ -21,7 +24,9 @@ def export_rows(run: Run) -> Iterator[list[object]]:
                     run.group_names[index]
                 )
     own = [
-        *EXPORT_HEADER.split(","),
+        "id",
+        "value",
+        "outcome",
         "answer_in",
         "doubtful_answer_in",
         "lower",
@@ -47,6 +52,25 @@ def export_rows(run: Run) -> Iterator[list[object]]:
             "|".join(run.group_names[index] for index in groups),
             *map(item.meta.get, meta),
         ]
+
+
+def refuse_to_replace_other_work(run: Run, path: Path) -> None:
+    """People fill in exports. One is written over only if it has no column or value that the run lacks."""
+    check_writable(path)
+    if not path.is_file() or not path.stat().st_size:
+        return
+    try:
+        source = Source.of(path)
+        header = source.text().partition("\n")[0].strip()
+        told = without_corrected(run, answers_from(source, Reading()))
+        is_ours = header == csv_text([next(export_rows(run))], delimiter_of(path)).partition("\n")[0].strip()
+        is_safe = is_ours and not told_entries(run, told)
+    except InputError:
+        is_safe = False
+    if not is_safe:
+        raise InputError(
+            f"{path} holds something that this run does not know; choose another name, or delete it"
+        )
 
 
 def _outcome(run: Run, item: int, *, is_in_doubt: bool) -> str:

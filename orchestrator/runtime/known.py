@@ -10,8 +10,9 @@ from orchestrator.formats.files import read_values
 from orchestrator.model.entries import TAGS, Answer, Correction, KnownValue
 from orchestrator.model.errors import InputError, InputWarning, some
 from orchestrator.model.result import Result
-from orchestrator.runtime import log
+from orchestrator.runtime import journal, log
 from orchestrator.runtime.run import Run
+from orchestrator.runtime.transitions import Phase
 from orchestrator.runtime.values import positions_and_values
 
 
@@ -20,6 +21,7 @@ class _Series(Protocol):
 
 
 KnownSource = Mapping[str, float] | Result | _Series | str | os.PathLike[str]
+_UNNAMED = "known"
 
 
 class _Found(NamedTuple):
@@ -50,6 +52,8 @@ def _matching(found: _Found, run: Run) -> dict[str, object]:
     strangers = [name for name in found.values if name not in run.positions]
     if strangers and not matching:
         raise InputError(f"{found.name}: no item has the id {some(strangers)}")
+    if not found.values and found.name != _UNNAMED:
+        _warn(f"{found.name} holds no measured value")
     if strangers:
         _warn(f"{found.name}: left out, since no item has the id: {some(strangers)}")
     if awaited := [name for name in found.awaited if name in run.positions]:
@@ -71,7 +75,10 @@ def _read(source: Any) -> _Found:
         return _read_series(source)
     if not hasattr(source, "items") or hasattr(source, "columns"):
         raise InputError("known: give a mapping or a Series of values by id, a Result, or a path")
-    return _Found("known", dict(source.items()))
+    # An instance takes a whole number for an id as text, so the same number must match it here.
+    return _Found(
+        _UNNAMED, {str(name) if type(name) is int else name: value for name, value in source.items()}
+    )
 
 
 def _read_series(series: Any) -> _Found:
@@ -80,23 +87,27 @@ def _read_series(series: Any) -> _Found:
     for label, value in series.dropna().items():
         if values.setdefault(str(label), value) != value:
             raise InputError(f"known: the Series gives {str(label)!r} two different values")
-    return _Found("known", values)
+    return _Found(_UNNAMED, values)
 
 
 def _read_path(path: Path) -> _Found:
-    if path.is_dir():
-        run = Run.read(path)
+    if path.is_dir() or path.name == journal.FILE_NAME:
+        run = Run.read(path if path.is_dir() else path.parent)
         values = {run.item_of(query).id: value for query, value in run.state.values.items()}
-        return _Found(str(path), values, [run.item_of(query).id for query in run.state.pending])
-    return _Found(str(path), _read_log(path) if path.suffix == ".jsonl" else read_values(path))
+        jobs = [query for query in run.state.failed if run.state.phase(query) is Phase.JOB_UNREACHED]
+        return _Found(str(path), values, [run.item_of(query).id for query in (*run.state.pending, *jobs)])
+    return _Found(str(path), _read_log(path) if path.suffix.lower() == ".jsonl" else read_values(path))
 
 
 def _read_log(path: Path) -> dict[str, object]:
     """The last resort, for a run whose journal is damaged."""
     values: dict[str, object] = {}
-    is_a_log = False
+    is_a_log, torn = False, 0
     try:
         for event in log.events_in(path):
+            if event is None:
+                torn += 1
+                continue
             is_a_log = is_a_log or "event" in event
             if event.get("event") in (TAGS[Answer], TAGS[KnownValue], TAGS[Correction]):
                 # A log of storage format 1 has a correction's value under `new` alone.
@@ -105,4 +116,6 @@ def _read_log(path: Path) -> dict[str, object]:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
     if not is_a_log:
         raise InputError(f"{path}: it is not a run's {log.FILE_NAME}; give a table with `id` and `value`")
+    if torn:
+        _warn(f"{path}: {torn:,} of its lines cannot be read, so a value or a correction may be missing")
     return {name: value for name, value in values.items() if value is not None}

@@ -99,10 +99,12 @@ def last_logged_entry(directory: Path) -> int:
     return 0
 
 
-def events_in(path: Path) -> Iterator[Event]:
-    """The events of a log file. A line that a crash has torn is passed over."""
+def events_in(path: Path) -> Iterator[Event | None]:
+    """The events of a log file, with None for a line that is torn or damaged."""
     with path.open("rb") as file:
-        for line in file:
-            with suppress(ValueError, RecursionError):
-                if isinstance(event := json.loads(line), dict):
-                    yield event
+        for line in filter(bytes.strip, file):
+            try:
+                event = json.loads(line)
+            except (ValueError, RecursionError):
+                event = None
+            yield event if isinstance(event, dict) else None
