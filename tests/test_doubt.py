@@ -1,12 +1,24 @@
 """A run whose values contradict its bounds never calls its answers proven."""
 
+import asyncio
 import random
+import re
 import warnings
 
 import pytest
 from helpers import all_needed, cli, read_csv, tripwire, write_csv
 
-from orchestrator import InputError, InputWarning, Instance, ask, read_instance, solve_sync, status, tell
+from orchestrator import (
+    InputError,
+    InputWarning,
+    Instance,
+    ask,
+    read_instance,
+    solve,
+    solve_sync,
+    status,
+    tell,
+)
 
 
 def table(measure, groups=30, size=4):
@@ -77,7 +89,35 @@ def test_it_takes_ten_misses_and_a_majority(outside, inside, is_refuted):
         warnings.simplefilter("always")
         result = solve_sync(all_needed(30), "manual", known=known, directory="run")
         handed_out = ask("run")
-    assert (result.status == "stopped", not handed_out, bool(caught)) == (is_refuted,) * 3
+    assert (result.status == "stopped", not handed_out) == (is_refuted,) * 2
+    assert bool(caught) == (outside == 10)
+
+
+def test_many_misses_short_of_a_majority_are_told_first():
+    table(lambda x, group: x - 1.6 * (group % 2))
+    lines = cli("run", "t.csv", "--oracle", "replay").stdout.splitlines()
+    assert re.fullmatch(r"Solved: .*, but \d+ of \d+ values lie outside their bounds\.", lines[0])
+    assert "may be wrong" in lines[1]
+
+
+def test_relative_predictions_of_zero_are_not_blamed_on_a_unit():
+    items = [{"id": f"i{at}", "lower": at % 2 - 2, "upper": at % 2 + 2} for at in range(40)]
+    instance = Instance(items=items, groups={f"g{at}": [f"i{at}", f"i{at + 1}"] for at in range(0, 40, 2)})
+    with pytest.warns(InputWarning, match="offset (for each|that differs from) group"):
+        solve_sync(instance, lambda query: -900.0 * (1 + int(query.item.id[1:]) // 2))
+
+
+@pytest.mark.looptime
+@pytest.mark.filterwarnings("ignore::orchestrator.InputWarning")
+@pytest.mark.parametrize(("later", "expected"), [(-1000, ("stopped", 24)), (5, ("solved", 40))])
+async def test_queries_in_flight_outlast_a_refutation_and_may_lift_it(later, expected):
+    async def oracle(query):
+        is_early = int(query.item.id[1:]) < 10
+        await asyncio.sleep(1 if is_early else 900)
+        return (-1000 if later < 0 else 11) if is_early else later
+
+    result = await solve(all_needed(40), oracle, concurrency=24)
+    assert (result.status, len(result.queries), result.pending) == (*expected, [])
 
 
 def test_measuring_everything_does_not_rest_on_the_bounds():

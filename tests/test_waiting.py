@@ -91,6 +91,35 @@ async def test_a_needless_job_that_has_ended_still_gives_its_value():
     assert (result.pending, queue.cancelled, len(result.queries)) == ([], [], 22)
 
 
+async def test_a_job_that_became_needless_between_processes_is_cancelled():
+    queue = CancellingQueue()
+    with pytest.raises(TimeoutError):
+        await asyncio.wait_for(solve(slow_pair(), queue, directory="run", lookahead=0), 600)
+    result = await solve(slow_pair(), queue, directory="run", known={"b": 5})
+    assert (result.status, result.pending, queue.cancelled) == ("solved", ["a"], [("a", "job")])
+
+
+async def test_a_blocked_run_of_the_papers_does_not_wait_for_a_needless_job():
+    queue = Queue()
+
+    async def oracle(query):
+        await asyncio.sleep(1)
+        return await queue(query) / (query.item.id != "i0")
+
+    result = await solve(slow_pair(), oracle, strategy="witness", concurrency=99)
+    assert (result.status, result.answer, result.pending) == ("blocked", {"slow": ["a"]}, ["a"])
+
+
+async def test_cancelling_may_take_longer_than_the_deadline():
+    class Sluggish(CancellingQueue):
+        async def cancel_job(self, query):
+            await asyncio.sleep(5)
+            await super().cancel_job(query)
+
+    await solve(all_needed(2), queue := Sluggish("i0"), deadline=2)
+    assert queue.cancelled == [("i0", "job")]
+
+
 async def test_a_job_that_cannot_be_cancelled_is_reported():
     class Refusing(Queue):
         def cancel_job(self, _):

@@ -7,7 +7,7 @@ import time
 
 from orchestrator.core.problem import add_cost
 from orchestrator.model.entries import Answer, Cancelled, Fault, Outcome, Recalled, Sent, Ticket
-from orchestrator.model.query import InDoubtError, Pending
+from orchestrator.model.query import InDoubtError, Pending, Query
 from orchestrator.runtime.calls import Calls, Flight, Interrupted
 from orchestrator.runtime.oracles import CancelJob
 from orchestrator.runtime.recorder import Recorder
@@ -147,7 +147,7 @@ class Attempts:
     async def _give_up_job(self, flight: Flight, *, is_late: bool) -> bool:
         """A job that cannot be cancelled keeps its ticket, so that it is never submitted twice."""
         query = flight.query
-        if await self._look_once_more(flight):
+        if await self._look_once_more(flight, is_late=is_late):
             return True
         is_cancelled = self._can_cancel and await self._cancel_job(query)
         if is_late:
@@ -159,29 +159,32 @@ class Attempts:
             await self._recorder.record(Cancelled(query, time.time()))
         return False
 
-    async def _look_once_more(self, flight: Flight) -> bool:
+    async def _last_call(self, query: int, request: Query) -> object:
+        """The query's deadline has no say here: it may well have passed."""
+        flight = Flight(query, since=self._calls.clock())
+        reply, _ = await self._calls.call(flight, request, _SECONDS_FOR_A_LAST_CALL)
+        return reply
+
+    async def _look_once_more(self, flight: Flight, *, is_late: bool) -> bool:
         """The job may have ended since the last poll, and it is paid for."""
         query = flight.query
         try:
-            reply, _ = await self._calls.call(
-                Flight(query), self._run.request(query), _SECONDS_FOR_A_LAST_CALL
-            )
-            value = value_in(reply)
+            value = value_in(await self._last_call(query, self._run.request(query)))
         except Pending as job:
             if job.ticket is not None:
                 await self._keep_ticket(query, job.ticket)
             return False
         except _ORACLE_ERRORS as error:
             _pass_on_cancellation(error)
+            if is_late and not isinstance(error, (*PASSING_FAULTS, Interrupted)):
+                return await self._end_with(Fault(query, describe_error(error), "failed", time.time()))
             return False
         self._recorder.submit(Answer(query, value, self._calls.clock() - (flight.since or 0.0), time.time()))
         return True
 
     async def _cancel_job(self, query: int) -> bool:
         try:
-            await self._calls.call(
-                Flight(query), CancelJob.of(self._run.request(query)), _SECONDS_FOR_A_LAST_CALL
-            )
+            await self._last_call(query, CancelJob.of(self._run.request(query)))
         except Interrupted:
             return False
         except _ORACLE_ERRORS as error:

@@ -69,6 +69,10 @@ class Calls:
         while self._waits:
             _expire(self._waits.pop())
 
+    def go_on(self) -> None:
+        """Undo `stop`, once every flight that it interrupted has ended."""
+        self._is_stopping = False
+
     def start_clock(self, flight: Flight, seconds_ago: float = 0.0) -> None:
         flight.since = self.clock() - seconds_ago
         if self._deadline is not None:

@@ -126,7 +126,10 @@ def _require_admissible(item: Item, value: float, settings: Settings) -> None:
             "table and start a new run; --known gives it what is already measured"
         )
     if settings.strict and not item.lower <= value <= item.upper:
-        raise InputError(f"{value!r} lies outside the bounds of {item.id!r}, and the run is strict")
+        raise InputError(
+            f"{value!r} lies outside the bounds of {item.id!r}, {item.lower:g} to {item.upper:g}, and the "
+            "run is strict. Mend the value; if it is right, run or resume with --no-strict"
+        )
 
 
 def without_corrected(run: Run, told: Mapping[str, float | None]) -> dict[str, float | None]:

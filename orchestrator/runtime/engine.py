@@ -25,6 +25,7 @@ from orchestrator.runtime.results import announce, result_of
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.scheduler import PlannerFactory, Scheduler, lost_attempts
 from orchestrator.runtime.status import Verdict, distrusts_bounds, status_of, why_nothing_is_sent
+from orchestrator.runtime.transitions import Phase
 
 # This many items failing with no answer between them points at the oracle, not at the items.
 _MOST_FAILURES_IN_A_ROW = 10
@@ -58,6 +59,8 @@ class Engine:
         self._news = asyncio.Event()
         self._failures_in_a_row = 0
         self._ending: Verdict | None = None
+        self._is_suspended = False
+        """The values refute the bounds. Unlike an ending, this can pass: more answers are on their way."""
         self._overdue: list[int] = []
         self._needless_since: float | None = None
         self._pace = Pace()
@@ -108,6 +111,8 @@ class Engine:
     def _conclusion(self) -> Verdict:
         if (verdict := status_of(self.run)).status == "solved":
             return verdict
+        if self._is_suspended and self._ending is None:
+            return Verdict("stopped", "its values had refuted the bounds")
         return self._ending or why_nothing_is_sent(self.run, short_of_money=self.scheduler.short_of_money)
 
     # Sending
@@ -123,24 +128,31 @@ class Engine:
             await self._news.wait()
 
     async def _dispatch(self, tasks: asyncio.TaskGroup) -> None:
+        if self._is_suspended and not (self._ending or self.flights or distrusts_bounds(self.run)):
+            self._is_suspended = False
+            self._calls.go_on()
+            self.scheduler.close()  # It may take queries as sent that were held back below.
         overdue = [query for query in self._overdue if query in self.flights]
         found = await self.scheduler.next_round(self._free_slots(), overdue=overdue)
         self.open_groups = self.run.findings.knowledge.open_count
         if distrusts_bounds(self.run):
-            self.stop("its values had refuted the bounds")
-        if self._ending is not None:  # It may have come while the strategy was thinking.
+            self._is_suspended = True
+            self._calls.stop()
+        if (
+            self._ending is not None or self._is_suspended
+        ):  # It may have come while the strategy was thinking.
             found.queries = []
             found.intents = [entry for entry in found.intents if type(entry) is not entries.Sent]
         if await self._recorder.record(*found.intents):
             for query in found.queries:
                 self._needless_since = None
                 self.scheduler.claimed.add(query)
-                flight = self.flights[query] = Flight(query)
+                flight = self.flights[query] = Flight(query, is_dropped=query in found.needless_jobs)
                 tasks.create_task(self._pursue(flight))
 
     def _free_slots(self) -> int:
         slots = min(self.run.state.settings.concurrency, self._most_in_flight)
-        return 0 if self._ending else max(0, slots - len(self.flights))
+        return 0 if self._ending or self._is_suspended else max(0, slots - len(self.flights))
 
     async def _pursue(self, flight: Flight) -> None:
         if not await self._attempts.see_through(flight):
@@ -198,12 +210,19 @@ class Engine:
 
     def _drop_needless(self) -> None:
         """A needless answer is still paid for, so it is waited for while that holds nothing up."""
-        now = self._calls.clock()
+        now, is_needless = self._calls.clock(), self.scheduler.is_surely_needless
+        are_all_needless = all(map(is_needless, self.flights))
+        wants_slots = self.open_groups and not (self._ending or self._free_slots())
         dropped: list[int] = []
-        if any(map(self.scheduler.is_needed, self.flights)):
+        if wants_slots:
+            # A call may go on in its thread after it is cut off, and so beyond the concurrency.
+            dropped = [
+                query
+                for query in filter(is_needless, self._overdue)
+                if are_all_needless or self.run.state.phase(query) is Phase.JOB
+            ]
+        if wants_slots or not are_all_needless:
             self._needless_since = None
-            if not self._free_slots():
-                dropped = [query for query in self._overdue if not self.scheduler.is_needed(query)]
         elif self._needless_since is None:
             self._needless_since = now
         elif now - self._needless_since >= self._pace.grace:

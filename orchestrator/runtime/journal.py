@@ -23,8 +23,8 @@ _WRITE_VERSION_OFFSET = 18
 
 def damage(directory: Path, cause: object) -> StorageError:
     return StorageError(
-        f"{directory / FILE_NAME} is damaged: {cause}. Restore it from a backup, or start a new run "
-        f"with --known {directory / 'events.jsonl'}, which holds the answers"
+        f"{directory / FILE_NAME} is damaged: {cause}. Restore the whole directory from a backup, "
+        f"or start a new run with --known {directory / 'events.jsonl'}, which holds the answers"
     )
 
 
@@ -106,18 +106,25 @@ def _reading(directory: Path, *, whole: bool) -> Iterator[Tables]:
     and makes a copy only where that fails, as on a read-only disk.
     """
     with _explained(directory, "read"), ExitStack() as resources:
-        is_at_rest = resources.enter_context(keeping_writers_out(directory))
-        first, second = _open_in_place, _open_a_copy
-        if whole and is_at_rest and _needs_recovery(directory):
-            first, second = second, first
-        try:
-            database, version = first(directory, resources)
-        except (sqlite3.OperationalError, OSError):
-            database, version = second(directory, resources)
+        database, version = (whole and _copy_if_crashed(directory, resources)) or _open(directory, resources)
         tables = _tables(directory, database, version)
         if whole and (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
             raise ValueError(" ".join(verdict.split()))
         yield tables
+
+
+def _copy_if_crashed(directory: Path, resources: ExitStack) -> tuple[sqlite3.Connection, int] | None:
+    with keeping_writers_out(directory) as is_at_rest, suppress(OSError, sqlite3.OperationalError):
+        if is_at_rest and _needs_recovery(directory):
+            return _open_a_copy(directory, resources)
+    return None
+
+
+def _open(directory: Path, resources: ExitStack) -> tuple[sqlite3.Connection, int]:
+    try:
+        return _open_in_place(directory, resources)
+    except sqlite3.OperationalError:
+        return _open_a_copy(directory, resources)
 
 
 def _needs_recovery(directory: Path) -> bool:

@@ -10,7 +10,7 @@ from orchestrator.model.errors import StorageError
 
 _FILE_NAME = "lock"
 _SECONDS_FOR_A_WRITER = 0.5
-# Readers leave by themselves, though one of a million entries takes a while.
+# A reader holds the lock only while it copies a crashed run, though a large one takes a while.
 _SECONDS_FOR_READERS = 120.0
 
 

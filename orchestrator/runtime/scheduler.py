@@ -37,6 +37,8 @@ class Round:
 
     queries: list[int] = field(default_factory=list)
     intents: list[entries.Entry] = field(default_factory=list)
+    needless_jobs: set[int] = field(default_factory=set)
+    """Those of the queries that are started only to be given up: an earlier process left them running."""
 
 
 class Scheduler:
@@ -64,6 +66,7 @@ class Scheduler:
         """Paid queries that may be due for another attempt."""
         self._leases: list[tuple[float, int]] = []
         self._needless: list[int] = []
+        self._released: set[int] = set()
         self._misses = 0
         self._unaffordable: list[int] = []
 
@@ -76,15 +79,26 @@ class Scheduler:
         """Whether the strategy has any use for the answer to a pending query."""
         knowledge = self._run.findings.knowledge
         match self._run.strategy.waits_for:
-            case "contenders":
-                return knowledge.contends(query)
-            case "steps":
+            case "everything":
+                return True
+            case "steps" if not self._run.state.ever_failed:
                 return knowledge.open_count > 0
-        return True
+        return knowledge.contends(query)
+
+    def is_surely_needless(self, query: int) -> bool:
+        """Whether a paid query may be given up. Bounds that are in doubt are no reason for that."""
+        if self.is_needed(query):
+            return False
+        findings = self._run.findings
+        is_in_doubt = findings.doubt.refutes_bounds or not findings.doubt.doubtful_groups().isdisjoint(
+            findings.knowledge.groups_of[query]
+        )
+        return self._run.state.settings.trust_bounds or not is_in_doubt
 
     def release(self, query: int) -> None:
         """Take back a query that this process has left without a value."""
         self.claimed.discard(query)
+        self._released.add(query)
         self._waiting.append(query)
 
     async def next_round(
@@ -129,6 +143,8 @@ class Scheduler:
         self._leases, self._needless, self._unaffordable = [], [], []
         if self.lookahead is not None:
             settings = settings.model_copy(update={"lookahead": self.lookahead})
+        if run.state.ever_failed:
+            settings = settings.model_copy(update={"strategy": run.strategy.after_a_failure})
         if self._planners is not None:
             return self._planners(run.problem, settings, run.snapshot())
         return LocalPlanner(run.problem, settings, run.snapshot(), run.knowledge_for_a_planner())
@@ -150,8 +166,11 @@ class Scheduler:
             if query in taken or not self._is_free(query, now, for_a_person=lease_seconds is not None):
                 continue
             if not self.is_needed(query):
-                self._needless.append(query)
-                continue
+                is_left_running = state.phase(query) is Phase.JOB and query not in self._released
+                if not (is_left_running and self.is_surely_needless(query)):
+                    self._needless.append(query)
+                    continue
+                found.needless_jobs.add(query)
             cost = state.cost_of_attempt(query, run.item_of(query).cost)
             if cost and budget is not None and add_cost(spent, cost) > budget:
                 self._unaffordable.append(query)

@@ -90,6 +90,7 @@ class Resuming(_Body):
 
 class Created(BaseModel):
     run: str
+    warnings: list[str] = []
 
 
 class Summary(Overview):

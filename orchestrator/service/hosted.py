@@ -144,13 +144,18 @@ class Hosted:
     async def set_state(self, state: State) -> None:
         if state != self.note.state:
             self.refuse_if("cancelled")
-            if not (self.is_ours or self.is_manual):
-                raise RefusalError(409, "this run was started at the command line; control it there", "run")
+            self.refuse_if_not_ours()
             note = self.note.model_copy(update={"state": state})
             await self.change(lambda _: [note.entry()])
             self.note = note
             if self.worker is not None and state != "active":
                 await self.worker.stop(state)
+
+    def refuse_if_not_ours(self) -> None:
+        if not (self.is_ours or self.is_manual):
+            raise RefusalError(
+                409, "this run was started at the command line; resume or control it there", "run"
+            )
 
     def refuse_if(self, *states: State) -> None:
         if self.note.state in states:

@@ -13,6 +13,7 @@ from orchestrator.formats.files import read_table, reading_with
 from orchestrator.formats.source import Source
 from orchestrator.formats.writing import csv_text
 from orchestrator.model.entries import Entry
+from orchestrator.model.errors import some
 from orchestrator.model.instance import Instance
 from orchestrator.model.result import Result
 from orchestrator.runtime.by_hand import awaited, take_back
@@ -91,7 +92,16 @@ async def submit(
     host: TheHost, body: Body, idempotency_key: Annotated[str | None, Header(max_length=200)] = None
 ) -> d.Created:
     """Start a run. The same body under the same `Idempotency-Key` gives the same run."""
-    return d.Created(run=await host.submit(await parsed(d.Submission, body), idempotency_key or None, body))
+    submission = await parsed(d.Submission, body)
+    run = await host.submit(submission, idempotency_key or None, body)
+    return d.Created(run=run, warnings=await to_thread.run_sync(_left_out, submission))
+
+
+def _left_out(submission: d.Submission) -> list[str]:
+    if not submission.known:
+        return []
+    strangers = sorted(submission.known.keys() - {item.id for item in submission.instance.items})
+    return [f"known: left out, since no item has the id: {some(strangers)}"] if strangers else []
 
 
 @router.get("/runs")
@@ -245,6 +255,7 @@ async def _halt(hosted: Hosted, state: d.State) -> Response:
 async def resume(host: TheHost, hosted: TheRun, body: Body) -> Response:
     resuming = await parsed(d.Resuming, body)
     async with hosted.lock:
+        hosted.refuse_if_not_ours()
         await hosted.set_state("active")
         if settings := resuming.model_dump(exclude={"retry_failed"}, exclude_none=True):
             await hosted.change(_changing(settings))

@@ -56,6 +56,11 @@ class Strategy:
     def relies_on_bounds(self) -> bool:
         return self.waits_for != "everything"
 
+    @property
+    def after_a_failure(self) -> StrategyName:
+        """The strategy that goes on once an item has failed: the paper's steps have no way around one."""
+        return "guarded" if self.waits_for == "steps" else self.name
+
     def marks_in(self, problem: Problem) -> Mask | None:
         """The marks against which this strategy's k_M is counted, if not against the predictions."""
         return problem.marked_mandatory if self.reads_marks else None

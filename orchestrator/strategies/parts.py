@@ -5,8 +5,8 @@ other part's answers bear on it. So the set that is asked does not depend on the
 order of replies or on restarts, after which the algorithm simply runs again on recorded answers.
 
 The proofs need every value strictly inside its bounds. A *pass* therefore works on a view in which
-stray values are pulled inside and failed items take their predictions. Whatever the true values
-leave open goes to another pass.
+stray values are pulled inside. Whatever the true values leave open goes to another pass. A failed
+item ends the pass, and `guarded` takes over.
 """
 
 import hashlib
@@ -102,7 +102,7 @@ class _Pass:
         view.newly_mandatory(open_groups)
         items = dict.fromkeys(item for at in open_groups for item in view.groups[at].members)
         self.add(algorithm, view.parts(items))
-        while self._alive:
+        while self._alive and not context.failed:
             while self._ready:
                 await self._resume_ready_parts()
             if self._alive and not self._replies:

@@ -50,11 +50,11 @@ class Rationing:
             elif self._committed + self._expected[index] > self._context.money and (
                 starting or not at_least_one
             ):
-                self._context.proposal.short_of_money = True
                 break
             self._committed += self._expected[index]
             self.started[index] = True
             starting.append(self._waiting.pop())
+        self._context.proposal.short_of_money = self.holds_groups_back
         return starting
 
     def note_sent(self, item: int) -> None:
