@@ -72,11 +72,11 @@ def status_of(run: Run, *, at_work: Verdict | None = None, halted: Verdict | Non
 def why_nothing_is_sent(run: Run, *, short_of_money: bool) -> Verdict:
     """Why a run with open groups has no query to send, and none in flight in this process."""
     state = run.state
+    contending = list(filter(run.findings.knowledge.contends, state.pending))
     if short_of_money:
-        return Verdict("budget", f"the next query does not fit the budget of {state.settings.budget:g}")
-    if awaited := list(filter(run.findings.knowledge.contends, state.pending)) or (
-        [] if state.failed else list(state.pending)
-    ):
+        kept = ", with what is set aside for the groups that await answers" if contending else ""
+        return Verdict("budget", f"the next query does not fit the budget of {state.settings.budget:g}{kept}")
+    if awaited := contending or ([] if state.failed else list(state.pending)):
         [(phase, _)] = Counter(state.purchases[query].phase for query in awaited).most_common(1)
         names = some([run.item_of(query).id for query in awaited if state.purchases[query].phase is phase])
         if phase is Phase.LEASED:
