@@ -23,7 +23,13 @@ from orchestrator.runtime.changes import first_entries
 from orchestrator.runtime.run import Run
 
 SLOTS = 256
-SHAPES = ("groups of ten", "one tangled component", "one huge group", "one long sort")
+SHAPES = (
+    "groups of ten",
+    "one tangled component",
+    "one huge group",
+    "one long sort",
+    "a dense sort with a tolerance",
+)
 
 
 def make(shape: str, size: int) -> tuple[Instance, dict[str, float]]:
@@ -40,7 +46,11 @@ def make(shape: str, size: int) -> tuple[Instance, dict[str, float]]:
         groups = {f"g{at}": rng.sample(names, 3) for at in range(size)}
     else:
         groups = {"all": names}
-    return Instance(goal="sort" if shape == "one long sort" else "min", items=items, groups=groups), values
+    question = {
+        "goal": "sort" if "sort" in shape else "min",
+        "tolerance": 0.01 if "tolerance" in shape else 0,
+    }
+    return Instance(**question, items=items, groups=groups), values
 
 
 async def bare_task_seconds() -> float:

@@ -1,4 +1,4 @@
-"""100 runs at once, with 50 clients asking and telling, against a real server on loopback.
+"""A real server on loopback: 50 clients on 100 runs at once, then one step on a small run and a large one.
 
 python benchmarks/service.py
 """
@@ -83,12 +83,36 @@ async def load(url: str) -> None:
     assert not (lost or twice)
 
 
+def steps(url: str) -> None:
+    headers = {"Authorization": f"Bearer {TOKEN}", "Prefer": "return=minimal"}
+    with httpx.Client(base_url=url, headers=headers, timeout=120, trust_env=False) as client:
+
+        def submit(size: int) -> str:
+            items = [{"id": at, "lower": 0, "upper": 9} for at in range(size)]
+            groups = {at: list(range(at, at + 10)) for at in range(0, size, 10)}
+            submission = {"instance": {"items": items, "groups": groups}, "oracle": "manual"}
+            return f"/v1/runs/{client.post('/v1/runs', json=submission).json()['run']}"
+
+        def step(run: str) -> float:
+            start = time.perf_counter()
+            [query] = client.post(f"{run}/ask", json={"count": 1}).json()["queries"]
+            client.post(f"{run}/tell", json={"values": {query["item"]: 5}}).raise_for_status()
+            client.get(f"{run}/summary").raise_for_status()
+            return time.perf_counter() - start
+
+        runs = submit(1_000), submit(100_000)
+        small, large = np.median([list(map(step, runs)) for _ in range(101)], axis=0)
+    print(f"one step: {small * 1e3:.0f} ms at 1,000 items, {large / small:.2f} times that at 100,000")
+
+
 with tempfile.TemporaryDirectory() as folder:
     command = [sys.executable, "-m", "orchestrator", "serve", "--dir", folder, "--port", "0"]
     with subprocess.Popen(
         command, env=os.environ | {"ORCHESTRATOR_TOKEN": TOKEN}, stderr=subprocess.PIPE, text=True
     ) as server:
         try:
-            asyncio.run(load(re.search(r"http://\S+", server.stderr.readline()).group()))
+            address = re.search(r"http://\S+", server.stderr.readline()).group()
+            asyncio.run(load(address))
+            steps(address)
         finally:
             server.terminate()
