@@ -19,7 +19,7 @@ from orchestrator.runtime.by_hand import Desk, take_back
 from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run
 
-pytestmark = pytest.mark.filterwarnings("ignore:the answers of")
+pytestmark = pytest.mark.filterwarnings("ignore::orchestrator.InputWarning")
 PAPER = ["hop", "mandatory", "sorting", "witness", "trusting"]
 
 

@@ -139,7 +139,7 @@ def test_a_wild_value_makes_its_group_doubtful_until_it_is_corrected():
     assert tell("run", {"a": 0.835}, correct=True).doubtful == []
 
 
-@pytest.mark.filterwarnings("ignore:the answers of")
+@pytest.mark.filterwarnings("ignore::orchestrator.InputWarning")
 @pytest.mark.parametrize(
     ("known", "doubtful"),
     [

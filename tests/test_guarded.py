@@ -42,7 +42,7 @@ async def test_the_ledger_holds_at_every_moment_for_any_order_of_replies(lookahe
         assert len(asked) == len(set(asked))
 
 
-@pytest.mark.filterwarnings("ignore:the answers of")
+@pytest.mark.filterwarnings("ignore::orchestrator.InputWarning")
 @pytest.mark.parametrize("strategy", ["guarded", "leftmost"])
 async def test_every_question_is_answered_even_with_broken_bounds(strategy):
     for seed in range(400):

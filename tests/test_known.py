@@ -114,7 +114,7 @@ def test_an_export_is_renewed_unless_someone_has_typed_into_it(typed):
 
 
 def test_a_late_job_that_may_still_run_is_pointed_out():
-    def queue(_):
+    async def queue(_):
         raise Pending("job", 99)
 
     solve_sync(all_needed(2), queue, directory="first", deadline=0.2, known={"i0": 1})

@@ -98,7 +98,7 @@ def test_the_optimum_with_hindsight_is_exact():
         assert (optimum.lower, optimum.upper) == pytest.approx((case.optimum(),) * 2), case
 
 
-@pytest.mark.filterwarnings("ignore:the answers of")
+@pytest.mark.filterwarnings("ignore::orchestrator.InputWarning")
 @pytest.mark.parametrize("strategy", ["guarded", "leftmost", "exhaustive"])
 async def test_broken_bounds_budgets_and_dead_items(strategy):
     for seed in range(300):

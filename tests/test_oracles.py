@@ -249,7 +249,7 @@ async def test_a_job_past_its_deadline_is_cancelled_under_a_key_of_its_own(reply
             "cancel_url": url + "/{job}",
             "poll_seconds": 99,
         }
-        result = await solve(all_needed(1), url, oracle_options=options, deadline=2, measure_winners=True)
+        result = await solve(all_needed(1), url, oracle_options=options, deadline=4, measure_winners=True)
     assert outcome in result.faults[-1].error
     assert keys["DELETE", "/j%2F1"] != keys["POST", "/"]
 

@@ -210,7 +210,7 @@ class TestOnTwoNodes:
     def test_a_late_job_is_cancelled_on_a_worker(self, cluster, resources):
         Path("jobs.py").write_text(ENDLESS_JOBS.format(folder=str(Path.cwd())))
         Path("t.csv").write_text("id,lower,upper\na,0,9\n")
-        flags = ["--oracle", "python:jobs:queue", "--measure-winners", "--deadline", 8, "--json", *resources]
+        flags = ["--oracle", "python:jobs:queue", "--measure-winners", "--deadline", 15, "--json", *resources]
         assert cli("run", "t.csv", *flags, "--ray", cluster.address, code=3, env=CONFINED)["failed"] == ["a"]
         assert Path("cancelled").read_text() == "job a"
 

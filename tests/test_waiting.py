@@ -122,7 +122,7 @@ async def test_cancelling_may_take_longer_than_the_deadline():
 
 async def test_a_job_that_cannot_be_cancelled_is_reported():
     class Refusing(Queue):
-        def cancel_job(self, _):
+        async def cancel_job(self, _):
             raise PermissionError("not yours")
 
     result = await solve(slow_pair(), Refusing())
@@ -157,7 +157,10 @@ async def test_the_deadline_covers_retries_but_not_the_wait_for_a_first_turn():
 
 @pytest.mark.parametrize(("in_doubt", "expected"), [("retry", "blocked"), ("hold", "waiting")])
 async def test_a_call_past_its_deadline(in_doubt, expected):
-    result = await solve(all_needed(2), lambda _: asyncio.sleep(99), deadline=5, in_doubt=in_doubt)
+    async def oracle(_):
+        await asyncio.sleep(99)
+
+    result = await solve(all_needed(2), oracle, deadline=5, in_doubt=in_doubt)
     assert (result.status, len(result.faults)) == (expected, 2)
 
 
