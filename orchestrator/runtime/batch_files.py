@@ -1,6 +1,7 @@
 """Matching a filled-in batch to its run."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from unicodedata import normalize
 
@@ -44,17 +45,30 @@ def identifier(run: Run) -> Identify:
     return identify
 
 
+def holds_only_what_is_told(run: Run, source: Source, identify: Identify) -> bool:
+    """Whether the run has every value and ticket in a file. Raises an InputError if one conflicts."""
+    tickets: dict[str, str] = {}
+    told = answers_from(source, Reading(), identify, tickets)
+    return not (tickets or told_entries(run, without_corrected(run, told)))
+
+
+def can_be_replaced(path: Path, is_expendable: Callable[[Source], bool]) -> bool:
+    """A missing or empty file always can. One that cannot be read never can."""
+    if not path.is_file() or not path.stat().st_size:
+        return True
+    try:
+        return is_expendable(Source.of(path))
+    except InputError:
+        return False
+
+
 def refuse_to_lose_values(run: Run, path: Path) -> None:
     """A new batch must not be written over anything but one of this run that has been told."""
-    if not path.is_file() or not path.stat().st_size:
-        return
-    try:
-        tickets: dict[str, str] = {}
-        told = answers_from(source := Source.of(path), Reading(), identifier(run), tickets)
-        is_safe = run.id in source.text() and not (tickets or told_entries(run, without_corrected(run, told)))
-    except InputError:
-        is_safe = False
-    if not is_safe:
+
+    def is_a_told_batch(source: Source) -> bool:
+        return run.id in source.text() and holds_only_what_is_told(run, source, identifier(run))
+
+    if not can_be_replaced(path, is_a_told_batch):
         raise InputError(
             f"{path} holds something that this run has not been told; `tell` it first, or choose another name"
         )

@@ -3,13 +3,26 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from orchestrator.formats.answers import answers_from, header_with_meta
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.answers import header_with_meta
+from orchestrator.formats.source import Source
 from orchestrator.formats.writing import check_writable, csv_text, delimiter_of
 from orchestrator.model.errors import InputError
-from orchestrator.runtime.changes import told_entries, without_corrected
+from orchestrator.runtime.batch_files import can_be_replaced, holds_only_what_is_told
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.transitions import AWAITED, GIVEN_UP, Phase
+
+_OWN_COLUMNS = (
+    "id",
+    "value",
+    "outcome",
+    "answer_in",
+    "doubtful_answer_in",
+    "lower",
+    "upper",
+    "prediction",
+    "cost",
+    "groups",
+)
 
 
 def export_rows(run: Run) -> Iterator[list[object]]:
@@ -19,24 +32,11 @@ def export_rows(run: Run) -> Iterator[list[object]]:
     doubtful_in: dict[int, list[str]] = {}
     if run.instance.goal != "sort":
         for index, group in enumerate(knowledge.groups):
+            groups_won = doubtful_in if index in doubtful else proven_in
             for winner in group.answer() if group.solved else ():
-                (doubtful_in if index in doubtful else proven_in).setdefault(winner, []).append(
-                    run.group_names[index]
-                )
-    own = [
-        "id",
-        "value",
-        "outcome",
-        "answer_in",
-        "doubtful_answer_in",
-        "lower",
-        "upper",
-        "prediction",
-        "cost",
-        "groups",
-    ]
-    meta = list(dict.fromkeys(key for item in run.instance.items for key in item.meta))
-    yield header_with_meta(own, meta)
+                groups_won.setdefault(winner, []).append(run.group_names[index])
+    meta = _meta_columns(run)
+    yield header_with_meta(_OWN_COLUMNS, meta)
     for at, item in enumerate(run.instance.items):
         groups = knowledge.groups_of[at]
         yield [
@@ -56,21 +56,25 @@ def export_rows(run: Run) -> Iterator[list[object]]:
 
 def refuse_to_replace_other_work(run: Run, path: Path) -> None:
     """People fill in exports. One is written over only if it has no column or value that the run lacks."""
+    header = csv_text([header_with_meta(_OWN_COLUMNS, _meta_columns(run))], delimiter_of(path))
+
+    def is_an_untouched_export(source: Source) -> bool:
+        has_our_header = _first_line(source.text()) == _first_line(header)
+        return has_our_header and holds_only_what_is_told(run, source, lambda name, _: name)
+
     check_writable(path)
-    if not path.is_file() or not path.stat().st_size:
-        return
-    try:
-        source = Source.of(path)
-        header = source.text().partition("\n")[0].strip()
-        told = without_corrected(run, answers_from(source, Reading()))
-        is_ours = header == csv_text([next(export_rows(run))], delimiter_of(path)).partition("\n")[0].strip()
-        is_safe = is_ours and not told_entries(run, told)
-    except InputError:
-        is_safe = False
-    if not is_safe:
+    if not can_be_replaced(path, is_an_untouched_export):
         raise InputError(
             f"{path} holds something that this run does not know; choose another name, or delete it"
         )
+
+
+def _meta_columns(run: Run) -> list[str]:
+    return list(dict.fromkeys(key for item in run.instance.items for key in item.meta))
+
+
+def _first_line(text: str) -> str:
+    return text.partition("\n")[0].strip()
 
 
 def _outcome(run: Run, item: int, *, is_in_doubt: bool) -> str:
