@@ -41,13 +41,10 @@ async def _call(oracle: AsyncOracle, query: Query) -> Outcome:
     try:
         return Outcome("value", value_in(await oracle(query)))
     except Pending as job:
-        return Outcome(
-            "pending", text=job.ticket, retry_after=seconds_to_wait(job.retry_after, otherwise=1.0)
-        )
+        return Outcome("pending", text=job.ticket, retry_after=seconds_to_wait(job))
     except (Exception, SystemExit) as error:
         kind = "passing" if isinstance(error, PASSING_FAULTS) else "failed"
-        wait = seconds_to_wait(getattr(error, "retry_after", None), otherwise=0.0)
-        return Outcome(kind, text=describe_error(error), retry_after=wait)
+        return Outcome(kind, text=describe_error(error), retry_after=seconds_to_wait(error))
 
 
 class OracleActor:

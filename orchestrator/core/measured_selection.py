@@ -18,13 +18,15 @@ _ULPS_OF_ROUNDING = 4
 
 
 class MeasuredSelection(Selection):
-    __slots__ = ("_best", "_edge", "_first_unknown", "_within")
+    __slots__ = ("_best", "_distance", "_edge", "_first_unknown", "_takes_all_to_the_edge")
 
     def __init__(
         self, bounds: Bounds, by_lower: Sequence[int], by_upper: Sequence[int], top: int, within: float | None
     ) -> None:
         super().__init__(bounds, by_lower, by_upper, top)
-        self._within = within
+        self._distance = within or 0.0
+        self._takes_all_to_the_edge = within is not None
+        """Otherwise the answer is exactly k items, even if more tie."""
         self._best: list[float] = []
         """The k best values, negated, so that the heap's root is the k-th."""
         self._edge = inf
@@ -43,7 +45,7 @@ class MeasuredSelection(Selection):
     def _take(self, value: float) -> None:
         (heappush if len(self._best) < self.top else heappushpop)(self._best, -value)
         if len(self._best) == self.top:
-            self._edge = -self._best[0] + (self._within or 0.0) - self._bounds.tolerance
+            self._edge = -self._best[0] + self._distance - self._bounds.tolerance
 
     def _is_solved(self) -> bool:
         order, bounds = self.members, self._bounds
@@ -52,13 +54,13 @@ class MeasuredSelection(Selection):
         return self._first_unknown == len(order) or bounds.lo[order[self._first_unknown]] >= self._edge
 
     def _up_to_the_edge(self, ranked: list[int]) -> list[int]:
-        if self._within is None:
+        if not self._takes_all_to_the_edge:
             return ranked[: self.top]
         value = self._bounds.estimate
         best = value(ranked[0])
-        edge = best + self._within
-        if self._within:
-            edge += _ULPS_OF_ROUNDING * ulp(max(abs(best), self._within))
+        edge = best + self._distance
+        if self._distance:
+            edge += _ULPS_OF_ROUNDING * ulp(max(abs(best), self._distance))
         return [item for item in ranked if value(item) <= edge]
 
     def answer(self) -> list[int]:
@@ -73,7 +75,7 @@ class MeasuredSelection(Selection):
         """The most that the edge can be, if the unknown values keep their bounds."""
         if len(self.members) <= self.top:
             return inf
-        return self._highs[self.top - 1][0] + (self._within or 0.0)
+        return self._highs[self.top - 1][0] + self._distance
 
     def candidates(self) -> list[int]:
         ceiling = self._highest_edge()
@@ -81,7 +83,7 @@ class MeasuredSelection(Selection):
         return [item for item in self.members if lo[item] < ceiling or (known[item] and lo[item] == ceiling)]
 
     def decisive_range(self, item: int) -> tuple[float, float]:
-        return self._bounds.lo[item] + self._bounds.tolerance - (self._within or 0.0), inf
+        return self._bounds.lo[item] + self._bounds.tolerance - self._distance, inf
 
     def contends(self, item: int) -> bool:
         return self._bounds.lo[item] < min(self._edge, self._highest_edge())
@@ -97,7 +99,7 @@ class MeasuredSelection(Selection):
         if len(self.members) <= self.top:
             return True
         low, low_is_open, _ = self._lows[self.top - 1]
-        least_edge = low + (self._within or 0.0) - tolerance
+        least_edge = low + self._distance - tolerance
         return lower < least_edge or (low_is_open and lower == least_edge)
 
     def newly_mandatory(self) -> list[int]:

@@ -67,7 +67,7 @@ class Attempts:
             except Pending as job:
                 if not await self._keep_ticket(query, job.ticket):
                     return False
-                failures, pause = 0, seconds_to_wait(job.retry_after, otherwise=1.0)
+                failures, pause = 0, seconds_to_wait(job)
                 await self._calls.pause(flight, pause)
                 waited += pause
             except _ORACLE_ERRORS as error:
@@ -115,8 +115,7 @@ class Attempts:
     def _delay(self, error: BaseException, failures: int) -> float:
         backoff = self._run.state.settings.backoff
         longest = min(backoff * 2.0 ** (failures - 1), max(backoff, _LONGEST_BACKOFF))
-        asked_for = seconds_to_wait(getattr(error, "retry_after", None), otherwise=0.0)
-        return max(random.uniform(longest / 2, longest), asked_for)
+        return max(random.uniform(longest / 2, longest), seconds_to_wait(error))
 
     async def _begin_again(self, query: int) -> bool:
         state = self._run.state

@@ -21,18 +21,18 @@ _FIXED_SETTINGS = ("strategy", "gamma", "seed")
 def first_entries(
     run: Run, settings: Settings, oracle: OracleChoice | None, known: Mapping[str, float]
 ) -> list[entries.Entry]:
-    """What a new run begins with."""
+    """What a new run begins with. `known` is as `known_values` gives it, checked and by id."""
     problem = run.given_problem.measuring_winners() if settings.measure_winners else run.given_problem
     settings = settings.model_copy(update={"strategy": choose_strategy(settings.strategy, problem).name})
     first: list[entries.Entry] = [
         _configuration(settings, oracle),
         entries.Choice(DRAWN_GAMMA, drawn_gamma(settings)),
     ]
-    if known:
-        now = time.time()
-        for query, value in positions_and_values(known, run.positions, "known").items():
-            _require_admissible(run.item_of(query), value, settings)
-            first.append(entries.KnownValue(query, value, now))
+    now = time.time()
+    for name, value in known.items():
+        query = run.positions[name]
+        _require_admissible(run.item_of(query), value, settings)
+        first.append(entries.KnownValue(query, value, now))
     return first
 
 

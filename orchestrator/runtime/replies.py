@@ -7,7 +7,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from orchestrator.model.query import TransientError
+from orchestrator.model.query import Pending, TransientError
 from orchestrator.runtime.values import as_value
 
 PASSING_FAULTS = (TransientError, ConnectionError, TimeoutError)
@@ -43,8 +43,11 @@ def _unwrapped(reply: Any) -> object:
     return reply
 
 
-def seconds_to_wait(retry_after: Any, *, otherwise: float) -> float:
-    """An oracle's `retry_after`, which is often a header's text. Nonsense gives `otherwise`."""
+def seconds_to_wait(raised: BaseException) -> float:
+    """The wait that an oracle asks for. Its `retry_after` is often a header's text, or absent."""
+    # A job that names no usable wait must not be polled in a busy loop.
+    otherwise = 1.0 if isinstance(raised, Pending) else 0.0
+    retry_after: Any = getattr(raised, "retry_after", None)
     try:
         seconds = retry_after.total_seconds() if isinstance(retry_after, timedelta) else float(retry_after)
     except (TypeError, ValueError, OverflowError):

@@ -215,7 +215,7 @@ class Policy:
 
     def overtake_stragglers(self) -> None:
         """Ask a partner of each overdue item: the partner's value may prove the group without it."""
-        context, knowledge, ledger = self._context, self._knowledge, self._ledger
+        context, knowledge = self._context, self._knowledge
         if not context.settings.lookahead:
             return
         for item in context.overdue:
@@ -227,11 +227,9 @@ class Policy:
             # One at a time: a partner's value may show that the straggler is needed after all.
             if any(other in context.pending and other not in context.overdue for other in partners):
                 continue
-            if (partner := next(filter(context.is_wanted, partners), None)) is not None:
-                if not ledger.admits(partner):
-                    self._charge((item, partner))
-                if ledger.admits(partner):
-                    self._send(partner, Reason.STRAGGLER)
+            partner = next(filter(context.is_wanted, partners), None)
+            if partner is not None and self._admit(partner, [item]):
+                self._send(partner, Reason.STRAGGLER)
 
     def look_ahead(self) -> None:
         """Fill idle slots with the items likeliest to be needed anyway."""
@@ -258,15 +256,14 @@ class Policy:
                 ):
                     heappush(likely, (-chance, front))
                     return
-                if not (self._admit(item) and self._send(item, Reason.LOOKAHEAD)):
+                is_admitted = self._admit(item, self._knowledge.partners(item))
+                if not (is_admitted and self._send(item, Reason.LOOKAHEAD)):
                     break
                 self._risks[item] = risk
                 self._at_risk += risk
 
-    def _admit(self, item: int) -> bool:
-        if (
-            not self._ledger.admits(item)
-            and (partner := next(self._knowledge.partners(item), None)) is not None
-        ):
+    def _admit(self, item: int, partners: Iterable[int]) -> bool:
+        """Whether the ledger admits the item, if need be after charging it with its first partner."""
+        if not self._ledger.admits(item) and (partner := next(iter(partners), None)) is not None:
             self._charge((item, partner))
         return self._ledger.admits(item)
