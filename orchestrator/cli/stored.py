@@ -1,6 +1,7 @@
 """`list` and `export`."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -45,8 +46,6 @@ def list_runs(
 
 
 def _run_directories(folder: Path) -> list[Path]:
-    import os
-
     from orchestrator.runtime.run import holds_a_run
 
     try:

@@ -13,14 +13,14 @@ Between a few misses and most, no one answer can be singled out, but the user mu
 from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Problem
 
-FEWEST_MISSES_TO_REFUTE = 10
+_FEWEST_MISSES = 10
 # Bounds are seldom made to cover under 90% of values, and three wild ones are no longer a slip.
 _SHARE_OF_MISSES_EXPECTED = 0.1
 _FEWEST_WILD_FOR_A_PATTERN = 3
 
 
 class Doubt:
-    """The evidence so far. `problem` has the bounds as the user gave them, and values have its sign."""
+    """The evidence so far. `problem` has the bounds as the user gave them, before any known value."""
 
     def __init__(self, problem: Problem, knowledge: Knowledge) -> None:
         self._problem = problem
@@ -45,12 +45,12 @@ class Doubt:
 
     @property
     def refutes_bounds(self) -> bool:
-        return len(self.outside) >= FEWEST_MISSES_TO_REFUTE and 2 * len(self.outside) > self.tested
+        return len(self.outside) >= _FEWEST_MISSES and 2 * len(self.outside) > self.tested
 
     @property
     def has_many_misses(self) -> bool:
         misses = len(self.outside)
-        is_frequent = misses >= FEWEST_MISSES_TO_REFUTE and misses > _SHARE_OF_MISSES_EXPECTED * self.tested
+        is_frequent = misses >= _FEWEST_MISSES and misses > _SHARE_OF_MISSES_EXPECTED * self.tested
         return is_frequent or len(self.wild) >= _FEWEST_WILD_FOR_A_PATTERN
 
     def doubtful_groups(self) -> set[int]:

@@ -7,7 +7,7 @@ from orchestrator.model import entries
 from orchestrator.model.instance import Instance, Item
 from orchestrator.runtime.state import RunState
 
-Event = dict[str, Any]
+EventFields = dict[str, Any]
 
 _SHOWN: dict[type[entries.Entry], tuple[str, ...]] = {
     entries.Sent: ("reason", "cost", "at"),
@@ -24,11 +24,11 @@ _SHOWN: dict[type[entries.Entry], tuple[str, ...]] = {
 """The fields that anyone may see. A ticket or an oracle's spec could hold a secret."""
 
 
-def event_of(entry: entries.Entry, item_of: Callable[[int], Item]) -> Event | None:
+def event_of(entry: entries.Entry, item_of: Callable[[int], Item]) -> EventFields | None:
     """None for an entry that is the run's own business."""
     if (shown := _SHOWN.get(type(entry))) is None:
         return None
-    event: Event = {"event": entries.TAGS[type(entry)]}
+    event: EventFields = {"event": entries.TAGS[type(entry)]}
     if (query := getattr(entry, "query", None)) is not None:
         event["item"] = item_of(query).id
     for name in shown:
@@ -38,7 +38,7 @@ def event_of(entry: entries.Entry, item_of: Callable[[int], Item]) -> Event | No
 
 def logged_events(
     entry: entries.Entry, state: RunState, instance: Instance, item_of: Callable[[int], Item]
-) -> Iterator[Event]:
+) -> Iterator[EventFields]:
     """The log's version, for an entry that has just been applied: it adds where the run stands."""
     # The log tells of the finish later, together with the result's figures.
     if type(entry) is entries.Finished or (event := event_of(entry, item_of)) is None:

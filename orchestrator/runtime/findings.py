@@ -42,10 +42,12 @@ class Findings:
     def likely_cause(self) -> str:
         sample = self.doubt.outside[:_MOST_VALUES_DIAGNOSED]
         items = [self._items[item] for item in sample]
+        # Each item's first group. An item in no group gets a number of its own, below 0.
+        groups = [next(iter(self.knowledge.groups_of[item]), -1 - item) for item in sample]
         return likely_cause(
             self._sign * np.array([self.knowledge.bounds.lo[item] for item in sample]),
             np.array([item.lower for item in items]),
             np.array([item.upper for item in items]),
             np.array([item.prediction for item in items]),
-            np.array([next(iter(self.knowledge.groups_of[item]), -1 - item) for item in sample]),
+            np.array(groups),
         )

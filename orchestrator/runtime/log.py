@@ -12,7 +12,7 @@ from typing import Any
 import structlog
 
 from orchestrator.model.errors import StorageError
-from orchestrator.runtime.events import Event
+from orchestrator.runtime.events import EventFields
 from orchestrator.runtime.journal_format import encode
 from orchestrator.runtime.secrets import describe_error
 
@@ -27,7 +27,7 @@ class Log:
         self._run = run
         self._host_logger = _host_logger(run)
         self._has_warned = False
-        self._unwritten: list[Event] = []
+        self._unwritten: list[EventFields] = []
         self._file = None
         if directory is not None:
             try:
@@ -44,7 +44,7 @@ class Log:
             if self._file.read(1) != b"\n":
                 self._file.write(b"\n")
 
-    def emit(self, event: Event) -> None:
+    def emit(self, event: EventFields) -> None:
         if self._file is not None:
             self._unwritten.append(event)
         if self._host_logger is not None:
@@ -99,7 +99,7 @@ def last_logged_entry(directory: Path) -> int:
     return 0
 
 
-def events_in(path: Path) -> Iterator[Event | None]:
+def events_in(path: Path) -> Iterator[EventFields | None]:
     """The events of a log file, with None for a line that is torn or damaged."""
     with path.open("rb") as file:
         for line in filter(bytes.strip, file):

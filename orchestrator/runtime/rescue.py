@@ -12,7 +12,9 @@ from orchestrator.runtime.transitions import Phase
 
 
 def _survives_a_terminal(text: str) -> bool:
-    return text.isprintable() and text.isascii() and text == text.strip() == safe_cell(text) != ""
+    """Whether the text comes back unchanged when it is printed, pasted into a file and read."""
+    is_plain = text.isprintable() and text.isascii() and text != ""
+    return is_plain and text == text.strip() and text == safe_cell(text)
 
 
 def _ticket_in(cell: str) -> Any:
