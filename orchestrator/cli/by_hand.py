@@ -35,15 +35,15 @@ def ask(
     from orchestrator.formats.writing import check_writable, csv_text, write_rows
     from orchestrator.runtime.batch_files import refuse_to_lose_values
     from orchestrator.runtime.by_hand import Desk, awaited
+    from orchestrator.runtime.distrust import is_stopped_by_distrust
     from orchestrator.runtime.run import Run
-    from orchestrator.runtime.status import distrusts_bounds, status_of
 
     with (Run.read if again else Run.open)(directory) as run:
         if out is not None:
             check_writable(out)
             refuse_to_lose_values(run, out)
         batch = awaited(run) if again else asyncio.run(Desk(run).hand_out(count, lease, lookahead))
-        is_refuted = not again and distrusts_bounds(run) and status_of(run).status != "solved"
+        is_refuted = not again and is_stopped_by_distrust(run)
     if out is not None and batch.queries:
         write_rows(out, batch_rows(batch.queries))
     if as_json:

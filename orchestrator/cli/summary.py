@@ -12,8 +12,8 @@ from orchestrator.model import entries
 from orchestrator.model.errors import some
 from orchestrator.model.instance import Instance
 from orchestrator.model.result import Result
+from orchestrator.runtime.distrust import distrusts_bounds, doubt_in_words, needs_caution
 from orchestrator.runtime.run import Run
-from orchestrator.runtime.status import distrusts_bounds, doubt_in_words
 from orchestrator.runtime.transitions import Phase
 
 _MOST_GROUPS_SHOWN = 10
@@ -74,9 +74,7 @@ def _headline(run: Run, result: Result) -> str:
         opening = "Finished in doubt"
     tolerance = f", to within {instance.tolerance:g}" if instance.tolerance else ""
     doubtful = f", and doubtful in {len(result.doubtful):,}" if result.doubtful else ""
-    doubt = run.findings.doubt
-    is_shaky = doubt.has_many_misses and not doubt.refutes_bounds and run.strategy.relies_on_bounds
-    but = f", but {run.findings.misses()}" if is_shaky else ""
+    but = f", but {run.findings.misses()}" if needs_caution(run) else ""
     return (
         f"{opening}: the {wanted(instance)} is proven in {len(result.answer) - len(result.doubtful):,} of "
         f"{counted(len(instance.groups), 'group')}{tolerance}{doubtful}{but}."

@@ -8,10 +8,11 @@ from orchestrator.model.errors import InputError, validated
 from orchestrator.model.query import Query
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.changes import told_entries
+from orchestrator.runtime.distrust import doubt_in_words, is_stopped_by_distrust, why_stopped
 from orchestrator.runtime.results import announce, result_of
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.scheduler import Scheduler, lost_attempts
-from orchestrator.runtime.status import distrusts_bounds, doubt_in_words, refuted, status_of
+from orchestrator.runtime.status import status_of
 from orchestrator.runtime.transitions import Phase
 
 DEFAULT_LEASE_SECONDS = 7 * 24 * 3600.0
@@ -58,8 +59,8 @@ class Desk:
         if status_of(run).status == "solved":
             doubt = doubt_in_words(run) if run.findings.doubt.doubtful_groups() else None
             return f"every group is answered, but {doubt}" if doubt else "every group is solved"
-        if distrusts_bounds(run):
-            return refuted(run).message
+        if is_stopped_by_distrust(run):
+            return why_stopped(run)
         if self._scheduler.short_of_money:
             return "the budget allows no more; raise it to go on"
         if run.state.pending:
@@ -72,7 +73,7 @@ class Desk:
 
 
 def _has_met_a_machine(run: Run) -> bool:
-    """A run that never has needs no look through all that it awaits."""
+    """If not, every pending query is on lease, and a large run is spared a look at each of them."""
     return run.state.is_started or run.state.finished is not None
 
 

@@ -18,13 +18,14 @@ from orchestrator.model import entries
 from orchestrator.model.result import Result
 from orchestrator.runtime.attempts import Attempts
 from orchestrator.runtime.calls import Calls, Flight, Gate
+from orchestrator.runtime.distrust import distrusts_bounds
 from orchestrator.runtime.oracles import AsyncOracle
 from orchestrator.runtime.pace import ANSWERS_REMEMBERED, Pace
 from orchestrator.runtime.recorder import Recorder
 from orchestrator.runtime.results import announce, result_of
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.scheduler import PlannerFactory, Scheduler, lost_attempts
-from orchestrator.runtime.status import Verdict, distrusts_bounds, status_of, why_nothing_is_sent
+from orchestrator.runtime.status import Verdict, status_of, why_nothing_is_sent
 from orchestrator.runtime.transitions import Phase
 
 # This many items failing with no answer between them points at the oracle, not at the items.
@@ -47,7 +48,8 @@ class Engine:
         can_cancel: bool = False,
     ) -> None:
         self.run = run
-        self.scheduler = Scheduler(run, planners)
+        self.flights: dict[int, Flight] = {}
+        self.scheduler = Scheduler(run, planners, in_flight=self.flights)
         self.open_groups = len(run.instance.groups)
         """As of the last round. Unlike the run's findings, other threads may read it."""
         self.is_finishing = False
@@ -55,7 +57,6 @@ class Engine:
         self._recorder = Recorder(run, self._hear)
         self._calls = Calls(oracle, run.state.settings, gate)
         self._attempts = Attempts(run, self._calls, self._recorder, can_cancel=can_cancel)
-        self.flights: dict[int, Flight] = {}
         self._news = asyncio.Event()
         self._failures_in_a_row = 0
         self._ending: Verdict | None = None
@@ -131,22 +132,20 @@ class Engine:
         if self._is_suspended and not (self._ending or self.flights or distrusts_bounds(self.run)):
             self._is_suspended = False
             self._calls.go_on()
-            self.scheduler.close()  # It may take queries as sent that were held back below.
+            self.scheduler.close()  # Its strategy may count queries as sent that the suspension held back.
         overdue = [query for query in self._overdue if query in self.flights]
         found = await self.scheduler.next_round(self._free_slots(), overdue=overdue)
         self.open_groups = self.run.findings.knowledge.open_count
         if distrusts_bounds(self.run):
             self._is_suspended = True
             self._calls.stop()
-        if (
-            self._ending is not None or self._is_suspended
-        ):  # It may have come while the strategy was thinking.
+        # A stop or a refutation may have come while the strategy was thinking.
+        if self._ending is not None or self._is_suspended:
             found.queries = []
             found.intents = [entry for entry in found.intents if type(entry) is not entries.Sent]
         if await self._recorder.record(*found.intents):
             for query in found.queries:
                 self._needless_since = None
-                self.scheduler.claimed.add(query)
                 flight = self.flights[query] = Flight(query, is_dropped=query in found.needless_jobs)
                 tasks.create_task(self._pursue(flight))
 
@@ -161,7 +160,6 @@ class Engine:
 
     def _land(self, query: int) -> None:
         self.flights.pop(query, None)
-        self.scheduler.claimed.discard(query)
         self._news.set()
 
     # Hearing back

@@ -7,8 +7,9 @@ import numpy as np
 from orchestrator.core.evaluation import evaluate_problem
 from orchestrator.model.errors import InputWarning
 from orchestrator.model.result import Guarantee, Result
+from orchestrator.runtime.distrust import doubt_in_words
 from orchestrator.runtime.run import Run
-from orchestrator.runtime.status import Verdict, doubt_in_words, status_of
+from orchestrator.runtime.status import Verdict, status_of
 from orchestrator.strategies.context import Reason
 from orchestrator.strategies.gamma import DRAWN_GAMMA
 from orchestrator.strategies.parts import UNPROVEN_COVER
@@ -18,7 +19,18 @@ _COVER_SECONDS_WHILE_OPEN = 1.0
 
 
 def result_of(run: Run, verdict: Verdict | None = None) -> Result:
-    """This costs time in proportion to the whole run. `verdict` is for a host that has decided it."""
+    """`verdict` is for a host that has decided the status.
+
+    A result costs time in proportion to the whole run, so it is kept until the run changes.
+    """
+    verdict = verdict or status_of(run)
+    version = (run.state.length, verdict)
+    if run.latest_result is None or run.latest_result[0] != version:
+        run.latest_result = version, _new_result(run, verdict)
+    return run.latest_result[1]
+
+
+def _new_result(run: Run, verdict: Verdict) -> Result:
     state, problem, ids = run.state, run.problem, run.ids
     settings, findings = state.settings, run.findings_as_if_reopened()
     answer, still_open = {}, {}
@@ -39,14 +51,13 @@ def result_of(run: Run, verdict: Verdict | None = None) -> Result:
         min(settings.cover_seconds, _COVER_SECONDS_WHILE_OPEN) if still_open else settings.cover_seconds,
         run.strategy.marks_in(problem),
     )
-    status, message = verdict or status_of(run)
     strays = (problem.askable & ((values <= problem.lower) | (values >= problem.upper))).any()
     return Result.model_validate(
         {
             "run": run.id,
             "name": settings.name,
-            "status": status,
-            "message": message,
+            "status": verdict.status,
+            "message": verdict.message,
             "strategy": settings.strategy,
             "gamma": settings.gamma,
             "answer": answer,

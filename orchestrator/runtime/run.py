@@ -16,6 +16,7 @@ from orchestrator.model import entries
 from orchestrator.model.errors import InputError, StorageError
 from orchestrator.model.instance import Instance, Item
 from orchestrator.model.query import Query
+from orchestrator.model.result import Result
 from orchestrator.model.settings import MANUAL
 from orchestrator.runtime import journal, log
 from orchestrator.runtime.events import logged_events
@@ -52,6 +53,8 @@ class Run:
         self.observer: Callable[[entries.Entry], None] | None = None
         self.foreign_entries = 0
         """How many entries came from the disk, not from this object."""
+        self.latest_result: tuple[object, Result] | None = None
+        """Kept by `result_of`, with what it depends on."""
         self._resources = ExitStack()
         self._problem: tuple[object, Problem] | None = None
         self._findings: Findings | None = None
@@ -212,8 +215,11 @@ class Run:
         return self._findings
 
     def findings_as_if_reopened(self) -> Findings:
-        """A value given before the first query is taken in like any other, which is quick. But it also
-        changes the problem, and with it the order in which groups list their items."""
+        """The findings exactly as another process would make them from the journal.
+
+        They differ from `findings` only after a value was given before the first query. Such a value
+        changes the problem, and with it the order in which a group lists its items.
+        """
         if self.findings.problem is not self.problem:
             self._findings = None
         return self.findings

@@ -21,8 +21,8 @@ from heapq import heappop, heappush
 from orchestrator.core.problem import Problem, add_cost
 from orchestrator.model import entries
 from orchestrator.model.settings import Settings
+from orchestrator.runtime.distrust import distrusts_bounds
 from orchestrator.runtime.run import Run
-from orchestrator.runtime.status import distrusts_bounds
 from orchestrator.runtime.transitions import AWAITED, Phase
 from orchestrator.strategies.context import Offer, Proposal, Snapshot
 from orchestrator.strategies.planner import LocalPlanner, Planner
@@ -49,14 +49,19 @@ class Scheduler:
     """
 
     def __init__(
-        self, run: Run, planners: PlannerFactory | None = None, lookahead: float | None = None
+        self,
+        run: Run,
+        planners: PlannerFactory | None = None,
+        *,
+        lookahead: float | None = None,
+        in_flight: Collection[int] = (),
     ) -> None:
         self._run = run
         self._planners = planners
         self.lookahead = lookahead
         """In place of the run's own setting."""
-        self.claimed: set[int] = set()
-        """The queries that this process is seeing through."""
+        self._in_flight = in_flight
+        """The queries that this process is seeing through. The engine keeps it up to date."""
         self.floor = 0.0
         self.short_of_money = False
         self._planner: Planner | None = None
@@ -66,8 +71,11 @@ class Scheduler:
         """Paid queries that may be due for another attempt."""
         self._leases: list[tuple[float, int]] = []
         self._needless: list[int] = []
-        self._released: set[int] = set()
+        """Paid queries that are set aside, until another value outside its bounds may make them matter."""
         self._misses = 0
+        """How many such values there were when they were last looked at."""
+        self._released: set[int] = set()
+        """The queries that this process has already seen through once."""
         self._unaffordable: list[int] = []
 
     def close(self) -> None:
@@ -97,7 +105,6 @@ class Scheduler:
 
     def release(self, query: int) -> None:
         """Take back a query that this process has left without a value."""
-        self.claimed.discard(query)
         self._released.add(query)
         self._waiting.append(query)
 
@@ -131,7 +138,7 @@ class Scheduler:
             self.close()
             # This takes seconds on a large run. Another thread may do it only while no answer can come.
             self._planner = (
-                self._new_planner() if self.claimed else await asyncio.to_thread(self._new_planner)
+                self._new_planner() if self._in_flight else await asyncio.to_thread(self._new_planner)
             )
             self._version = version
         return self._planner
@@ -196,7 +203,7 @@ class Scheduler:
         """The table at the head of this module."""
         state = self._run.state
         purchase = state.purchases[query]
-        if query in self.claimed or purchase.phase not in AWAITED:
+        if query in self._in_flight or purchase.phase not in AWAITED:
             return False
         may_repeat = state.settings.in_doubt == "retry"
         match purchase.phase:

@@ -5,14 +5,10 @@ from typing import NamedTuple, cast
 
 from orchestrator.model.errors import some
 from orchestrator.model.result import Status
+from orchestrator.runtime.distrust import is_stopped_by_distrust, why_stopped
 from orchestrator.runtime.lock import is_locked
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.transitions import Phase
-
-_WAYS_ON = (
-    "Mend the table and start a new run with --known and this run's directory, which keeps what is "
-    "measured; or go on with --trust-bounds, which leaves the answers doubtful"
-)
 
 
 class Verdict(NamedTuple):
@@ -22,24 +18,6 @@ class Verdict(NamedTuple):
     message: str | None = None
 
 
-def distrusts_bounds(run: Run) -> bool:
-    """Whether the run must buy nothing more, because its own values refute its bounds."""
-    return (
-        run.findings.doubt.refutes_bounds
-        and not run.state.settings.trust_bounds
-        and run.strategy.relies_on_bounds
-    )
-
-
-def _refutation(run: Run) -> str:
-    findings = run.findings
-    return f"{findings.misses()}, so the bounds prove nothing. The likely cause is {findings.likely_cause()}"
-
-
-def refuted(run: Run) -> Verdict:
-    return Verdict("stopped", f"{_refutation(run)}. {_WAYS_ON}")
-
-
 def status_of(run: Run, *, at_work: Verdict | None = None, halted: Verdict | None = None) -> Verdict:
     """The first of these that applies: at work, refuted, solved, halted, and how it last finished.
 
@@ -47,16 +25,14 @@ def status_of(run: Run, *, at_work: Verdict | None = None, halted: Verdict | Non
         at_work: From a host that has the run at work now.
         halted: From a host that keeps the run from going on.
     """
-    state, findings = run.state, run.findings
+    state = run.state
     if at_work is not None:
         return at_work
     if state.is_started and run.journal is None and run.directory is not None and is_locked(run.directory):
         return Verdict("running")
-    is_open = findings.knowledge.open_count > 0
-    # If everything that matters has been measured, wrong bounds have done no harm.
-    if distrusts_bounds(run) and (is_open or findings.doubt.doubtful_groups()):
-        return refuted(run)
-    if not is_open:
+    if is_stopped_by_distrust(run):
+        return Verdict("stopped", why_stopped(run))
+    if not run.findings.knowledge.open_count:
         return Verdict("solved")
     if halted is not None:
         return halted
@@ -85,31 +61,3 @@ def why_nothing_is_sent(run: Run, *, short_of_money: bool) -> Verdict:
     error = next((fault.error for fault in reversed(state.faults) if fault.query in state.failed), "")
     failed = some([run.item_of(query).id for query in state.failed])
     return Verdict("blocked", f"{failed} failed, the last with: {error}")
-
-
-def doubt_in_words(run: Run) -> str | None:
-    """What the user must be told before any answer, if anything."""
-    doubt = run.findings.doubt
-    groups = doubt.doubtful_groups()
-    if distrusts_bounds(run) and (groups or run.findings.knowledge.open_count):
-        return refuted(run).message
-    caution = None
-    if doubt.has_many_misses and run.strategy.relies_on_bounds and not doubt.refutes_bounds:
-        caution = (
-            f"{run.findings.misses()}. Unmeasured items probably miss theirs too, so answers that are called "
-            f"proven may be wrong. The likely cause is {run.findings.likely_cause()}"
-        )
-    if not groups:
-        return caution
-    if doubt.refutes_bounds:
-        cause = _refutation(run)
-    else:
-        wild = some([run.ids[item] for item in sorted(doubt.wild)])
-        cause = (
-            "they rest on the bounds of unmeasured items, although a value fell far outside its own "
-            f"({wild}). If it is a mistake, correct it; if not, widen the bounds and start a new run "
-            "with --known"
-        ) + (f". Besides, {caution}" if caution else "")
-    return (
-        f"the answers of {some([run.group_names[index] for index in sorted(groups)])} are doubtful: {cause}"
-    )

@@ -50,7 +50,6 @@ class Hosted:
         # A limiter of its own keeps a busy run from using up the threads that the others need.
         self._threads = CapacityLimiter(1)
         self._run: Run | None = Run.read(directory)
-        self._result: tuple[tuple[object, ...], Result] | None = None
         self._desk: Desk | None = None
         state = self._run.state
         self.is_manual = self._run.is_manual
@@ -75,7 +74,7 @@ class Hosted:
         return self._run is not None
 
     def unload(self) -> None:
-        self._run = self._result = self._desk = None
+        self._run = self._desk = None
 
     async def in_thread(self, work: Callable[[Run], T]) -> T:
         """Call `work` on the run as it now stands in the journal."""
@@ -102,9 +101,7 @@ class Hosted:
         def result(run: Run) -> Result:
             verdict = self._verdict(run, is_live)
             self._summarize(run, verdict)
-            if self._result is None or self._result[0] != (run.state.length, verdict):
-                self._result = (run.state.length, verdict), result_of(run, verdict)
-            return self._result[1]
+            return result_of(run, verdict)
 
         return await self.in_thread(result)
 

@@ -1,0 +1,67 @@
+"""What a run does and says when its values speak against its bounds. `core/doubt.py` weighs them."""
+
+from orchestrator.model.errors import some
+from orchestrator.runtime.run import Run
+
+
+def distrusts_bounds(run: Run) -> bool:
+    """Whether the run must buy nothing more, because its own values refute its bounds."""
+    return (
+        run.findings.doubt.refutes_bounds
+        and not run.state.settings.trust_bounds
+        and run.strategy.relies_on_bounds
+    )
+
+
+def is_stopped_by_distrust(run: Run) -> bool:
+    """Whether that leaves it unfinished. If all that matters is measured, wrong bounds did no harm."""
+    findings = run.findings
+    return distrusts_bounds(run) and bool(findings.knowledge.open_count or findings.doubt.doubtful_groups())
+
+
+def needs_caution(run: Run) -> bool:
+    """Whether enough values miss their bounds to warn of every answer, though too few to refute them."""
+    doubt = run.findings.doubt
+    return doubt.has_many_misses and not doubt.refutes_bounds and run.strategy.relies_on_bounds
+
+
+def why_stopped(run: Run) -> str:
+    """The refutation, and the ways on."""
+    return (
+        f"{_refutation(run)}. Mend the table and start a new run with --known and this run's directory, "
+        "which keeps what is measured; or go on with --trust-bounds, which leaves the answers doubtful"
+    )
+
+
+def doubt_in_words(run: Run) -> str | None:
+    """What the user must be told before any answer, if anything."""
+    if is_stopped_by_distrust(run):
+        return why_stopped(run)
+    doubt = run.findings.doubt
+    caution = _caution(run) if needs_caution(run) else None
+    if not (groups := doubt.doubtful_groups()):
+        return caution
+    names = some([run.group_names[index] for index in sorted(groups)])
+    cause = _refutation(run) if doubt.refutes_bounds else _wild_values(run)
+    besides = f". Besides, {caution}" if caution else ""
+    return f"the answers of {names} are doubtful: {cause}{besides}"
+
+
+def _refutation(run: Run) -> str:
+    findings = run.findings
+    return f"{findings.misses()}, so the bounds prove nothing. The likely cause is {findings.likely_cause()}"
+
+
+def _caution(run: Run) -> str:
+    return (
+        f"{run.findings.misses()}. Unmeasured items probably miss theirs too, so answers that are called "
+        f"proven may be wrong. The likely cause is {run.findings.likely_cause()}"
+    )
+
+
+def _wild_values(run: Run) -> str:
+    wild = some([run.ids[item] for item in sorted(run.findings.doubt.wild)])
+    return (
+        f"they rest on the bounds of unmeasured items, although a value fell far outside its own ({wild}). "
+        "If it is a mistake, correct it; if not, widen the bounds and start a new run with --known"
+    )
