@@ -26,7 +26,7 @@ def likely_cause(values: Floats, lower: Floats, upper: Floats, predictions: Floa
         is_factor = explains(values / factor) and (is_correlated or not explains(np.zeros_like(values)))
         is_factor = is_factor and bool(np.isfinite(factor))
         if is_offset and is_factor:
-            is_offset = np.std(errors) <= np.std(values / factor - predictions) * min(1, abs(factor))
+            is_offset = np.std(errors) <= np.std(values - factor * predictions)
         if is_offset:
             return f"an offset: the values are about {offset:+.4g} from their predictions"
         if is_factor:
