@@ -10,8 +10,8 @@ test of that. A few narrow misses are expected. Two things are not:
 Between a few misses and most, no one answer can be singled out, but the user must be told.
 """
 
-from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Problem
+from orchestrator.core.progress import Progress
 
 _FEWEST_MISSES = 10
 # Bounds are seldom made to cover under 90% of values, and three wild ones are no longer a slip.
@@ -22,7 +22,7 @@ _FEWEST_WILD_FOR_A_PATTERN = 3
 class Doubt:
     """The evidence so far. `problem` has the bounds as the user gave them, before any known value."""
 
-    def __init__(self, problem: Problem, knowledge: Knowledge) -> None:
+    def __init__(self, problem: Problem, knowledge: Progress) -> None:
         self._problem = problem
         self._knowledge = knowledge
         self.tested = 0
@@ -45,12 +45,15 @@ class Doubt:
 
     @property
     def refutes_bounds(self) -> bool:
-        return len(self.outside) >= _FEWEST_MISSES and 2 * len(self.outside) > self.tested
+        return self.has_several_misses and 2 * len(self.outside) > self.tested
+
+    @property
+    def has_several_misses(self) -> bool:
+        return len(self.outside) >= _FEWEST_MISSES
 
     @property
     def has_many_misses(self) -> bool:
-        misses = len(self.outside)
-        is_frequent = misses >= _FEWEST_MISSES and misses > _SHARE_OF_MISSES_EXPECTED * self.tested
+        is_frequent = self.has_several_misses and len(self.outside) > _SHARE_OF_MISSES_EXPECTED * self.tested
         return is_frequent or len(self.wild) >= _FEWEST_WILD_FOR_A_PATTERN
 
     def doubtful_groups(self) -> set[int]:
@@ -64,7 +67,7 @@ class Doubt:
         return self._doubtful
 
     def _is_doubtful(self, index: int) -> bool:
-        problem, known = self._problem, self._knowledge.bounds.known
+        problem, known = self._problem, self._knowledge.known
         group = self._knowledge.groups[index]
         if not group.solved or len(group.members) <= problem.top:
             return False

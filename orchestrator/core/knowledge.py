@@ -17,6 +17,7 @@ class Knowledge:
 
     def __init__(self, problem: Problem, values: Mapping[int, float] | None = None) -> None:
         self.bounds = bounds = Bounds(problem)
+        self.known = bounds.known
         is_point = problem.lower == problem.upper
         by_lower = problem.by_group(problem.ranked(problem.lower, ~is_point))
         self.groups: Sequence[Group]
@@ -51,6 +52,10 @@ class Knowledge:
                 self.open_count += 1 if was_solved else -1
                 turned.append(index)
         return turned
+
+    def lose(self, item: int) -> list[int]:
+        """A failed item keeps its bounds, so that changes nothing."""
+        return []
 
     def open_groups(self) -> list[int]:
         return [index for index, group in enumerate(self.groups) if not group.solved]

@@ -17,6 +17,11 @@ from orchestrator.core.selection import Selection
 _ULPS_OF_ROUNDING = 4
 
 
+def edge_within(best: float, distance: float) -> float:
+    """The worst value that counts as within this distance of the best."""
+    return best + distance + (_ULPS_OF_ROUNDING * ulp(max(abs(best), distance)) if distance else 0.0)
+
+
 class MeasuredSelection(Selection):
     __slots__ = ("_best", "_distance", "_edge", "_first_unknown", "_takes_all_to_the_edge")
 
@@ -57,10 +62,7 @@ class MeasuredSelection(Selection):
         if not self._takes_all_to_the_edge:
             return ranked[: self.top]
         value = self._bounds.estimate
-        best = value(ranked[0])
-        edge = best + self._distance
-        if self._distance:
-            edge += _ULPS_OF_ROUNDING * ulp(max(abs(best), self._distance))
+        edge = edge_within(value(ranked[0]), self._distance)
         return [item for item in ranked if value(item) <= edge]
 
     def answer(self) -> list[int]:

@@ -1,0 +1,46 @@
+"""What the rest of a run needs to know of its groups, whichever kind of answer it gives."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+
+class GroupProgress(Protocol):
+    """One group's answer, or its guess while it has none."""
+
+    @property
+    def solved(self) -> bool: ...
+
+    @property
+    def members(self) -> Sequence[int]: ...
+
+    def answer(self) -> list[int]: ...
+
+    def guess(self) -> list[int]: ...
+
+    def candidates(self) -> list[int]:
+        """The items that may yet be in the answer."""
+
+
+class Progress(Protocol):
+    """`Knowledge` is this for bounds, and `Screening` for predictions alone."""
+
+    @property
+    def groups(self) -> Sequence[GroupProgress]: ...
+
+    @property
+    def groups_of(self) -> Sequence[Sequence[int]]: ...
+
+    @property
+    def known(self) -> Sequence[bool]: ...
+
+    @property
+    def open_count(self) -> int: ...
+
+    def learn(self, item: int, value: float) -> list[int]:
+        """Take in a value, once however often it is told. Returns the groups that it turned."""
+
+    def lose(self, item: int) -> list[int]:
+        """Take in that an item failed, likewise."""
+
+    def contends(self, item: int) -> bool:
+        """Whether the item is unknown, and its value could still change some answer."""

@@ -1,0 +1,233 @@
+"""Where a screening stands, kept up one value at a time.
+
+It depends only on the draw, the accuracy and the set of values, not on the order in which they came.
+A value that comes before its turn, from `known`, a look ahead or an overlapping group, waits for that
+turn. It may improve the group's answer, but it never moves the place where the group stops.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from orchestrator.core.measured_selection import edge_within
+from orchestrator.core.problem import Problem
+from orchestrator.core.screening import alone
+from orchestrator.core.screening.calibration import Split
+from orchestrator.core.screening.draw import Draw, is_contested, lineups_of
+from orchestrator.core.screening.sample import Sample
+from orchestrator.core.screening.shift import shift_between
+from orchestrator.core.screening.walk import Lineup, MeasuredGroup, Question, Walk
+
+
+@dataclass(slots=True)
+class ScreenedGroup:
+    """One group's walk, and its answer so far."""
+
+    members: Sequence[int]
+    """Best predicted first, and those with a fixed value last."""
+    walk: Walk
+    values: Sequence[float | None]
+    """Of every item in the run."""
+    unknown: int
+    target: int = 0
+    """The members before this position are needed."""
+    urge: float | None = None
+    """At the walk's position, once it has been worked out."""
+    has_stopped: bool = False
+    solved: bool = False
+
+    def answer(self) -> list[int]:
+        """The best of the measured items, and any favourite that is named without being measured."""
+        top, _, within = self.walk.question
+        measured = sorted((value, item) for item in self.members if (value := self.values[item]) is not None)
+        if within is not None:
+            edge = edge_within(measured[0][0], within) if measured else 0.0
+            return [item for value, item in measured if value <= edge] or [self.members[0]]
+        # A measured rival can replace a measured favourite that it beats. Against a favourite with no
+        # value it shows nothing, and replacing that one could spoil a right answer.
+        may_name = not self.walk.position or len(measured) < top
+        named = [item for item in self.members[:top] if may_name and self.values[item] is None]
+        return [item for _, item in measured[: top - len(named)]] + named
+
+    guess = answer
+
+    def candidates(self) -> list[int]:
+        """Without bounds, no unmeasured item can be ruled out."""
+        leaders = set(self.answer())
+        return [item for item in self.members if item in leaders or self.values[item] is None]
+
+
+class Screening:
+    """The counterpart of `Knowledge` for a run that has predictions and no bounds to trust."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        draw: Draw,
+        accuracy: float,
+        values: Mapping[int, float],
+        failed: Collection[int],
+        split: Split | None,
+        stored_rule: dict[str, Any] | None = None,
+    ) -> None:
+        """`split` is None for an estimate."""
+        self.problem = problem
+        self.draw = draw
+        self.accuracy = accuracy
+        self.question = Question.of(problem)
+        self.groups_of = problem.groups_by_item()
+        self.known: list[bool] = (problem.lower == problem.upper).tolist()
+        self.values: list[float | None] = [
+            value if is_fixed else None
+            for value, is_fixed in zip(problem.lower.tolist(), self.known, strict=True)
+        ]
+        for item, value in values.items():
+            self.values[item] = value
+            self.known[item] = True
+        self._failed = set(failed)
+        self.groups = [
+            ScreenedGroup(members, Walk(lineup, self.question), self.values, self._unknown_among(members))
+            for members, lineup in lineups_of(problem, draw.salt)
+        ]
+        self.open_count = self.walking_count = len(self.groups)
+        self.pilot = {index: place for place, index in enumerate(draw.pilot(split) if split else ())}
+        """The pilot's groups, each with its place in the draw."""
+        self.sample = None
+        if split is not None:
+            self.sample = Sample(split, self.question, stored_rule)
+            self.sample.add(enumerate(draw.past[: split.size]))
+        self.revision = 0
+        """Rises when the threshold changes, which can move every group."""
+        self._advance(range(len(self.groups)))
+
+    def _unknown_among(self, members: Sequence[int]) -> int:
+        return len(members) - sum(map(self.known.__getitem__, members))
+
+    def learn(self, item: int, value: float) -> list[int]:
+        """Take in a value. Returns the groups that it solved."""
+        if self.known[item]:
+            return []
+        self.known[item] = True
+        self.values[item] = value
+        for index in self.groups_of[item]:
+            self.groups[index].unknown -= 1
+        return self._advance(self.groups_of[item])
+
+    def lose(self, item: int) -> list[int]:
+        """Take in that an item failed. Walks pass over it, but a group that needed it stays open."""
+        if item in self._failed:
+            return []
+        self._failed.add(item)
+        return self._advance(self.groups_of[item])
+
+    def contends(self, item: int) -> bool:
+        """Whether the item is unknown, and in a group that has no answer yet."""
+        return not self.known[item] and not all(self.groups[index].solved for index in self.groups_of[item])
+
+    def needed(self) -> list[int]:
+        """The unknown items that the walks need whatever the values still to come are."""
+        listed = (item for group in self.groups for item in group.members[: group.target])
+        return sorted({item for item in listed if not self.known[item]})
+
+    def lost_in_pilot(self) -> list[int]:
+        return sorted(item for item in self._failed if not self.pilot.keys().isdisjoint(self.groups_of[item]))
+
+    @property
+    def shift_from_the_past(self) -> str | None:
+        """This waits for the last walk to end, since the short ones end first."""
+        return None if self.walking_count else self._final_shift
+
+    @cached_property
+    def _final_shift(self) -> str | None:
+        if self.sample is None or self.draw.basis != "past":
+            return None
+        return shift_between(self.sample, [self.measured_part(index).values for index in self.draw.groups])
+
+    def _advance(self, indices: Sequence[int]) -> list[int]:
+        """Take these groups as far as their values allow. Returns the groups that are newly solved."""
+        sample = self.sample
+        completed = [index for index in indices if index in self.pilot and self._walk_on(index)]
+        if completed and sample is not None:
+            threshold = sample.threshold
+            sample.add((self.pilot[index], self.measured_part(index)) for index in completed)
+            if sample.threshold != threshold or sample.is_complete:
+                self.revision += 1
+                indices = range(len(self.groups))
+        solved = []
+        for index in indices:
+            self._walk_on(index)
+            group = self.groups[index]
+            if not group.solved and self._is_answered(group):
+                group.solved = True
+                solved.append(index)
+        self.open_count -= len(solved)
+        return solved
+
+    def _walk_on(self, index: int) -> bool:
+        """Returns whether the group's walk has just ended."""
+        group = self.groups[index]
+        walk = group.walk
+        if group.has_stopped:
+            return False
+        while True:
+            while walk.position < group.target:
+                item = group.members[walk.position]
+                if not (self.known[item] or item in self._failed):
+                    return False
+                walk.take(self.values[item])
+            target = self._next_target(index)
+            if target is None:
+                return False
+            if target == walk.position:
+                group.has_stopped = True
+                self.walking_count -= 1
+                return True
+            group.target = target
+            group.urge = None
+
+    def _next_target(self, index: int) -> int | None:
+        """The walk's own position if it stops there. None if that depends on the rest of the pilot."""
+        group = self.groups[index]
+        walk, sample, top = group.walk, self.sample, self.question.top
+        size = len(walk.lineup.predictions)
+        if walk.position == size or index in self.pilot:
+            return size
+        if not is_contested(walk.lineup, top):
+            return size if self.problem.measures_answers else 0
+        if sample is None:
+            if alone.is_sure_enough(walk, self.accuracy):
+                return walk.position
+            return max(walk.end_of_step, min(size, alone.fewest_values(top)))
+        if not walk.may_stop:
+            return walk.end_of_step
+        if sample.rule is None:
+            return None
+        if group.urge is None:
+            group.urge = sample.rule.urge(walk)
+        # The threshold only falls while the pilot lasts, so a group that goes on now would do so later.
+        if group.urge >= sample.threshold:
+            return walk.end_of_step
+        return walk.position if sample.is_complete else None
+
+    def _is_answered(self, group: ScreenedGroup) -> bool:
+        if not group.unknown:
+            return True
+        if not group.has_stopped or group.walk.count < group.walk.position:
+            return False
+        if self.problem.measures_answers and not group.walk.position:
+            group.target = self.question.top
+            return not self._unknown_among(group.members[: group.target])
+        return True
+
+    def measured_part(self, index: int) -> MeasuredGroup:
+        """A group as far as its walk has come, without the items that failed."""
+        group = self.groups[index]
+        lineup = group.walk.lineup
+        seen = {
+            at: value
+            for at, item in enumerate(group.members[: group.walk.position])
+            if (value := self.values[item]) is not None
+        }
+        predictions, costs = ([column[at] for at in seen] for column in (lineup.predictions, lineup.costs))
+        return MeasuredGroup(Lineup(predictions, costs, lineup.fixed, lineup.luck), list(seen.values()))
