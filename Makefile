@@ -6,7 +6,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint install
 
 demo: .venv/installed
-	@$(BIN)/orchestrator run examples/catalysts.csv --goal max --oracle simulated --option latency=0.5
+	@$(BIN)/orchestrator run examples/molecules.csv --accuracy 0.95 --tolerance 0.5 \
+		--oracle simulated --option latency=0.03
 
 test: .venv/installed-for-development
 	$(BIN)/pytest -n 2 --dist loadfile

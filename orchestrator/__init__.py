@@ -1,4 +1,4 @@
-"""Buy only the measurements that prove which items are best.
+"""Buy only the measurements that tell which items are best.
 
 The names in `__all__` are the whole public interface. Submodules are private, except
 `orchestrator.testing`.

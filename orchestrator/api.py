@@ -17,6 +17,7 @@ from orchestrator.model.result import Evaluation, Result
 from orchestrator.model.settings import OracleChoice, StrategyName
 from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS, Desk, take_back
 from orchestrator.runtime.known import KnownSource
+from orchestrator.runtime.past import PastSource
 from orchestrator.runtime.results import result_of, warn_of_doubt
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.values import positions_and_values
@@ -28,6 +29,7 @@ PathLike = str | os.PathLike[str]
 class SolveOptions(TypedDict, total=False):
     name: str | None
     strategy: StrategyName
+    accuracy: float | None
     gamma: float
     concurrency: int
     budget: float | None
@@ -46,6 +48,7 @@ class SolveOptions(TypedDict, total=False):
     cover_seconds: float
     directory: PathLike | None
     known: KnownSource | Sequence[KnownSource]
+    past: PastSource | None
     retry_failed: bool
     oracle_options: Mapping[str, Any]
     values: Mapping[str, float]
@@ -54,7 +57,9 @@ class SolveOptions(TypedDict, total=False):
 
 
 async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[SolveOptions]) -> Result:
-    """Prove each group's answer, asking the oracle for as little as the strategy can.
+    """Find each group's answer, asking the oracle for as little as the strategy can.
+
+    The answers are proven from the items' bounds or, with `accuracy`, screened from their predictions.
 
     Without a directory, this writes no file and prints nothing. With one, the run is durable: call
     again on the same directory to resume it. Settings that are left out then keep their values.
@@ -64,6 +69,9 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         oracle: A function, async or not, from a Query to a number; or a spec, as for `--oracle`.
         name: What people call the run.
         strategy: `auto` by default.
+        accuracy: Screen from the predictions alone, with this share of the groups right on average.
+        past: For a screening, fully measured groups to use in place of a pilot: a frame, or the path
+            of a table or of a run directory.
         gamma: The worst-case factor over the optimum, from 2 (the default).
         concurrency: The most queries in flight at once; 8 by default.
         budget: The most that the whole run may spend; None for no limit.
@@ -94,7 +102,7 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         StorageError: If the directory is damaged, in use or full.
 
     Warns:
-        InputWarning: If the values give reason to doubt an answer; see `Result.doubtful`.
+        InputWarning: If the values give reason to doubt an answer, or the predictions' sign.
     """
     settings: dict[str, Any] = dict(options)
     for name in settings:
@@ -115,6 +123,7 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         directory=None if directory is None else Path(directory),
         values=settings.pop("values", None) or {},
         known=known if isinstance(known, list | tuple) else [] if known is None else [known],
+        past=settings.pop("past", None),
         retry_failed=settings.pop("retry_failed", False),
         settings=settings,
     )
@@ -134,6 +143,11 @@ def solve_sync(instance: Instance, oracle: Oracle | str, **options: Unpack[Solve
 def evaluate(instance: Instance, values: Mapping[str, float], *, cover_seconds: float = 10.0) -> Evaluation:
     """The optimum and the error measures in hindsight. Missing values widen the ranges."""
     problem = Problem.of(instance)
+    if not problem.has_bounds:
+        raise InputError(
+            "the optimum and the error measures need bounds (`lower` and `upper`) on every item; "
+            "add them, make them with `orchestrator calibrate`, or give --margin"
+        )
     given = positions_and_values(values, {item.id: at for at, item in enumerate(instance.items)})
     known = {
         item: problem.sign * value

@@ -2,14 +2,17 @@
 
 import asyncio
 import sys
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, nullcontext
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from orchestrator.core.problem import add_cost
 from orchestrator.model.entries import Choice
-from orchestrator.model.errors import InputError, validated
+from orchestrator.model.errors import InputError, InputWarning, validated
 from orchestrator.model.instance import Instance
 from orchestrator.model.query import Oracle, OracleSetup
 from orchestrator.model.result import Result
@@ -19,6 +22,7 @@ from orchestrator.runtime.calls import Gate
 from orchestrator.runtime.engine import Engine
 from orchestrator.runtime.known import KnownSource, known_values
 from orchestrator.runtime.oracles import can_cancel_jobs, load_oracle, opened, replays
+from orchestrator.runtime.past import Past, PastSource, read_past
 from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run, holds_a_run, new_run_id
 from orchestrator.runtime.scheduler import PlannerFactory
@@ -39,6 +43,7 @@ class Request:
     run_id: str | None = None
     values: Mapping[str, float] = field(default_factory=dict)
     known: Sequence[KnownSource] = ()
+    past: PastSource | None = None
     default_name: str | None = None
     """For a new run whose settings give no name."""
     retry_failed: bool = False
@@ -115,10 +120,29 @@ def prepare(request: Request) -> Launch:
     truth = {name: float(value) for name, value in request.values.items()} if replays(oracle) else {}
     run = Run(request.run_id or new_run_id(), instance, truth, request.directory)
     choice = request.oracle if isinstance(request.oracle, OracleChoice) else None
-    run.create(
-        [*changes.first_entries(run, settings, choice, known_values(request.known, run)), *request.notes]
-    )
+    known = known_values(request.known, run)
+    past = None if request.past is None else read_past(request.past)
+    run.create([*changes.first_entries(run, settings, choice, known, past), *request.notes])
+    try:
+        _warn_before_paying(run, past)
+    except BaseException:  # The caller may have turned warnings into errors.
+        run.close()
+        raise
     return Launch(run, oracle, setup)
+
+
+def _warn_before_paying(run: Run, past: Past | None) -> None:
+    if past is not None:
+        past.warn_of_buying_twice(run)
+    budget = run.state.settings.budget
+    if budget is not None and (screening := run.findings.screening) is not None and screening.pilot:
+        cost = reduce(add_cost, run.problem.cost[screening.needed()].tolist(), 0.0)
+        if budget < cost:
+            message = (
+                f"budget: the pilot alone costs {cost:g}, and until it is complete only its own groups "
+                "are answered"
+            )
+            warnings.warn(message, InputWarning, stacklevel=1)
 
 
 def _resume(run: Run, request: Request) -> Launch:
@@ -133,6 +157,8 @@ def _resume(run: Run, request: Request) -> Launch:
         )
     oracle, setup = oracle_for(chosen, run.instance, run.truth or request.values, run.state.settings.seed)
     settings = changes.changed_settings(run, request.settings)
+    if request.past is not None:
+        read_past(request.past).warn_unless_in_use(run)
     # The call that began the run also resumes it, and must not undo the corrections made since.
     known = changes.without_corrected(run, known_values(request.known, run))
     run.record(

@@ -22,6 +22,8 @@ from orchestrator import Instance, read_values, solve
 ROOT = Path(__file__).parent.parent
 CATALYSTS = ROOT / "examples" / "catalysts.csv"
 YIELDS = read_values(CATALYSTS)
+MOLECULES = ROOT / "examples" / "molecules.csv"
+ENERGIES = read_values(MOLECULES)
 COMMAND = str(Path(sys.executable).with_name("orchestrator"))
 TOKEN = "token-for-the-tests"
 

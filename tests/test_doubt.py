@@ -79,7 +79,7 @@ def test_every_output_shows_the_doubt_and_each_way_on_works():
     assert forced.stdout.startswith(
         "Finished in doubt: the lowest is proven in 0 of 30 groups, and doubtful in 30."
     )
-    assert "0 of 30, 30 doubtful" in cli("list", ".").stdout
+    assert "0 of 30 proven, 30 doubtful" in cli("list", ".").stdout
 
 
 @pytest.mark.parametrize(("outside", "inside", "is_refuted"), [(9, 0, False), (10, 10, False), (10, 9, True)])

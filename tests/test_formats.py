@@ -101,7 +101,7 @@ def test_a_legacy_code_page_is_read_and_the_guess_is_shown():
         ("id,lower,upper,group\na,0,1,x", "--column groups=group"),
         ("id,Min,Max\na,0,1", "--column lower=Min"),
         ("id,lower,Lower,upper\na,0,0,1", "two columns"),
-        ("id,prediction\na,1", "calibrate"),
+        ("id,lower,upper\na,1,", "row 2, column upper: it is missing; give both bounds"),
         ("id,lower,upper\n", "no items"),
         ("", "empty"),
         (b"\x89PNG\r\n\x00\x00\x00\x01\xff\xff\xff", "t.csv"),
@@ -219,7 +219,6 @@ def test_what_is_written_reads_back(name):
         ({"incidences": [], "colour": 1}, "colour: no such field"),
         ({"incidences": [{"edge": 1, "node": 1.5}]}, "incidences.0.node"),
         ({"incidences": [{"edge": 1, "node": 1, "direction": "up"}]}, "direction"),
-        ({"incidences": [{"edge": 1, "node": 1}]}, "no bounds"),
     ],
 )
 def test_hif_faults(document, message):
@@ -258,7 +257,7 @@ def test_the_schemas_describe_real_documents():
     jsonschema.validate(RICH.model_dump(mode="json"), instance)
     jsonschema.validate(solve_sync(EXPECTED, lambda _: 1).model_dump(mode="json"), result)
     with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate({"items": [{"id": "a"}]}, instance)
+        jsonschema.validate({"items": [{"lower": 0}]}, instance)
 
 
 @pytest.mark.parametrize(

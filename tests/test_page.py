@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from helpers import CATALYSTS, TOKEN, YIELDS, best_catalysts, cli, read_csv, service, write_csv
 from playwright.sync_api import expect, sync_playwright
+from screens import make
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 MARKUP = '</script><img src=x onerror="document.title=1">'
@@ -137,3 +138,44 @@ def test_a_report_stands_alone_keeps_text_as_text_and_draws_only_what_is_shown(p
     assert page.locator("img").count() == 0
     assert page.locator("*").count() < 2000
     assert fits(page)
+
+
+def test_a_screening_from_the_form_to_its_curve_and_a_new_target(page, client):
+    write_csv("t.csv", make(100, goal="max").rows())
+    start(page, client, "t.csv", "replay")
+    expect(page.get_by_text("the items have no bounds")).to_be_visible()
+    page.get_by_label("Accuracy, to screen").fill("0.9")
+    page.get_by_role("button", name="Start").click()
+    expect(page.locator("h1 + .badge")).to_have_text("screened")
+    expect(page.locator("#screening .curve circle")).to_be_visible()
+    expect(page.locator("#group")).to_contain_text("Screened:")
+    assert "proven" not in page.inner_text("main").lower() and fits(page)
+    page.get_by_label("Accuracy").fill("0.97")
+    page.get_by_role("button", name="Go on at this accuracy").click()
+    expect(page.get_by_text("On average at least 97%")).to_be_visible()
+
+
+def test_the_bench_and_past_groups_serve_a_screening(page, client):
+    write_csv("t.csv", (screen := make(5)).rows())
+    write_csv("past.csv", make(30, seed=1, slope=-1).rows())
+    start(page, client, "t.csv", "manual")
+    page.get_by_label("Accuracy, to screen").fill("0.9")
+    page.get_by_label("Past groups").set_input_files("past.csv")
+    page.get_by_role("button", name="Start").click()
+    expect(page.locator("#misgiving")).to_contain_text("worse than chance")
+    page.get_by_role("button", name="Open the bench").click()
+    page.get_by_role("button", name="Take the next batch").click()
+    expect(page.locator(".bench tbody tr").first).to_contain_text("predicted")
+    page.locator(".bench input.short").first.fill(
+        str(screen.values[page.locator(".bench b").first.inner_text()])
+    )
+    page.get_by_role("button", name="Save values").click()
+    expect(page.get_by_text("Saved 1.")).to_contain_text("groups are screened")
+
+
+def test_the_report_of_an_estimate_says_so(page):
+    make(3).solve(directory="run")
+    cli("report", "run", "--out", "report.html")
+    page.goto(Path("report.html").resolve().as_uri())
+    expect(page.locator("h1 + .badge")).to_have_text("estimate")
+    expect(page.locator("#group")).to_contain_text("Estimate:")

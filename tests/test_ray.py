@@ -18,6 +18,7 @@ import pytest
 from helpers import (
     CATALYSTS,
     COMMAND,
+    MOLECULES,
     ROOT,
     best_catalysts,
     cli,
@@ -285,3 +286,12 @@ def test_the_job_recipe_against_a_real_head(tmp_path):
             process.wait(90)
     assert done.returncode == 0, done.stdout + done.stderr
     assert status("run").answer == best_catalysts()
+
+
+def test_a_screening_asks_on_ray_what_it_asks_locally(lab):
+    words = ["run", MOLECULES, "--accuracy", 0.9, "--lookahead", 0, "--json"]
+    environment = os.environ | {"YIELDS": str(MOLECULES)}
+    on_ray = cli(*words, "--oracle", "python:lab:measure", "--ray", "local", env=environment)
+    local = cli(*words, "--oracle", "replay")
+    assert (sorted(lab.items()), on_ray["answer"]) == (asked(local), local["answer"])
+    assert len({pid for *_, pid in lab.calls()}) > 1

@@ -7,13 +7,13 @@ from typing import Annotated
 
 import typer
 
-from orchestrator.cli import by_hand, experiments, preparing, running, sharing, stored
+from orchestrator.cli import by_hand, experiments, planning, preparing, running, sharing, stored
 from orchestrator.cli.output import BAD_INPUT, INTERRUPTED, note
 from orchestrator.model.errors import InputError, InputWarning, StorageError
 
 app = typer.Typer(
-    help="Buy only the measurements that prove which items are best.",
-    epilog="Example: orchestrator example && orchestrator run catalysts.csv --goal max --oracle simulated",
+    help="Buy only the measurements that tell which items are best.",
+    epilog="Example: orchestrator example && orchestrator run molecules.csv --accuracy 0.95 --oracle replay",
     no_args_is_help=True,
     add_completion=False,
     # A traceback's local variables could hold secrets.
@@ -26,8 +26,8 @@ for command, example in (
     (preparing.example, "example --out ."),
     (preparing.calibrate, "calibrate predictions.csv --coverage 0.95 --out table.csv"),
     (preparing.learn, "learn table.csv --history history.csv --target hop --out learnt.csv"),
-    (preparing.plan, "plan table.csv --goal max --concurrency 24"),
-    (running.run, "run table.csv --oracle python:lab:measure --budget 500 --out answers.csv"),
+    (planning.plan, "plan table.csv --goal max --concurrency 24"),
+    (running.run, "run table.csv --accuracy 0.95 --oracle python:lab:measure --out answers.csv"),
     (running.resume, "resume runs/screen --budget 800 --retry-failed"),
     (running.status, "status runs/screen --attempts"),
     (by_hand.ask, "ask runs/screen --count 24 --out batch.csv"),

@@ -43,7 +43,7 @@ def evaluate(
     table = o.table_at(file, o.reading(column, encoding, decimal, sheet), margin)
     instance = table.instance(goal=goal, top=top, within=within)
     found = api.evaluate(instance, table.values, cover_seconds=cover_seconds)
-    if blank := sum(item.lower < item.upper and item.id not in table.values for item in instance.items):
+    if blank := sum(item.lower != item.upper and item.id not in table.values for item in instance.items):
         note(f"warning: {counted(blank, 'item')} of {file} have no value, so the figures are ranges")
     if as_json:
         say_json(found)

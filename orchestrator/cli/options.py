@@ -27,6 +27,14 @@ Tolerance = Annotated[float | None, Option(metavar="T", help="Accept an answer t
 Within = Annotated[
     float | None, Option(metavar="D", help="Find and measure every item this close to its group's best.")
 ]
+Accuracy = Annotated[
+    float | None,
+    Option(metavar="SHARE", help="Screen from predictions alone, with this share of groups right, as 0.95."),
+]
+Past = Annotated[
+    Path | None,
+    Option(metavar="PATH", help="Earlier groups with predictions and values: a table or a run's directory."),
+]
 MeasureWinners = Annotated[
     bool | None,
     Option(
@@ -49,7 +57,8 @@ Strategy = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="auto (default), guarded, hop, mandatory, sorting, witness, trusting, leftmost, exhaustive.",
+        help="auto (default), guarded, hop, mandatory, sorting, witness, trusting, leftmost, exhaustive, "
+        "or screen, which --accuracy implies.",
     ),
 ]
 Gamma = Annotated[

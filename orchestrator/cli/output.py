@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from pydantic import BaseModel
 
 BROKEN_BOUND, BAD_INPUT, UNFINISHED, INTERRUPTED = 1, 2, 3, 130
+GROUPS_ARE = {"proven": "proven", "screened": "screened", "estimate": "estimated"}
+"""For each kind of answer, the word for the groups that have one."""
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -39,11 +41,15 @@ def say_json(model: BaseModel) -> None:
     say_exactly(model.model_dump_json() + "\n")
 
 
-def say_table(rows: Iterable[Sequence[object]], indent: str = "") -> None:
+def table_lines(rows: Iterable[Sequence[object]], indent: str = "") -> list[str]:
     cells = [[_printable(str(cell)).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        say(indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def say_table(rows: Iterable[Sequence[object]], indent: str = "") -> None:
+    for line in table_lines(rows, indent):
+        say(line)
 
 
 def number(value: float) -> str:

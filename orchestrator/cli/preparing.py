@@ -1,4 +1,4 @@
-"""What comes before a run: `example`, `calibrate`, `learn` and `plan`."""
+"""What comes before a run: `example`, `calibrate` and `learn`."""
 
 import math
 from pathlib import Path
@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 from typer import Option
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import between, command, counted, number, say, say_exactly, say_json, say_table
-from orchestrator.model.errors import InputError, some, validated
+from orchestrator.cli.output import command, counted, number, say, say_exactly, say_json, say_table
+from orchestrator.model.errors import InputError
 
 _COVERAGES_COMPARED = (0.8, 0.9, 0.95, 0.99)
 
@@ -23,7 +23,8 @@ def example(out: Annotated[Path, Option(metavar="DIR", help="The folder to write
     from orchestrator.experiments.example import write_examples
 
     say_table((path, about) for path, about in write_examples(out))
-    say(f"\nNext: {command('run', out / 'catalysts.csv', '--goal', 'max', '--oracle', 'simulated')}")
+    screening = ("--accuracy", 0.95, "--tolerance", 0.5, "--oracle", "replay")
+    say(f"\nNext: {command('run', out / 'molecules.csv', *screening)}")
 
 
 def calibrate(
@@ -175,76 +176,4 @@ def learn(
     say(
         f"To promise an error within {epsilon:g} of the best with a chance of {1 - delta:g}, "
         f"the theory asks for {learnt.snapshots_needed:.3g} independent snapshots."
-    )
-
-
-def plan(
-    file: o.File,
-    goal: o.Goal = None,
-    top: o.Top = None,
-    tolerance: o.Tolerance = None,
-    within: o.Within = None,
-    measure_winners: o.MeasureWinners = None,
-    margin: o.Margin = None,
-    known: o.Known = None,
-    strategy: o.Strategy = None,
-    gamma: o.Gamma = None,
-    lookahead: o.Lookahead = None,
-    concurrency: o.Concurrency = None,
-    seed: o.Seed = None,
-    as_json: o.Json = False,
-    column: o.Columns = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    sheet: o.Sheet = None,
-) -> None:
-    """Forecast the bill before anything is spent. The `value` column plays no part."""
-    import asyncio
-    from dataclasses import replace
-
-    from orchestrator.cli.summary import wanted
-    from orchestrator.experiments.forecast import forecast
-    from orchestrator.model.settings import Settings
-    from orchestrator.runtime.changes import first_entries
-    from orchestrator.runtime.known import known_values
-    from orchestrator.runtime.run import Run, new_run_id
-
-    table = o.table_at(file, replace(o.reading(column, encoding, decimal, sheet), skip=("value",)), margin)
-    flags = o.given(
-        strategy=strategy,
-        gamma=gamma,
-        lookahead=lookahead,
-        concurrency=concurrency,
-        seed=seed,
-        measure_winners=measure_winners,
-    )
-    instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
-    with Run(new_run_id(), instance, {}, None) as run:
-        run.create(first_entries(run, validated(Settings, flags), None, known_values(known or (), run)))
-        found = asyncio.run(forecast(run.problem, run.ids, run.state.settings))
-    if as_json:
-        say_json(found)
-        return
-    say(f"To find: the {wanted(instance)} of each group (--goal {instance.goal}).")
-    say(f"{found.decided_groups:,} of {counted(found.groups, 'group')} are decided by the bounds alone.")
-    say(f"{found.contenders:,} of {counted(found.items, 'item')} could still matter.")
-    if not instance.tolerance:
-        needed = f": {some(found.needed)}" if found.needed else ""
-        say(
-            f"{len(found.needed):,} are certainly needed{needed}. "
-            f"No proof can cost less than {number(found.floor)}."
-        )
-    say()
-    rounds = f"rounds at {found.concurrency:,} a time"
-    lines = zip(
-        ("queries", "cost", rounds), (found.queries, found.cost, found.rounds), found.everything, strict=True
-    )
-    rows = [
-        (name, number(each.likely), between(each.lower, each.upper), number(all_of_it))
-        for name, each, (_, all_of_it) in lines
-    ]
-    say_table([("", "forecast", "range", "measuring everything"), *rows], "  ")
-    say(
-        "\nThe range runs from nearly right predictions to useless or biased ones. It is an estimate, "
-        "not a bound."
     )

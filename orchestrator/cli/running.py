@@ -84,6 +84,8 @@ def run(
     top: o.Top = None,
     tolerance: o.Tolerance = None,
     within: o.Within = None,
+    accuracy: o.Accuracy = None,
+    past: o.Past = None,
     margin: o.Margin = None,
     known: o.Known = None,
     strategy: o.Strategy = None,
@@ -121,9 +123,11 @@ def run(
     from orchestrator.cli.terminal import run_at_terminal
     from orchestrator.formats.oracle_files import choose_oracle
     from orchestrator.launch import Launch, Request
+    from orchestrator.runtime.past import read_past
     from orchestrator.runtime.run import new_run_id
 
-    table = o.table_at(file, o.reading(column, encoding, decimal, sheet), margin)
+    how = o.reading(column, encoding, decimal, sheet)
+    table = o.table_at(file, how, margin)
     choice, limits = choose_oracle(oracle, o.nested("--option", option))
     run_id = new_run_id()
     request = Request(
@@ -135,6 +139,7 @@ def run(
         values=table.values,
         default_name=_name_after(file),
         known=known or (),
+        past=None if past is None else read_past(past, how),
     )
 
     def warn_of_buying_twice(launch: Launch) -> None:
@@ -154,6 +159,10 @@ def run(
 
 def resume(
     directory: o.RunDirectory,
+    accuracy: Annotated[
+        float | None,
+        Option(metavar="SHARE", help="A screening's new target. Only what is missing is bought."),
+    ] = None,
     budget: o.Budget = None,
     concurrency: o.Concurrency = None,
     lookahead: o.Lookahead = None,

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import command, counted, note, number, say, say_exactly, say_table
+from orchestrator.cli.output import GROUPS_ARE, command, counted, note, number, say, say_exactly, say_table
 from orchestrator.model.errors import InputError, StorageError
 
 
@@ -37,7 +37,7 @@ def list_runs(
     if as_json:
         say_exactly(json.dumps({"runs": runs}) + "\n")
     elif runs:
-        say_table([("directory", "name", "status", "groups proven", "measured", "spent"), *map(_row, runs)])
+        say_table([("directory", "name", "status", "groups answered", "measured", "spent"), *map(_row, runs)])
     else:
         say(f"No run is stored in {folder}.")
     for run in runs:
@@ -73,11 +73,12 @@ def _row(run: dict[str, Any]) -> tuple[str, ...]:
     if "error" in run:
         return run["directory"], "", "unreadable", "", "", ""
     doubtful = f", {run['doubtful']:,} doubtful" if run["doubtful"] else ""
+    kind = GROUPS_ARE[run["answers_are"]]
     return (
         run["directory"],
         run["name"] or "",
         "doubtful" if run["status"] == "solved" and run["doubtful"] else run["status"],
-        f"{run['solved'] - run['doubtful']:,} of {run['groups']:,}{doubtful}",
+        f"{run['solved'] - run['doubtful']:,} of {run['groups']:,} {kind}{doubtful}",
         f"{run['measured']:,} of {run['items']:,}",
         number(run["spent"]),
     )

@@ -5,13 +5,24 @@ import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from orchestrator.cli.output import between, command, counted, note, number, say, say_json, say_table
+from orchestrator.cli.output import (
+    GROUPS_ARE,
+    between,
+    command,
+    counted,
+    note,
+    number,
+    say,
+    say_json,
+    say_table,
+)
+from orchestrator.cli.screening import screening_figures
 from orchestrator.formats.answers import ANSWERS_HEADER, answer_rows
 from orchestrator.formats.writing import check_replaceable, write_rows
 from orchestrator.model import entries
 from orchestrator.model.errors import some
-from orchestrator.model.instance import Instance
-from orchestrator.model.result import Result
+from orchestrator.model.instance import Instance, fixed_value
+from orchestrator.model.result import Range, Result, kind_of_answer
 from orchestrator.runtime.distrust import distrusts_bounds, doubt_in_words, needs_caution
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.transitions import Phase
@@ -72,11 +83,14 @@ def _headline(run: Run, result: Result) -> str:
         opening = "Stopped, because the bounds do not hold"
     elif result.status == "solved" and result.doubtful:
         opening = "Finished in doubt"
+    elif result.status == "solved" and result.screening is not None:
+        opening = "Finished"
+    kind = GROUPS_ARE[kind_of_answer(result.screening)]
     tolerance = f", to within {instance.tolerance:g}" if instance.tolerance else ""
     doubtful = f", and doubtful in {len(result.doubtful):,}" if result.doubtful else ""
     but = f", but {run.findings.misses()}" if needs_caution(run) else ""
     return (
-        f"{opening}: the {wanted(instance)} is proven in {len(result.answer) - len(result.doubtful):,} of "
+        f"{opening}: the {wanted(instance)} is {kind} in {len(result.answer) - len(result.doubtful):,} of "
         f"{counted(len(instance.groups), 'group')}{tolerance}{doubtful}{but}."
     )
 
@@ -84,8 +98,10 @@ def _headline(run: Run, result: Result) -> str:
 def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
     def value_of(name: str, group: str) -> str:
         item = run.instance.items[at := run.positions[name]]
-        if at in run.state.values or item.lower == item.upper:
-            return f"{run.state.values.get(at, item.lower):g}"
+        if (value := run.state.values.get(at, fixed_value(item))) is not None:
+            return f"{value:g}"
+        if result.screening is not None:
+            return "not measured: named by its prediction"
         basis = (
             "not measured"
             if group in doubtful or run.findings.doubt.refutes_bounds
@@ -105,11 +121,9 @@ def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
 
 
 def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
-    problem, state, optimum = run.problem, run.state, result.optimum
+    problem, state = run.given_problem, run.state
     measured = len(state.values.keys() & state.purchases.keys())
-    known = (
-        int((problem.lower == problem.upper).sum()) + len(state.values) - measured - len(state.known_at_start)
-    )
+    known = int((problem.lower == problem.upper).sum()) + len(state.values) - measured
     yield (
         "Measured",
         f"{measured:,} of {counted(problem.size, 'item')} ({measured / problem.size:.0%})"
@@ -117,7 +131,9 @@ def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, 
     )
     # A saving that was made by trusting bad bounds is nothing to boast of.
     is_sound = result.status == "solved" and not (result.doubtful or run.findings.doubt.refutes_bounds)
-    everything = math.fsum(problem.cost[problem.askable].tolist())
+    payable = problem.askable.copy()
+    payable[list(state.known_at_start)] = False
+    everything = math.fsum(problem.cost[payable].tolist())
     saved = (
         f", so {1 - result.spent / everything:.0%} was saved"
         if is_sound and result.spent < everything
@@ -125,15 +141,11 @@ def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, 
     )
     budget = "" if result.budget is None else f" of a budget of {number(result.budget)}"
     yield "Spent", f"{number(result.spent)}{budget}; measuring everything costs {number(everything)}{saved}"
-    exact = optimum.lower == optimum.upper
-    line = (
-        f"{between(optimum.lower, optimum.upper)}, "
-        f"the cheapest {'exact ' if problem.tolerance else ''}proof with hindsight"
-    )
-    if is_sound and optimum.lower:
-        line += f"; this run spent {'' if exact else 'at most '}{result.spent / optimum.lower:.3f} times that"
-    yield "Optimum", line
-    yield "Guarantee", f"{result.guarantee.statement} (strategy: {result.strategy})"
+    if result.screening is not None:
+        yield from screening_figures(result, result.screening)
+    elif result.optimum is not None:
+        yield "Optimum", _optimum(run, result.optimum, is_sound=is_sound)
+        yield "Guarantee", f"{result.guarantee.statement} (strategy: {result.strategy})"
     if result.outside:
         yield (
             "Outside",
@@ -154,6 +166,17 @@ def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, 
     if out is not None:
         yield "Answers", str(out)
     yield "Run", str(run.directory) + (f" ({result.name})" if result.name else "")
+
+
+def _optimum(run: Run, optimum: Range, *, is_sound: bool) -> str:
+    line = (
+        f"{between(optimum.lower, optimum.upper)}, "
+        f"the cheapest {'exact ' if run.problem.tolerance else ''}proof with hindsight"
+    )
+    if is_sound and optimum.lower:
+        at_most = "" if optimum.lower == optimum.upper else "at most "
+        line += f"; this run spent {at_most}{run.state.spent / optimum.lower:.3f} times that"
+    return line
 
 
 def _next_step(run: Run, result: Result, ray_flags: Sequence[str]) -> str | None:

@@ -16,10 +16,14 @@ from rich.table import Table
 from rich.text import Text
 
 from orchestrator.cli.output import INTERRUPTED, UNFINISHED, command, note, number
+from orchestrator.cli.screening import announce_calibration, announce_start
 from orchestrator.cli.summary import check_out, present
 from orchestrator.launch import Launch, Request, cluster_at, prepare
+from orchestrator.model.entries import Entry
 from orchestrator.model.errors import StorageError
 from orchestrator.runtime.engine import Engine
+from orchestrator.runtime.run import Run
+from orchestrator.runtime.screening import is_calibration
 
 
 def run_at_terminal(
@@ -43,6 +47,7 @@ def run_at_terminal(
         again = command("resume", request.directory, *ray_flags)
         if launch.oracle is not None:
             note(f"If this is interrupted, go on with: {again}")
+            _narrate_screening(launch.run)
         watch = _Watch(stack)
         try:
             result = runner.run(launch.execute(cluster, on_start=watch.start))
@@ -56,6 +61,16 @@ def run_at_terminal(
     present(launch.run, result, out, as_json, ray_flags)
     if result.status != "solved":
         raise typer.Exit(INTERRUPTED if watch.interrupted else UNFINISHED)
+
+
+def _narrate_screening(run: Run) -> None:
+    def observe(entry: Entry) -> None:
+        if is_calibration(entry) and (screening := run.findings.screening) is not None:
+            announce_calibration(run, screening)
+
+    if run.findings.screening is not None:
+        announce_start(run.findings.screening)
+        run.observer = observe
 
 
 class _Watch:
@@ -95,9 +110,10 @@ def _progress(engine: Engine) -> RenderableType:
         f"measured {len(state.values):,} of {len(engine.run.instance.items):,}",
         f"{len(engine.flights)} in flight",
         f"spent {number(state.spent)}",
-        # The way around a failed item is charged to the ledger too, which spoils its floor.
-        f"{len(state.failed)} failed"
-        if state.ever_failed
-        else f"certified floor {number(engine.scheduler.floor)}",
     ]
+    # The way around a failed item is charged to the ledger too, which spoils its floor.
+    if state.ever_failed:
+        facts.append(f"{len(state.failed)} failed")
+    elif state.settings.accuracy is None:
+        facts.append(f"certified floor {number(engine.scheduler.floor)}")
     return Group(bar, Text(" · ".join(facts)))

@@ -26,7 +26,8 @@ def add_cost(spent: float, cost: float) -> float:
 class Problem:
     """Lower is always better here: for the goal `max`, every number is multiplied by `sign`, -1.
 
-    Group g's items are `members[starts[g]:starts[g + 1]]`.
+    Group g's items are `members[starts[g]:starts[g + 1]]`. An item without bounds has infinite ones,
+    and its prediction is NaN if it has none.
     """
 
     lower: Floats
@@ -48,8 +49,8 @@ class Problem:
     def of(cls, instance: Instance) -> Self:
         items = instance.items
         position = {item.id: index for index, item in enumerate(items)}
-        lower = np.array([item.lower for item in items])
-        upper = np.array([item.upper for item in items])
+        lower = np.array([-np.inf if item.lower is None else item.lower for item in items])
+        upper = np.array([np.inf if item.upper is None else item.upper for item in items])
         marks = [item.predicted_mandatory for item in items]
         sign = -1.0 if instance.goal == "max" else 1.0
         ids = chain.from_iterable(instance.groups.values())
@@ -86,6 +87,10 @@ class Problem:
     def askable(self) -> Mask:
         """The items that are in a group and whose value is not given."""
         return self.any_membership(np.ones(len(self.members), bool)) & (self.lower < self.upper)
+
+    @cached_property
+    def has_bounds(self) -> bool:
+        return bool(np.isfinite(self.lower).all())
 
     @cached_property
     def overlapping(self) -> bool:

@@ -11,7 +11,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from orchestrator.core.evaluation import evaluate_problem
+from orchestrator.core.measured_selection import edge_within
 from orchestrator.core.problem import Floats, Problem
+from orchestrator.core.screening.progress import Screening
 from orchestrator.experiments.families import LowerBound, generate
 from orchestrator.experiments.spec import Scenario, Spec
 from orchestrator.model.errors import InputError
@@ -23,7 +25,7 @@ from orchestrator.strategies.simulation import Simulation, simulate
 
 
 class Row(NamedTuple):
-    """The columns of the CSV and of the store. Their names are storage format 1."""
+    """The columns of the CSV and of the store. Their names belong to the storage format."""
 
     instance: str
     family: str
@@ -47,6 +49,9 @@ class Row(NamedTuple):
     bound_on: Literal["cost", "queries"] | None = None
     held: bool | None = None
     note: str | None = None
+    accuracy: float | None = None
+    right: float | None = None
+    """The share of a screening's groups whose answer is right."""
 
 
 class Finished(NamedTuple):
@@ -64,7 +69,7 @@ def run_batch(spec: Spec, numbers: list[int]) -> Finished:
 
 
 def _cells(spec: Spec, scenario: Scenario) -> Iterator[tuple[Row, Settings]]:
-    for strategy, gamma, concurrency in product(spec.strategies, spec.gammas, spec.concurrency):
+    for (strategy, gamma, accuracy), concurrency in product(spec.choices(), spec.concurrency):
         yield (
             Row(
                 spec.label(scenario.family),
@@ -74,9 +79,11 @@ def _cells(spec: Spec, scenario: Scenario) -> Iterator[tuple[Row, Settings]]:
                 strategy,
                 gamma,
                 concurrency,
+                accuracy=accuracy,
             ),
             Settings(
                 strategy=strategy,
+                accuracy=accuracy,
                 gamma=gamma,
                 concurrency=concurrency,
                 seed=scenario.seed,
@@ -112,18 +119,20 @@ async def _run_scenario(spec: Spec, scenario: Scenario) -> list[Row]:
     family, hindsight = spec.instances[scenario.family], None
     try:
         if isinstance(family, LowerBound):
-            problem = Problem.of(family.adversary().instance)
+            problem = Problem.of(instance := family.adversary().instance)
         else:
             table = generate(family, scenario.seed, scenario.error, spec.spoil)
-            problem = Problem.of(table.instance())
+            problem = Problem.of(instance := table.instance())
             values = problem.sign * np.array([table.values[item["id"]] for item in table.items])
-            hindsight = _Hindsight(problem, values, spec.cover_seconds)
+            hindsight = _Hindsight(problem, values, spec.cover_seconds) if problem.has_bounds else None
     except Exception as error:
         return failed_rows(spec, scenario, error)
-    rows = []
+    rows, ids = [], [item.id for item in instance.items]
     for row, settings in _cells(spec, scenario):
         try:
-            strategy = choose_strategy(settings.strategy, problem)
+            strategy = choose_strategy(settings, problem, ids)
+            if isinstance(family, LowerBound) and not strategy.proves:
+                raise InputError("a screening needs values that are fixed before its pilot is drawn")
         except InputError as refusal:
             rows.append(row._replace(status="unsupported", note=str(refusal)))
             continue
@@ -136,6 +145,9 @@ async def _run_scenario(spec: Spec, scenario: Scenario) -> list[Row]:
                 )
             else:
                 outcome = await simulate(problem, settings, values.tolist().__getitem__)
+            if isinstance(outcome.knowledge, Screening):
+                rows.append(_judge_screening(row, outcome, outcome.knowledge, values))
+                continue
             assert hindsight is not None
             rows.append(_judge(row, strategy, settings, outcome, hindsight))
         except Exception as error:
@@ -146,6 +158,26 @@ async def _run_scenario(spec: Spec, scenario: Scenario) -> list[Row]:
 def _by_position(family: LowerBound) -> Callable[[int], float]:
     adversary = family.adversary()
     return lambda item: adversary.value(adversary.instance.items[item].id)
+
+
+def _judge_screening(row: Row, outcome: Simulation, screening: Screening, values: Floats) -> Row:
+    """One run may fall short of its accuracy, so a row has no bound to hold or break."""
+    _, tolerance, within = screening.question
+    right = 0
+    for group in screening.groups:
+        answer = values[group.answer()]
+        rest = values[list(set(group.members) - set(group.answer()))].min(initial=np.inf)
+        right += (
+            answer.max() <= rest + tolerance if within is None else rest > edge_within(answer.min(), within)
+        )
+    return row._replace(
+        items=len(values),
+        queries=len(outcome.asked),
+        cost=outcome.cost,
+        rounds=outcome.elapsed,
+        right=float(right / len(screening.groups)),
+        note="an estimate: too few groups for a pilot" if screening.sample is None else None,
+    )
 
 
 def _judge(

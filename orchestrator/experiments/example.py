@@ -1,4 +1,4 @@
-"""A made-up screen of catalysts, so that every install has something to try."""
+"""Made-up tables, so that every install has something to try."""
 
 import random
 from pathlib import Path
@@ -9,10 +9,29 @@ from orchestrator.model.errors import InputError
 _METALS = ("Pd", "Ni", "Cu", "Rh", "Ir", "Ru", "Co", "Fe", "Pt", "Au", "Mn", "Zn")
 _LIGANDS = 30
 _MARGIN = 7.0
+_MOLECULES = 300
+
+
+def _molecules() -> str:
+    """Conformers, for the goal `min`. A prediction is a rough energy above the molecule's favourite, and
+    a value is an exact one with the molecule's own offset. Some molecules are predicted far worse."""
+    rng = random.Random(0)
+    rows: list[list[object]] = [["id", "prediction", "value", "groups"]]
+    for number in range(1, _MOLECULES + 1):
+        molecule = f"M{number:03}"
+        offset = rng.uniform(-900, -300)
+        noise = rng.lognormvariate(-0.3, 0.5)
+        energies = [rng.gammavariate(2, 1.5) for _ in range(rng.randint(6, 24))]
+        rough = [0.8 * energy + rng.gauss(0, noise) for energy in energies]
+        for at, (energy, guess) in enumerate(zip(energies, rough, strict=True), 1):
+            rows.append(
+                [f"{molecule}-{at}", round(guess - min(rough), 2), round(offset + energy, 2), molecule]
+            )
+    return csv_text(rows)
 
 
 def example_texts() -> dict[str, tuple[str, str]]:
-    """For each file's name, what it is and its text. The goal is the highest yield, in percent."""
+    """For each file's name, what it is and its text. For the catalysts, the goal is the highest yield."""
     rng = random.Random(0)
     bounded: list[list[object]] = [["id", "lower", "upper", "prediction", "value", "groups"]]
     unbounded: list[list[object]] = [["id", "prediction", "value", "groups"]]
@@ -33,7 +52,8 @@ def example_texts() -> dict[str, tuple[str, str]]:
             )
             unbounded.append([name, prediction, value if metal in _METALS[:3] else None, groups])
     return {
-        "catalysts.csv": ("bounds, predictions and true yields: ready to run", csv_text(bounded)),
+        "molecules.csv": ("predictions and true energies: ready to screen", _molecules()),
+        "catalysts.csv": ("bounds, predictions and true yields: ready to prove", csv_text(bounded)),
         "predictions.csv": (
             "the same without bounds, a quarter measured: for `calibrate`",
             csv_text(unbounded),

@@ -15,7 +15,7 @@ from orchestrator.formats.source import Reading, Source
 from orchestrator.formats.structures import Structure, read_structure
 from orchestrator.formats.table import Table
 from orchestrator.model.errors import FieldError, InputError
-from orchestrator.model.instance import MOST_ITEMS, MOST_MEMBERSHIPS, Goal, just_inside
+from orchestrator.model.instance import MOST_ITEMS, MOST_MEMBERSHIPS, Goal, fixed_value, just_inside
 
 Count = Annotated[int, Field(ge=2, le=MOST_ITEMS)]
 Interval = tuple[float, float]
@@ -173,14 +173,15 @@ class FromTable(_Family):
     goal: Goal | None = None
     top: int | None = None
     tolerance: float | None = None
+    within: float | None = None
 
     @cached_property
     def table(self) -> Table:
         read = read_table(Source.of(self.path), Reading())
-        instance = read.instance(goal=self.goal, top=self.top, tolerance=self.tolerance)
+        instance = read.instance(goal=self.goal, top=self.top, tolerance=self.tolerance, within=self.within)
         for at, item in enumerate(instance.items):
-            if item.lower == item.upper:
-                read.values[item.id] = item.lower
+            if (fixed := fixed_value(item)) is not None:
+                read.values[item.id] = fixed
             elif item.id not in read.values:
                 raise InputError(f"{read.place(at, 'value')}: every value is needed here")
         return Table.of(instance, read.values)
@@ -223,10 +224,26 @@ def generate(family: Generated, seed: int, error: float | None, spoil: Spoil) ->
     With one seed, the instance is the same at every error, and more error spoils more of the same items.
     """
     table, rng = family.make(random.Random(seed)), random.Random(f"spoil {seed}")
-    for item in table.items if error is not None else ():
-        lower, upper, value = item["lower"], item["upper"], table.values[item["id"]]
+    if error is None:
+        return table
+    ranges = _ranges_of_groups(table)
+    for item in table.items:
+        value = table.values[item["id"]]
+        lower, upper = (
+            (item["lower"], item["upper"]) if "lower" in item else ranges.get(item["id"], (value, value))
+        )
         luck, wrong = rng.random(), rng.uniform(lower, upper)
         if spoil == "adversarial":
             wrong = lower + (upper - lower) * (0.001 if value - lower > upper - value else 0.999)
-        item["prediction"] = just_inside(wrong if luck < (error or 0) else value, lower, upper)
+        item["prediction"] = just_inside(wrong if luck < error else value, lower, upper)
     return table
+
+
+def _ranges_of_groups(table: Table) -> dict[str, Interval]:
+    """Where a spoiled prediction may go if its item has no bounds: among the values of its group."""
+    ranges: dict[str, Interval] = {}
+    if any("lower" not in item for item in table.items):
+        for members in (table.groups or {}).values():
+            values = [table.values[name] for name in members]
+            ranges |= dict.fromkeys(members, (min(values), max(values)))
+    return ranges

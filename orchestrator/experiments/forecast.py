@@ -1,6 +1,7 @@
 """What a run will cost, before anything is spent."""
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from pydantic import BaseModel
@@ -10,7 +11,7 @@ from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.necessity import extremes, mandatory_items
 from orchestrator.core.problem import Floats, Problem
 from orchestrator.model.settings import Settings
-from orchestrator.strategies.catalogue import choose_strategy
+from orchestrator.strategies.catalogue import strategy_for
 from orchestrator.strategies.simulation import simulate
 
 # How far values stray is unknown, so scenarios run from nearly right predictions to nearly useless
@@ -53,21 +54,26 @@ class Forecast(BaseModel):
     everything: Bill
 
 
-async def forecast(problem: Problem, ids: list[str], settings: Settings) -> Forecast:
-    strategy = choose_strategy(settings.strategy, problem)
+def bill_for(costs: Floats, concurrency: int) -> Bill:
+    """For buying items of these costs, with no wait between them."""
+    return Bill(queries=len(costs), cost=math.fsum(costs), rounds=-(-len(costs) // concurrency))
+
+
+async def forecast(
+    problem: Problem, ids: list[str], settings: Settings, past_errors: Sequence[Floats] = ()
+) -> Forecast:
+    """`past_errors` holds each past group's errors, best predicted first."""
+    strategy = strategy_for(settings.strategy, problem)
     knowledge, rng = Knowledge(problem), np.random.default_rng(settings.seed)
-    scenarios = _SCENARIOS[:3] if problem.size > _ITEMS_FOR_FEWER_SCENARIOS else _SCENARIOS
     bills = []
-    for lean, spread in scenarios * (3 if problem.size < _ITEMS_FOR_MORE_SCENARIOS else 1):
-        outcome = await simulate(
-            problem, settings, _scenario(problem, lean, spread, rng).tolist().__getitem__
-        )
+    for values in _scenarios(problem, past_errors, rng):
+        outcome = await simulate(problem, settings, values.tolist().__getitem__)
         bills.append((len(outcome.asked), outcome.cost, outcome.elapsed))
     queries, cost, rounds = (
         Estimate(likely=float(np.median(column)), lower=min(column), upper=max(column))
         for column in zip(*bills, strict=True)
     )
-    unknown, askable = problem.dense({}), int(problem.askable.sum())
+    unknown = problem.dense({})
     needed = mandatory_items(problem, unknown) & (not problem.tolerance)
     return Forecast(
         strategy=strategy.name,
@@ -81,12 +87,36 @@ async def forecast(problem: Problem, ids: list[str], settings: Settings) -> Fore
         queries=queries,
         cost=cost,
         rounds=rounds,
-        everything=Bill(
-            queries=askable,
-            cost=math.fsum(problem.cost[problem.askable]),
-            rounds=-(-askable // settings.concurrency),
-        ),
+        everything=bill_for(problem.cost[problem.askable], settings.concurrency),
     )
+
+
+def _scenarios(problem: Problem, past_errors: Sequence[Floats], rng: np.random.Generator) -> Iterator[Floats]:
+    scenarios = _SCENARIOS[:3] if problem.size > _ITEMS_FOR_FEWER_SCENARIOS else _SCENARIOS
+    for lean, spread in scenarios * (3 if problem.size < _ITEMS_FOR_MORE_SCENARIOS else 1):
+        yield (
+            _like_the_past(problem, past_errors, rng)
+            if past_errors
+            else _scenario(problem, lean, spread, rng)
+        )
+
+
+def _like_the_past(problem: Problem, past_errors: Sequence[Floats], rng: np.random.Generator) -> Floats:
+    """Each group gets the errors of one past group, matched by place in the predicted order.
+
+    Errors are linked to that place: the best predicted items tend to disappoint, and the worst to
+    surprise. That draws a group's values together, and makes its answer dearer to prove.
+    """
+    # The past groups are only a sample themselves, so each scenario starts from a resample of them.
+    resample = rng.integers(len(past_errors), size=len(past_errors))
+    models = rng.choice(resample, problem.group_count)[problem.owners]
+    sizes = np.array(list(map(len, past_errors)))
+    places = np.arange(len(problem.members)) - problem.starts[problem.owners]
+    shares = (places + rng.random(len(places))) / np.diff(problem.starts)[problem.owners]
+    chosen = (np.cumsum(sizes) - sizes)[models] + (shares * sizes[models]).astype(int)
+    errors = np.zeros(problem.size)
+    errors[problem.ranked(problem.prediction)] = np.concatenate(past_errors)[chosen]
+    return problem.prediction + errors
 
 
 def _scenario(problem: Problem, lean: float, spread: float, rng: np.random.Generator) -> Floats:

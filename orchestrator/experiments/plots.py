@@ -33,6 +33,7 @@ def draw_all(store: Store, directory: Path) -> list[Path]:
         "tradeoff": _tradeoff,
         "gamma": _against_gamma,
         "rounds": _against_rounds,
+        "screening": _right_against_measured,
     }
     for name, draw in plots.items():
         figure = Figure(layout="constrained", dpi=110)
@@ -191,6 +192,33 @@ def _against_gamma(figure: Figure, store: Store) -> bool:
         for strategy, curve in curves.items():
             axes.plot(curve[0], curve[column], "o-", color=COLOURS[strategy], label=strategy, markersize=4)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=8, frameon=False)
+    return True
+
+
+def _right_against_measured(figure: Figure, store: Store) -> bool:
+    curves = _by_first(
+        store.query(
+            "SELECT instance || coalesce(', error ' || error, '') || iif(note IS NULL, '', ' (estimate)'), "
+            'accuracy, avg(1.0 * queries / items), avg("right") FROM cells WHERE "right" IS NOT NULL '
+            "GROUP BY 1, 2"
+        )
+    )
+    if not curves:
+        return False
+    figure.set_size_inches(7, 4.6)
+    axes = figure.add_subplot()
+    for (label, (_, measured, right)), colour in zip(curves.items(), cycle(_PALETTE), strict=False):
+        # A dollar sign in a user's name would start a formula.
+        axes.plot(measured, right, "o-", color=colour, label=label.replace("$", r"\$"), markersize=4)
+    for (accuracy,) in store.query("SELECT DISTINCT accuracy FROM cells WHERE accuracy IS NOT NULL"):
+        axes.axhline(accuracy, color="black", linestyle=":", linewidth=1)
+    axes.set(
+        title="Screening: means over seeds, with the stated accuracies dotted",
+        xlabel="share of items measured, the pilot included",
+        ylabel="share of groups right",
+        xlim=(0, 1),
+    )
+    axes.legend(frameon=False, fontsize=8)
     return True
 
 

@@ -11,6 +11,7 @@ from orchestrator.formats.documents import read_toml
 from orchestrator.formats.source import Source
 from orchestrator.model.errors import dotted, validated
 from orchestrator.model.settings import StrategyName
+from orchestrator.strategies.catalogue import STRATEGIES
 
 
 class Scenario(NamedTuple):
@@ -31,6 +32,11 @@ class Spec(BaseModel):
     spoil: Spoil = "random"
     strategies: list[StrategyName] = Field(default=["auto"], min_length=1)
     gammas: list[Annotated[float, Field(ge=2, le=1e6)]] = Field(default=[2.0], min_length=1)
+    accuracies: list[Annotated[float, Field(ge=0.5, lt=1)]] = Field(
+        default=[0.95],
+        min_length=1,
+        description="The strategy `screen` is crossed with these, not the gammas.",
+    )
     seeds: (
         Annotated[int, Field(ge=1)]
         | Annotated[list[Annotated[int, Field(ge=0, lt=2**63)]], Field(min_length=1)]
@@ -48,7 +54,17 @@ class Spec(BaseModel):
 
     @property
     def cells_a_scenario(self) -> int:
-        return len(self.strategies) * len(self.gammas) * len(self.concurrency)
+        return len(self.choices()) * len(self.concurrency)
+
+    def choices(self) -> list[tuple[StrategyName, float, float | None]]:
+        """Each strategy with each of its gammas or accuracies."""
+        found: list[tuple[StrategyName, float, float | None]] = []
+        for name in self.strategies:
+            if name == "auto" or STRATEGIES[name].proves:
+                found += [(name, gamma, None) for gamma in self.gammas]
+            else:
+                found += [(name, self.gammas[0], accuracy) for accuracy in self.accuracies]
+        return found
 
     def scenario(self, number: int) -> Scenario:
         seeds = range(self.seeds) if isinstance(self.seeds, int) else self.seeds

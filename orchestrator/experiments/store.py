@@ -11,9 +11,9 @@ from orchestrator.experiments.cells import Row
 from orchestrator.model.errors import InputError, StorageError
 from orchestrator.runtime.lock import lock
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "sweep.sqlite"
-_COLUMNS = ", ".join(Row._fields)
+_COLUMNS = ", ".join(f'"{name}"' for name in Row._fields)
 
 
 class Store:
@@ -75,6 +75,11 @@ def open_store(directory: Path, identity: Mapping[str, Any]) -> Iterator[Store]:
                 raise InputError(
                     f"{directory} holds a sweep of another spec or other files; choose another --dir"
                 )
+            if version == 1:
+                database.executescript("""
+                    BEGIN; ALTER TABLE cells ADD COLUMN accuracy; ALTER TABLE cells ADD COLUMN "right";
+                    PRAGMA user_version = 2; COMMIT;
+                """)
             yield Store(database)
     except sqlite3.Error as error:
         raise StorageError(

@@ -14,7 +14,7 @@ from orchestrator.formats.source import Reading, Source
 from orchestrator.model.errors import InputError, dotted, validated
 from orchestrator.model.instance import Measured
 from orchestrator.model.query import Query
-from orchestrator.model.result import Result
+from orchestrator.model.result import Result, kind_of_answer
 
 ANSWERS_HEADER = "group,status,rank,id,value,guess"
 TICKET_COLUMN = "job ticket"
@@ -104,22 +104,24 @@ def header_with_meta(own: Sequence[str], meta: Sequence[str]) -> list[object]:
 
 def batch_rows(queries: Sequence[Query]) -> Iterator[list[object]]:
     """A sheet to fill in. The key finds an item again even if a spreadsheet rewrites its id."""
-    own = ["id", "value", "lower", "upper", "prediction", "key"]
+    has_bounds = not queries or any(query.item.lower is not None for query in queries)
+    own = ["id", "value", *(("lower", "upper") if has_bounds else ()), "prediction", "key"]
     meta = list(dict.fromkeys(key for query in queries for key in query.item.meta))
     yield header_with_meta(own, meta)
     for query in queries:
         item = query.item
-        yield [item.id, None, item.lower, item.upper, item.prediction, query.key, *map(item.meta.get, meta)]
+        bounds = (item.lower, item.upper) if has_bounds else ()
+        yield [item.id, None, *bounds, item.prediction, query.key, *map(item.meta.get, meta)]
 
 
 def answer_rows(result: Result) -> Iterator[list[object]]:
     """A row for each item of each group's answer. An open group's guess has a column of its own."""
     values = {query.item: query.value for query in result.queries}
     yield [*ANSWERS_HEADER.split(",")]
-    doubtful = set(result.doubtful)
+    doubtful, kind = set(result.doubtful), kind_of_answer(result.screening)
     for group, items in result.answer.items():
         for rank, item in enumerate(items, 1):
-            yield [group, "doubtful" if group in doubtful else "proven", rank, item, values.get(item), None]
+            yield [group, "doubtful" if group in doubtful else kind, rank, item, values.get(item), None]
     for group, found in result.open.items():
         for rank, item in enumerate(found.guess, 1):
             yield [group, "open", rank, None, None, item]
@@ -128,8 +130,8 @@ def answer_rows(result: Result) -> Iterator[list[object]]:
 class HandedOut(BaseModel):
     item: str
     key: str
-    lower: float
-    upper: float
+    lower: float | None
+    upper: float | None
     prediction: float | None
     meta: dict[str, Any]
 

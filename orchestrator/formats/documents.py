@@ -19,7 +19,7 @@ MOST_JSON_DEPTH = 64
 def parse_json(name: str, text: str) -> Any:
     """Stricter than `json.loads`, which keeps only the last of two equal keys."""
     too_deep = InputError(f"{name}: the JSON is nested deeper than the limit of {MOST_JSON_DEPTH}")
-    if text.count('"lower"') > MOST_ITEMS:
+    if max(text.count('"lower"'), text.count('"prediction"')) > MOST_ITEMS:
         raise InputError(f"{name}: more than the limit of {MOST_ITEMS:,} items")
 
     def as_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

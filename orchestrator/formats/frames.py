@@ -1,13 +1,14 @@
 """Instances from pandas or polars frames, without importing either."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
 from orchestrator.formats.files import reading_with
 from orchestrator.formats.grid import Cell, Grid
 from orchestrator.formats.rows import table_from
+from orchestrator.formats.table import Table
 from orchestrator.model.errors import InputError
 from orchestrator.model.instance import Goal, Instance
 
@@ -25,6 +26,12 @@ def from_frame(
 
     `meta` keeps the frame's own types. In messages, rows count from 0.
     """
+    return table_from_frame(frame, columns).instance(goal=goal, top=top, tolerance=tolerance, within=within)
+
+
+def table_from_frame(
+    frame: Any, columns: Mapping[str, str] | None = None, required: Sequence[str] = ("id",)
+) -> Table:
     if hasattr(frame, "to_dicts"):
         records = frame.to_dicts()
     elif hasattr(frame, "reset_index"):
@@ -34,14 +41,14 @@ def from_frame(
     header = list(map(str, records[0] if records else frame.columns))
     rows = [(number, list(map(_cell, record.values()))) for number, record in enumerate(records)]
     table = table_from(
-        Grid("the frame", header, -1, rows.copy, len(rows)), reading_with(columns, decimal=".")
+        Grid("the frame", header, -1, rows.copy, len(rows)), reading_with(columns, decimal="."), (), required
     )
     for item, row in zip(table.items, table.rows or (), strict=True):
         if "meta" in item:
             item["meta"] = {
                 str(key): value for key, value in records[row].items() if str(key) in item["meta"]
             }
-    return table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
+    return table
 
 
 def _cell(value: object) -> Cell:

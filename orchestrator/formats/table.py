@@ -9,7 +9,7 @@ from orchestrator.model.instance import Instance
 
 @dataclass
 class Table:
-    """Unlike an instance it may lack bounds, and it may hold true values."""
+    """Unlike an instance it is not checked yet, and it may hold true values."""
 
     name: str
     items: list[dict[str, Any]]
@@ -30,18 +30,10 @@ class Table:
             return f"{self.name}, items.{item}.{column}"
         return f"{self.name}, row {self.rows[item]}, column {column}"
 
-    def require_bounds(self) -> None:
-        if self.items and not any("lower" in item or "upper" in item for item in self.items):
-            raise InputError(
-                f"{self.name}: the items have no bounds (`lower` and `upper`); add them, "
-                "make them with `orchestrator calibrate`, or give --margin"
-            )
-
     def instance(self, **question: object) -> Instance:
         """`question` replaces the file's own `goal`, `top` and so on, except where None."""
         if not self.items:
-            raise InputError(f"{self.name}: there are no items, and so no bounds to work from")
-        self.require_bounds()
+            raise InputError(f"{self.name}: there are no items")
         asked = {key: value for key, value in question.items() if value is not None}
         data = {**self.question, **asked, "items": self.items}
         if self.groups is not None:

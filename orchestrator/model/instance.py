@@ -27,17 +27,26 @@ def just_inside(value: float, lower: float, upper: float) -> float:
 
 
 class Item(BaseModel):
-    """One candidate: bounds on its value, an untrusted prediction, and the price of a query."""
+    """One candidate: an untrusted prediction, bounds on its value if any, and the price of a query."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
     id: Name
-    lower: Number
-    upper: Number
-    prediction: Number | None = Field(default=None, description="The midpoint when absent.")
+    lower: Number | None = Field(default=None, description="Give both bounds, or neither.")
+    upper: Number | None = None
+    prediction: Number | None = Field(default=None, description="The bounds' midpoint when absent.")
     cost: Number = Field(default=1.0, gt=0)
     predicted_mandatory: bool | None = None
     meta: dict[str, Any] = Field(default_factory=dict, description="Passed to the oracle.")
+
+
+def fixed_value(item: Item) -> float | None:
+    """The value that equal bounds give an item, which is then never measured."""
+    return item.lower if item.lower == item.upper else None
+
+
+def misses_bounds(item: Item, value: float) -> bool:
+    return item.lower is not None and item.upper is not None and not item.lower <= value <= item.upper
 
 
 class Instance(BaseModel):
@@ -76,6 +85,11 @@ class Instance(BaseModel):
                 raise FieldError(("items", index, "id"), f"{item.id!r} is used twice")
             ids.add(item.id)
             lower, upper, given = item.lower, item.upper, item.prediction
+            if lower is None or upper is None:
+                if lower != upper:
+                    missing = "lower" if lower is None else "upper"
+                    raise FieldError(("items", index, missing), "it is missing; give both bounds, or neither")
+                continue
             if given is not None and lower < given < upper:
                 continue
             if lower > upper:

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 Status = Literal["solved", "running", "waiting", "budget", "blocked", "stopped"]
+AnswerKind = Literal["proven", "screened", "estimate"]
 _MOST_ENTRIES_SHOWN = 50
 
 
@@ -36,7 +37,7 @@ class Evaluation(_Frozen):
 
 
 class Guarantee(_Frozen):
-    """Which worst-case bound applied to the run, or why none did."""
+    """What the run promises, or why it does not: a bound on its cost, or a screening's accuracy."""
 
     holds: bool
     statement: str
@@ -45,7 +46,7 @@ class Guarantee(_Frozen):
 
 
 class OpenGroup(_Frozen):
-    """A group that is not proven. Its guess rests on predictions."""
+    """A group that has no answer yet. Its guess rests on predictions."""
 
     guess: list[str]
     contenders: list[str]
@@ -72,8 +73,42 @@ class CorrectedValue(_Frozen):
     new: float | None = Field(description="Null if the value was withdrawn.")
 
 
+class ScreeningBill(_Frozen):
+    """What a screening at this accuracy is likely to buy in all, its pilot included."""
+
+    accuracy: float
+    queries: int
+    cost: float
+
+
+class ScreeningReport(_Frozen):
+    """What the answers of a screening are worth, and what it has learnt of the predictions."""
+
+    accuracy: float
+    basis: Literal["pilot", "past", "estimate"]
+    pilot: list[str] = Field(description="The groups that are measured whole to set the rule.")
+    at_least: float | None = Field(
+        description="A share of all the groups that are answered rightly, with 90% confidence. "
+        "Null if the answers are only an estimate."
+    )
+    warning: str | None = Field(description="What the values say against the way the run was set up.")
+    rank_correlation: float | None = Field(description="Spearman's, of predictions and values within groups.")
+    winner_places: dict[int, int] = Field(
+        description="For each place in the predicted order, from 1, in how many groups the best stood there."
+    )
+    forecast: list[ScreeningBill] = Field(
+        description="By rising accuracy. Empty until the pilot is complete."
+    )
+
+
+def kind_of_answer(screening: ScreeningReport | None) -> AnswerKind:
+    if screening is None:
+        return "proven"
+    return "estimate" if screening.at_least is None else "screened"
+
+
 class Result(_Frozen):
-    """A run's state. `answer` holds the groups that the bounds prove, `doubtful` ones included."""
+    """A run's state. `answer` holds the groups that are proven or screened, `doubtful` ones included."""
 
     format: Literal[1] = 1
     run: str
@@ -96,9 +131,10 @@ class Result(_Frozen):
     corrections: list[CorrectedValue]
     spent: float
     budget: float | None
-    optimum: Range
-    errors: Errors
+    optimum: Range | None = Field(description="Null without bounds.")
+    errors: Errors | None = Field(description="Null without bounds.")
     guarantee: Guarantee
+    screening: ScreeningReport | None = Field(default=None, description="Null unless `accuracy` is set.")
 
     def __repr_args__(self) -> Iterator[tuple[str | None, object]]:
         # A notebook shows this, and Python 3.11's `asyncio.run` builds it unasked.

@@ -6,7 +6,16 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 StrategyName = Literal[
-    "auto", "guarded", "hop", "mandatory", "sorting", "witness", "trusting", "leftmost", "exhaustive"
+    "auto",
+    "guarded",
+    "hop",
+    "mandatory",
+    "sorting",
+    "witness",
+    "trusting",
+    "leftmost",
+    "exhaustive",
+    "screen",
 ]
 MANUAL = "manual"
 LONGEST_NAME = 255
@@ -19,6 +28,9 @@ class Settings(BaseModel):
 
     name: str | None = Field(default=None, min_length=1, max_length=LONGEST_NAME)
     strategy: StrategyName = "auto"
+    accuracy: float | None = Field(
+        default=None, description="Screen from predictions, with this share of the groups right on average."
+    )
     gamma: float = Field(default=2.0, ge=2, le=1e6)
     concurrency: int = Field(default=8, ge=1, le=10_000_000)
     budget: float | None = Field(default=None, ge=0)
@@ -40,6 +52,14 @@ class Settings(BaseModel):
     @classmethod
     def _infinity_lifts_the_limit(cls, limit: object) -> object:
         return None if limit == math.inf else limit
+
+    @field_validator("accuracy")
+    @classmethod
+    def _is_a_share(cls, accuracy: float | None) -> float | None:
+        if accuracy is not None and not 0.5 <= accuracy < 1:
+            hint = f"; for {accuracy:g}%, write {accuracy / 100:g}" if 50 <= accuracy < 100 else ""
+            raise ValueError(f"it must be at least 0.5 and below 1, such as 0.95{hint}")
+        return accuracy
 
 
 class OracleChoice(BaseModel):

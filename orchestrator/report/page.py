@@ -11,7 +11,7 @@ from orchestrator.runtime.events import event_of
 from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run
 
-_VIEW_SCRIPTS = ("dom.js", "groups.js", "timeline.js", "run.js")
+_VIEW_SCRIPTS = ("dom.js", "screening.js", "groups.js", "timeline.js", "run.js")
 
 
 def _asset(name: str) -> str:

@@ -2,15 +2,18 @@
 
 import time
 from collections.abc import Mapping
+from itertools import starmap
 from typing import Any
 
 from orchestrator.model import entries
 from orchestrator.model.errors import InputError, some, validated
-from orchestrator.model.instance import Instance, Item
+from orchestrator.model.instance import Instance, Item, fixed_value, misses_bounds
 from orchestrator.model.settings import OracleChoice, Settings
+from orchestrator.runtime.past import Past, require_enough
 from orchestrator.runtime.run import Run, instance_json
 from orchestrator.runtime.transitions import AWAITED, GIVEN_UP, Phase
 from orchestrator.runtime.values import positions_and_values
+from orchestrator.strategies import screen
 from orchestrator.strategies.catalogue import choose_strategy
 from orchestrator.strategies.gamma import DRAWN_GAMMA, drawn_gamma
 
@@ -19,15 +22,29 @@ _FIXED_SETTINGS = ("strategy", "gamma", "seed")
 
 
 def first_entries(
-    run: Run, settings: Settings, oracle: OracleChoice | None, known: Mapping[str, float]
+    run: Run,
+    settings: Settings,
+    oracle: OracleChoice | None,
+    known: Mapping[str, float],
+    past: Past | None = None,
 ) -> list[entries.Entry]:
     """What a new run begins with. `known` is as `known_values` gives it, checked and by id."""
-    problem = run.given_problem.measuring_winners() if settings.measure_winners else run.given_problem
-    settings = settings.model_copy(update={"strategy": choose_strategy(settings.strategy, problem).name})
+    problem = run.given_problem
+    if settings.measure_winners and settings.accuracy is None:
+        problem = problem.measuring_winners()
+    settings = settings.model_copy(update={"strategy": choose_strategy(settings, problem, run.ids).name})
     first: list[entries.Entry] = [
         _configuration(settings, oracle),
         entries.Choice(DRAWN_GAMMA, drawn_gamma(settings)),
     ]
+    if settings.accuracy is not None:
+        groups = () if past is None else past.whole_groups(run.instance, settings.accuracy, settings.seed)
+        first += starmap(entries.Choice, screen.first_choices(problem, settings, groups).items())
+    elif past is not None:
+        raise InputError(
+            "past: it serves a screening, so give --accuracy too. "
+            "To make bounds from past results, use `orchestrator calibrate --past`"
+        )
     now = time.time()
     for name, value in known.items():
         query = run.positions[name]
@@ -46,13 +63,26 @@ def changed_settings(run: Run, changes: Mapping[str, Any]) -> Settings:
             raise InputError(
                 f"{name}: this run began with {getattr(old, name)!r}; start a new run to change it"
             )
+    if (new.accuracy is None) != (old.accuracy is None):
+        began = "from bounds" if old.accuracy is None else "as a screening"
+        raise InputError(
+            f"accuracy: this run began {began}. For the other kind of answer, start a new run with "
+            f"--known {run.directory}, which keeps what is measured"
+        )
+    if new.accuracy is not None and (past := run.state.choices[screen.DRAW]["past"]):
+        require_enough("past", len(past), new.accuracy)
     return new
 
 
 def reconfiguration(run: Run, settings: Settings, oracle: OracleChoice | None) -> list[entries.Entry]:
     """The entries that put these settings and this oracle into force."""
-    is_unchanged = (settings, oracle) == (run.state.settings, run.state.oracle)
-    return [] if is_unchanged else [_configuration(settings, oracle)]
+    state = run.state
+    if (settings, oracle) == (state.settings, state.oracle):
+        return []
+    choices = {}
+    if settings.accuracy is not None and settings.accuracy != state.settings.accuracy:
+        choices = screen.choices_for(settings.accuracy, state.choices)
+    return [*starmap(entries.Choice, choices.items()), _configuration(settings, oracle)]
 
 
 def _configuration(settings: Settings, oracle: OracleChoice | None) -> entries.Configuration:
@@ -96,7 +126,7 @@ def told_entries(
         value = None if told[item.id] is None else number
         if old is not None and old == value:
             continue
-        if value is not None and (old is None or correct or item.lower == item.upper):
+        if value is not None and (old is None or correct or fixed_value(item) is not None):
             _require_admissible(item, value, settings or state.settings)
         if old is not None and correct:
             new.append(entries.Correction(query, value, now))
@@ -109,7 +139,7 @@ def told_entries(
                 raise InputError(f"{item.id!r} is not awaited, so it cannot be reported as failed")
         elif phase is not Phase.UNASKED:
             new.append(entries.Answer(query, value, now - state.purchases[query].first_sent_at, now))
-        elif item.lower < item.upper:
+        elif fixed_value(item) is None:
             new.append(entries.KnownValue(query, value, now))
     if conflicts:
         raise InputError(
@@ -120,12 +150,12 @@ def told_entries(
 
 
 def _require_admissible(item: Item, value: float, settings: Settings) -> None:
-    if item.lower == item.upper != value:
+    if fixed_value(item) not in (None, value):
         raise InputError(
             f"the bounds fix {item.id!r} at {item.lower!r}, not {value!r}. To change that, mend the "
             "table and start a new run; --known gives it what is already measured"
         )
-    if settings.strict and not item.lower <= value <= item.upper:
+    if settings.strict and misses_bounds(item, value):
         raise InputError(
             f"{value!r} lies outside the bounds of {item.id!r}, {item.lower:g} to {item.upper:g}, and the "
             "run is strict. Mend the value; if it is right, run or resume with --no-strict"

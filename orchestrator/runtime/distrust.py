@@ -1,7 +1,11 @@
-"""What a run does and says when its values speak against its bounds. `core/doubt.py` weighs them."""
+"""What a run does and says when its values speak against its assumptions.
+
+`core/doubt.py` weighs the evidence against bounds, and `runtime/screening.py` puts a screening's in words.
+"""
 
 from orchestrator.model.errors import some
 from orchestrator.runtime.run import Run
+from orchestrator.runtime.screening import misgivings, worse_than_chance
 
 
 def distrusts_bounds(run: Run) -> bool:
@@ -22,7 +26,18 @@ def is_stopped_by_distrust(run: Run) -> bool:
 def needs_caution(run: Run) -> bool:
     """Whether enough values miss their bounds to warn of every answer, though too few to refute them."""
     doubt = run.findings.doubt
-    return doubt.has_many_misses and not doubt.refutes_bounds and run.strategy.relies_on_bounds
+    if doubt.refutes_bounds or not run.strategy.relies_on_bounds:
+        return False
+    return doubt.has_many_misses or _reversed_order(run) is not None
+
+
+def _reversed_order(run: Run) -> str | None:
+    """Wide bounds can hold most values of the wrong sign, so a few misses may be the only trace of it.
+
+    Without misses the order alone proves nothing: a rival is often measured just because the
+    favourite did badly.
+    """
+    return worse_than_chance(run.findings.agreement()) if run.findings.doubt.has_several_misses else None
 
 
 def why_stopped(run: Run) -> str:
@@ -35,6 +50,8 @@ def why_stopped(run: Run) -> str:
 
 def doubt_in_words(run: Run) -> str | None:
     """What the user must be told before any answer, if anything."""
+    if run.findings.screening is not None:
+        return misgivings(run.findings.screening)
     if is_stopped_by_distrust(run):
         return why_stopped(run)
     doubt = run.findings.doubt
@@ -53,9 +70,11 @@ def _refutation(run: Run) -> str:
 
 
 def _caution(run: Run) -> str:
+    order = _reversed_order(run)
+    cause = f"Also, {order}" if order else f"The likely cause is {run.findings.likely_cause()}"
     return (
         f"{run.findings.misses()}. Unmeasured items probably miss theirs too, so answers that are called "
-        f"proven may be wrong. The likely cause is {run.findings.likely_cause()}"
+        f"proven may be wrong. {cause}"
     )
 
 

@@ -15,6 +15,7 @@ from collections.abc import Callable, Sequence
 from itertools import islice
 
 from orchestrator.model import entries
+from orchestrator.model.instance import misses_bounds
 from orchestrator.model.result import Result
 from orchestrator.runtime.attempts import Attempts
 from orchestrator.runtime.calls import Calls, Flight, Gate
@@ -172,7 +173,7 @@ class Engine:
                 self._failures_in_a_row = 0
                 self._pace.note(entry.seconds, item.cost)
                 self._land(entry.query)
-                if run.state.settings.strict and not item.lower <= entry.value <= item.upper:
+                if run.state.settings.strict and misses_bounds(item, entry.value):
                     self.stop(f"{item.id!r} measured {entry.value:g}, outside its bounds")
             elif type(entry) is entries.Fault and entry.query in run.state.failed:
                 self._failures_in_a_row += 1

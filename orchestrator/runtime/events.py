@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from orchestrator.model import entries
-from orchestrator.model.instance import Instance, Item
+from orchestrator.model.instance import Instance, Item, misses_bounds
 from orchestrator.runtime.state import RunState
 
 EventFields = dict[str, Any]
@@ -64,5 +64,5 @@ def logged_events(
     yield event
     if (value := event.get("value")) is not None:
         item = item_of(entry.query)  # type: ignore[union-attr]
-        if not item.lower <= value <= item.upper:
+        if misses_bounds(item, value):
             yield {"event": "value.outside", "item": item.id, "value": value, "entry": state.length}

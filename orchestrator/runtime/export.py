@@ -9,6 +9,7 @@ from orchestrator.formats.writing import check_writable, csv_text, delimiter_of
 from orchestrator.model.errors import InputError
 from orchestrator.runtime.batch_files import can_be_replaced, holds_only_what_is_told
 from orchestrator.runtime.run import Run
+from orchestrator.runtime.screening import kind_of
 from orchestrator.runtime.transitions import AWAITED, GIVEN_UP, Phase
 
 _OWN_COLUMNS = (
@@ -28,35 +29,37 @@ _OWN_COLUMNS = (
 def export_rows(run: Run) -> Iterator[list[object]]:
     """The header, then each item in the table's order, with the user's own columns last."""
     knowledge, doubtful = run.findings.knowledge, run.findings.doubt.doubtful_groups()
-    proven_in: dict[int, list[str]] = {}
+    answered_in: dict[int, list[str]] = {}
     doubtful_in: dict[int, list[str]] = {}
     if run.instance.goal != "sort":
         for index, group in enumerate(knowledge.groups):
-            groups_won = doubtful_in if index in doubtful else proven_in
+            groups_won = doubtful_in if index in doubtful else answered_in
             for winner in group.answer() if group.solved else ():
                 groups_won.setdefault(winner, []).append(run.group_names[index])
     meta = _meta_columns(run)
-    yield header_with_meta(_OWN_COLUMNS, meta)
+    yield header_with_meta(_own_columns(run), meta)
+    kind = [] if run.findings.screening is None else [kind_of(run.findings.screening)]
     for at, item in enumerate(run.instance.items):
         groups = knowledge.groups_of[at]
         yield [
             item.id,
             run.state.values.get(at),
             _outcome(run, at, is_in_doubt=not doubtful.isdisjoint(groups)),
-            "|".join(proven_in.get(at, ())),
+            "|".join(answered_in.get(at, ())),
             "|".join(doubtful_in.get(at, ())),
             item.lower,
             item.upper,
             item.prediction,
             item.cost,
             "|".join(run.group_names[index] for index in groups),
+            *(kind if at in answered_in else [None] * len(kind)),
             *map(item.meta.get, meta),
         ]
 
 
 def refuse_to_replace_other_work(run: Run, path: Path) -> None:
     """People fill in exports. One is written over only if it has no column or value that the run lacks."""
-    header = csv_text([header_with_meta(_OWN_COLUMNS, _meta_columns(run))], delimiter_of(path))
+    header = csv_text([header_with_meta(_own_columns(run), _meta_columns(run))], delimiter_of(path))
 
     def is_an_untouched_export(source: Source) -> bool:
         has_our_header = _first_line(source.text()) == _first_line(header)
@@ -67,6 +70,10 @@ def refuse_to_replace_other_work(run: Run, path: Path) -> None:
         raise InputError(
             f"{path} holds something that this run does not know; choose another name, or delete it"
         )
+
+
+def _own_columns(run: Run) -> tuple[str, ...]:
+    return _OWN_COLUMNS if run.findings.screening is None else (*_OWN_COLUMNS, "answer_is")
 
 
 def _meta_columns(run: Run) -> list[str]:
@@ -85,7 +92,7 @@ def _outcome(run: Run, item: int, *, is_in_doubt: bool) -> str:
         return "awaited"
     if phase in GIVEN_UP:
         return "failed"
-    if knowledge.bounds.known[item]:
+    if knowledge.known[item]:
         return "known"
     if knowledge.contends(item):
         return "undecided"

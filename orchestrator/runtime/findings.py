@@ -1,14 +1,15 @@
-"""What a run's values prove, and what they say against its bounds, kept up one value at a time."""
-
-from collections.abc import Mapping
+"""What a run's values answer, and what they say against its bounds, kept up one value at a time."""
 
 import numpy as np
 
 from orchestrator.core.doubt import Doubt
-from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.mismatch import likely_cause
 from orchestrator.core.problem import Problem
-from orchestrator.model.instance import Instance
+from orchestrator.core.ranks import RankAgreement, rank_agreement
+from orchestrator.core.screening.progress import Screening
+from orchestrator.runtime.state import RunState
+from orchestrator.strategies.catalogue import strategy_for
+from orchestrator.strategies.context import Snapshot
 
 _MOST_VALUES_DIAGNOSED = 200
 
@@ -16,38 +17,63 @@ _MOST_VALUES_DIAGNOSED = 200
 class Findings:
     """`given` is the instance's own problem. `problem` is the one being solved, with its free values."""
 
-    def __init__(
-        self, instance: Instance, given: Problem, problem: Problem, values: Mapping[int, float]
-    ) -> None:
-        self._items = instance.items
-        self._sign = problem.sign
+    def __init__(self, given: Problem, problem: Problem, state: RunState) -> None:
+        self._given = given
+        self._values = state.values
         self.problem = problem
         self.is_lent = False
         """Whether a planner has had the knowledge. It can serve only one."""
-        self.knowledge = Knowledge(problem)
+        strategy = strategy_for(state.settings.strategy, problem)
+        self.knowledge = strategy.progress(problem, state.settings, snapshot_of(state, problem.sign))
+        self.screening = self.knowledge if isinstance(self.knowledge, Screening) else None
         self.doubt = Doubt(given, self.knowledge)
-        for item, value in values.items():
-            self.learn(item, value)
+        """It stays empty in a screening, which rests on no bounds."""
+        for item, value in state.values.items():
+            self._test_bounds(item, problem.sign * value)
 
     def learn(self, item: int, value: float) -> list[int]:
         """Take in a value as it was measured. Returns the groups that it solved or reopened."""
-        bounds = self._items[item]
-        outside_by = bounds.lower - value if value < bounds.lower else value - bounds.upper
-        self.doubt.note(item, outside_by=outside_by, width=bounds.upper - bounds.lower)
-        return self.knowledge.learn(item, self._sign * value)
+        value *= self.problem.sign
+        self._test_bounds(item, value)
+        return self.knowledge.learn(item, value)
+
+    def _test_bounds(self, item: int, value: float) -> None:
+        if self.screening is None:
+            lower, upper = self._given.lower.item(item), self._given.upper.item(item)
+            outside_by = lower - value if value < lower else value - upper
+            self.doubt.note(item, outside_by=outside_by, width=upper - lower)
 
     def misses(self) -> str:
         return f"{len(self.doubt.outside):,} of {self.doubt.tested:,} values lie outside their bounds"
 
     def likely_cause(self) -> str:
-        sample = self.doubt.outside[:_MOST_VALUES_DIAGNOSED]
-        items = [self._items[item] for item in sample]
+        given, sample = self._given, self.doubt.outside[:_MOST_VALUES_DIAGNOSED]
+        ends = given.sign * given.lower[sample], given.sign * given.upper[sample]
         # Each item's first group. An item in no group gets a number of its own, below 0.
         groups = [next(iter(self.knowledge.groups_of[item]), -1 - item) for item in sample]
         return likely_cause(
-            self._sign * np.array([self.knowledge.bounds.lo[item] for item in sample]),
-            np.array([item.lower for item in items]),
-            np.array([item.upper for item in items]),
-            np.array([item.prediction for item in items]),
+            np.array([self._values[item] for item in sample]),
+            np.minimum(*ends),
+            np.maximum(*ends),
+            given.sign * given.prediction[sample],
             np.array(groups),
         )
+
+    def agreement(self) -> RankAgreement | None:
+        """How well the predictions order the values that are measured. This looks at all of them."""
+        given = self._given
+        values = given.dense({item: given.sign * value for item, value in self._values.items()})
+        measured = (given.askable & ~np.isnan(values))[given.members]
+        items = given.members[measured]
+        return rank_agreement(given.prediction[items], values[items], given.owners[measured])
+
+
+def snapshot_of(state: RunState, sign: float) -> Snapshot:
+    return Snapshot(
+        values={item: sign * value for item, value in state.values.items()},
+        unpaid=state.values.keys() - state.purchases.keys(),
+        pending=set(state.pending),
+        failed=set(state.failed),
+        charges=list(state.charges),
+        choices=dict(state.choices),
+    )

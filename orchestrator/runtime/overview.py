@@ -2,8 +2,9 @@
 
 from pydantic import BaseModel, Field
 
-from orchestrator.model.result import Status
+from orchestrator.model.result import AnswerKind, Status
 from orchestrator.runtime.run import Run
+from orchestrator.runtime.screening import kind_of
 from orchestrator.runtime.status import Verdict
 
 
@@ -16,6 +17,7 @@ class Overview(BaseModel):
     measured: int
     groups: int
     solved: int
+    answers_are: AnswerKind = Field(description="What the answers of the solved groups are worth.")
     doubtful: int = Field(description="Those of the solved groups that rest on distrusted bounds.")
     spent: float
 
@@ -29,6 +31,7 @@ def overview_of(run: Run, verdict: Verdict) -> Overview:
         measured=len(run.state.values),
         groups=groups,
         solved=groups - run.findings.knowledge.open_count,
+        answers_are=kind_of(run.findings.screening),
         doubtful=len(run.findings.doubt.doubtful_groups()),
         spent=run.state.spent,
     )

@@ -9,6 +9,7 @@ from orchestrator.model.errors import InputWarning
 from orchestrator.model.result import Guarantee, Result
 from orchestrator.runtime.distrust import doubt_in_words
 from orchestrator.runtime.run import Run
+from orchestrator.runtime.screening import promise_of, report_of
 from orchestrator.runtime.status import Verdict, status_of
 from orchestrator.strategies.context import Reason
 from orchestrator.strategies.gamma import DRAWN_GAMMA
@@ -45,13 +46,15 @@ def _new_result(run: Run, verdict: Verdict) -> Result:
     replayed = {run.positions[name]: value for name, value in run.truth.items()}
     values = problem.dense({item: problem.sign * value for item, value in (replayed | state.values).items()})
     values = np.where(problem.lower == problem.upper, problem.lower, values)
-    evaluation = evaluate_problem(
-        problem,
-        values,
-        min(settings.cover_seconds, _COVER_SECONDS_WHILE_OPEN) if still_open else settings.cover_seconds,
-        run.strategy.marks_in(problem),
-    )
-    strays = (problem.askable & ((values <= problem.lower) | (values >= problem.upper))).any()
+    evaluation = None
+    if problem.has_bounds:
+        seconds = min(settings.cover_seconds, _COVER_SECONDS_WHILE_OPEN if still_open else np.inf)
+        evaluation = evaluate_problem(problem, values, seconds, run.strategy.marks_in(problem))
+    if (screening := findings.screening) is None:
+        strays = (problem.askable & ((values <= problem.lower) | (values >= problem.upper))).any()
+        guarantee = _guarantee(run, strays=bool(strays))
+    else:
+        guarantee = promise_of(screening, state, ids)
     return Result.model_validate(
         {
             "run": run.id,
@@ -77,9 +80,10 @@ def _new_result(run: Run, verdict: Verdict) -> Result:
             ],
             "spent": state.spent,
             "budget": settings.budget,
-            "optimum": evaluation.optimum,
-            "errors": evaluation.errors,
-            "guarantee": _guarantee(run, strays=bool(strays)),
+            "optimum": evaluation and evaluation.optimum,
+            "errors": evaluation and evaluation.errors,
+            "guarantee": guarantee,
+            "screening": screening and report_of(screening, state, run.group_names),
         }
     )
 
@@ -129,8 +133,12 @@ def warn_of_doubt(run: Run, stacklevel: int) -> None:
 
 def announce(run: Run, result: Result) -> None:
     """Log the closing figures."""
-    ranges = {"optimum": result.optimum, **{f"error_{name}": found for name, found in result.errors}}
-    figures = {f"{name}_{end}": number for name, found in ranges.items() for end, number in found}
+    figures: dict[str, object] = {}
+    if result.optimum is not None and result.errors is not None:
+        ranges = {"optimum": result.optimum, **{f"error_{name}": found for name, found in result.errors}}
+        figures |= {f"{name}_{end}": number for name, found in ranges.items() for end, number in found}
+    if result.screening is not None:
+        figures |= result.screening.model_dump(mode="json", exclude={"pilot", "forecast"})
     totals = {"queries": len(result.queries), "spent": result.spent, "doubtful": len(result.doubtful)}
     if run.log is not None:
         run.log.emit(

@@ -10,19 +10,20 @@ from typing import Self
 
 from pydantic_core import PydanticSerializationError
 
-from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Problem
+from orchestrator.core.progress import Progress
 from orchestrator.model import entries
 from orchestrator.model.errors import InputError, StorageError
 from orchestrator.model.instance import Instance, Item
 from orchestrator.model.query import Query
 from orchestrator.model.result import Result
-from orchestrator.model.settings import MANUAL
+from orchestrator.model.settings import MANUAL, Settings
 from orchestrator.runtime import journal, log
 from orchestrator.runtime.events import logged_events
-from orchestrator.runtime.findings import Findings
+from orchestrator.runtime.findings import Findings, snapshot_of
 from orchestrator.runtime.journal_format import Header
 from orchestrator.runtime.lock import lock
+from orchestrator.runtime.screening import calibration_event, is_calibration
 from orchestrator.runtime.state import RunState
 from orchestrator.runtime.transitions import TransitionError
 from orchestrator.strategies.catalogue import Strategy, strategy_for
@@ -187,11 +188,13 @@ class Run:
 
     @property
     def problem(self) -> Problem:
-        """What is being solved: the values known before the first query are free in it."""
+        """What is being solved. For a proof, the values known before the first query are free in it."""
         state, given = self.state, self.given_problem
-        version = (len(state.known_at_start), len(state.corrections), state.settings.measure_winners)
+        # In a screening, a known value must not take the place of its item's prediction.
+        free = state.known_at_start if state.settings.accuracy is None else ()
+        version = (len(free), len(state.corrections), state.settings.measure_winners)
         if self._problem is None or self._problem[0] != version:
-            problem = given.given({item: given.sign * state.values[item] for item in state.known_at_start})
+            problem = given.given({item: given.sign * state.values[item] for item in free})
             self._problem = (
                 version,
                 problem.measuring_winners() if state.settings.measure_winners else problem,
@@ -211,7 +214,7 @@ class Run:
     @property
     def findings(self) -> Findings:
         if self._findings is None:
-            self._findings = Findings(self.instance, self.given_problem, self.problem, self.state.values)
+            self._findings = Findings(self.given_problem, self.problem, self.state)
         return self._findings
 
     def findings_as_if_reopened(self) -> Findings:
@@ -224,7 +227,7 @@ class Run:
             self._findings = None
         return self.findings
 
-    def knowledge_for_a_planner(self) -> Knowledge:
+    def knowledge_for_a_planner(self) -> Progress:
         """The findings' own knowledge, made anew if an earlier planner has had it."""
         if self.findings_as_if_reopened().is_lent:
             self._findings = None
@@ -232,15 +235,7 @@ class Run:
         return self.findings.knowledge
 
     def snapshot(self) -> Snapshot:
-        state, sign = self.state, self.problem.sign
-        return Snapshot(
-            values={item: sign * value for item, value in state.values.items()},
-            unpaid=state.values.keys() - state.purchases.keys(),
-            pending=set(state.pending),
-            failed=set(state.failed),
-            charges=list(state.charges),
-            choices=dict(state.choices),
-        )
+        return snapshot_of(self.state, self.problem.sign)
 
     # Changing it
 
@@ -263,6 +258,8 @@ class Run:
             if sink is not None:
                 for event in logged_events(entry, self.state, self.instance, self.item_of):
                     sink.emit(event)
+                if is_calibration(entry) and (screening := self.findings.screening) is not None:
+                    sink.emit(calibration_event(screening, self.state, self.group_names))
                 for index in turned:
                     self._log_group(sink, index)
         if sink is not None:
@@ -274,19 +271,28 @@ class Run:
 
     def _apply(self, entry: entries.Entry) -> Sequence[int]:
         """Returns the groups that turned, unless the findings have to be made anew."""
-        settings = self.state.settings
-        self.state.apply(entry)
-        if self._findings is not None:
-            if type(entry) is entries.Answer or type(entry) is entries.KnownValue:
-                return self._findings.learn(entry.query, entry.value)
-            asks_another_question = settings.measure_winners != self.state.settings.measure_winners
-            if type(entry) is entries.Correction or asks_another_question:
-                self._findings = None
+        state, findings = self.state, self._findings
+        settings, failures = state.settings, len(state.failed)
+        state.apply(entry)
+        if findings is None:
+            return ()
+        if findings.screening is not None and len(state.failed) < failures:
+            self._findings = None  # Its walks have passed over the item that is now back.
+        elif type(entry) is entries.Answer or type(entry) is entries.KnownValue:
+            return findings.learn(entry.query, entry.value)
+        elif type(entry) is entries.Fault and len(state.failed) > failures:
+            return findings.knowledge.lose(entry.query)
+        elif type(entry) is entries.Correction or _question_in(settings) != _question_in(state.settings):
+            self._findings = None
         return ()
 
     def _log_group(self, sink: log.Log, index: int) -> None:
         event = "group.solved" if self.findings.knowledge.groups[index].solved else "group.reopened"
         sink.emit({"event": event, "group": self.group_names[index]})
+
+
+def _question_in(settings: Settings) -> object:
+    return settings.measure_winners, settings.accuracy
 
 
 def instance_json(instance: Instance) -> str:

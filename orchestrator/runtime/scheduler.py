@@ -152,7 +152,7 @@ class Scheduler:
             settings = settings.model_copy(update={"lookahead": self.lookahead})
         if run.state.ever_failed:
             settings = settings.model_copy(update={"strategy": run.strategy.after_a_failure})
-        if self._planners is not None:
+        if self._planners is not None and run.strategy.proves:
             return self._planners(run.problem, settings, run.snapshot())
         return LocalPlanner(run.problem, settings, run.snapshot(), run.knowledge_for_a_planner())
 

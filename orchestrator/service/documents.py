@@ -34,6 +34,13 @@ class _Body(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
+class PastTable(BaseModel):
+    """Earlier groups with their predictions and values, as `POST /v1/tables` gives them."""
+
+    instance: Instance
+    values: dict[str, Measured]
+
+
 class Submission(Settings):
     instance: Instance
     oracle: str = Field(
@@ -43,6 +50,7 @@ class Submission(Settings):
         default={}, description="The true values, for `replay` and `simulated`."
     )
     known: dict[str, Measured] = Field(default={}, description="Values that are already measured.")
+    past: PastTable | None = Field(default=None, description="For a screening, in place of a pilot.")
     concurrency: int = Field(default=8, ge=1, le=MOST_CONCURRENCY)
     cover_seconds: float = Field(default=10.0, ge=0, le=MOST_COVER_SECONDS)
 
@@ -86,6 +94,7 @@ class Resuming(_Body):
         default=None, description="Go on although the values refute the bounds."
     )
     measure_winners: bool | None = None
+    accuracy: float | None = Field(default=None, description="A screening's new target.")
 
 
 class Created(BaseModel):

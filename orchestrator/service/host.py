@@ -14,6 +14,7 @@ from orchestrator.formats.oracle_files import OracleEntry
 from orchestrator.launch import Launch, Request, prepare
 from orchestrator.model.errors import InputError, StorageError
 from orchestrator.model.settings import Settings
+from orchestrator.runtime.past import Past
 from orchestrator.runtime.run import Run, holds_a_run, new_run_id
 from orchestrator.service.catalogue import SharedLimits
 from orchestrator.service.documents import MOST_LIVE_RUNS, MOST_RUNS, RefusalError, Submission, Summary
@@ -120,6 +121,7 @@ class Host:
             )
         settings = submission.model_dump(include=submission.model_fields_set & Settings.model_fields.keys())
         run_id = new_run_id()
+        past = submission.past
         request = Request(
             instance=submission.instance,
             oracle=entry.choice,
@@ -130,6 +132,7 @@ class Host:
             run_id=run_id,
             values=submission.values,
             known=[submission.known],
+            past=None if past is None else Past("past", past.instance, past.values),
             notes=[note.entry()],
         )
         launch = await self._prepare(request)

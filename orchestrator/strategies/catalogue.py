@@ -1,19 +1,24 @@
 """What each strategy serves and what it guarantees. Other packages ask here, and compare no names."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
+
+from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Mask, Problem
-from orchestrator.model.errors import InputError
-from orchestrator.model.settings import StrategyName
+from orchestrator.core.progress import Progress
+from orchestrator.model.errors import InputError, some
+from orchestrator.model.settings import Settings, StrategyName
 from orchestrator.strategies import theorems
-from orchestrator.strategies.context import StrategyContext
+from orchestrator.strategies.context import Context, Snapshot, StrategyContext
 from orchestrator.strategies.exhaustive import exhaustive
 from orchestrator.strategies.guarded import guarded
 from orchestrator.strategies.hop import hop
 from orchestrator.strategies.leftmost import leftmost
 from orchestrator.strategies.mandatory import mandatory
+from orchestrator.strategies.screen import screen, screening_of
 from orchestrator.strategies.sorting import sorting
 from orchestrator.strategies.trusting import trusting
 from orchestrator.strategies.turns import Steps
@@ -36,13 +41,23 @@ def _beyond_disjoint_sorting(problem: Problem) -> str | None:
     return _beyond_the_paper(problem)
 
 
+def _knowledge_of(problem: Problem, _: Settings, snapshot: Snapshot) -> Knowledge:
+    return Knowledge(problem, snapshot.values)
+
+
 @dataclass(frozen=True)
 class Strategy:
     """A way of choosing queries, with all that the rest of the program needs to know about it."""
 
     name: StrategyName
-    run: Callable[[StrategyContext], Steps]
+    run: Callable[[Any], Steps]
+    """It takes a `context` of the type below."""
     _: KW_ONLY
+    context: type[Context[Any]] = StrategyContext
+    progress: Callable[[Problem, Settings, Snapshot], Progress] = _knowledge_of
+    """Builds its account of the groups, for a run that stands as the snapshot says."""
+    proves: bool = True
+    """Whether its answers follow from bounds. If not, no group can be planned apart from the others."""
     theorem: theorems.Theorem | None = None
     obstacle: Callable[[Problem], str | None] = lambda _: None
     """Why it cannot serve a problem, if it cannot."""
@@ -54,7 +69,7 @@ class Strategy:
 
     @property
     def relies_on_bounds(self) -> bool:
-        return self.waits_for != "everything"
+        return self.proves and self.waits_for != "everything"
 
     @property
     def after_a_failure(self) -> StrategyName:
@@ -86,22 +101,62 @@ STRATEGIES: dict[str, Strategy] = {
         Strategy("trusting", trusting, obstacle=_beyond_the_paper, waits_for="steps"),
         Strategy("leftmost", leftmost),
         Strategy("exhaustive", exhaustive, waits_for="everything"),
+        Strategy("screen", screen, context=Context, progress=screening_of, proves=False),
     )
 }
 
 
-def choose_strategy(name: StrategyName, problem: Problem) -> Strategy:
+def choose_strategy(settings: Settings, problem: Problem, ids: Sequence[str]) -> Strategy:
     """For a new run: resolve `auto`, and refuse a strategy that cannot serve the problem."""
-    if name == "auto":
-        is_plain_sort = problem.equal_costs and not STRATEGIES["sorting"].obstacle(problem)
-        return STRATEGIES["sorting" if is_plain_sort else "guarded"]
-    if obstacle := STRATEGIES[name].obstacle(problem):
-        raise InputError(f"strategy: `{name}` {obstacle}; use `guarded`, or leave the strategy out")
-    return STRATEGIES[name]
+    if settings.accuracy is not None or settings.strategy == "screen":
+        _require_fit_for_screening(settings, problem, ids)
+        return STRATEGIES["screen"]
+    if not problem.has_bounds:
+        raise InputError(_why_bounds_are_needed(problem, ids))
+    if settings.strategy != "auto" and (obstacle := STRATEGIES[settings.strategy].obstacle(problem)):
+        raise InputError(
+            f"strategy: `{settings.strategy}` {obstacle}; use `guarded`, or leave the strategy out"
+        )
+    return strategy_for(settings.strategy, problem)
 
 
 def strategy_for(name: StrategyName, problem: Problem) -> Strategy:
     """For a run under way: `guarded` takes over if the run has since been asked for more."""
-    if name != "auto" and STRATEGIES[name].obstacle(problem):
-        return STRATEGIES["guarded"]
-    return choose_strategy(name, problem)
+    if name == "auto":
+        name = "sorting" if problem.equal_costs else "guarded"
+    return STRATEGIES["guarded" if STRATEGIES[name].obstacle(problem) else name]
+
+
+def _require_fit_for_screening(settings: Settings, problem: Problem, ids: Sequence[str]) -> None:
+    if settings.accuracy is None:
+        raise InputError("strategy: `screen` needs the share of groups to get right, such as --accuracy 0.95")
+    if settings.strategy not in ("auto", "screen"):
+        raise InputError(
+            f"strategy: `{settings.strategy}` proves answers from bounds, and has no use for an accuracy; "
+            "leave one of the two out"
+        )
+    if problem.sort:
+        raise InputError(
+            "accuracy: a screening finds the best of each group, and cannot sort. "
+            "Use the goal `min` or `max` with --top, or give bounds and leave the accuracy out"
+        )
+    if unpredicted := _named(problem.askable & np.isnan(problem.prediction), ids):
+        raise InputError(
+            f"prediction: a screening needs one for every item, and there is none for {unpredicted}"
+        )
+
+
+def _why_bounds_are_needed(problem: Problem, ids: Sequence[str]) -> str:
+    unbounded = np.isinf(problem.lower)
+    lack = (
+        "the items have no bounds" if unbounded.all() else f"there are no bounds for {_named(unbounded, ids)}"
+    )
+    return (
+        f"{lack} (`lower` and `upper`), so say what kind of answer you want:\n"
+        "  screened from the predictions alone, right in a stated share of the groups: give --accuracy 0.95\n"
+        "  proven from bounds: add them, make them with `orchestrator calibrate`, or give --margin"
+    )
+
+
+def _named(items: Mask, ids: Sequence[str]) -> str:
+    return some([ids[item] for item in np.flatnonzero(items).tolist()])

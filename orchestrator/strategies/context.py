@@ -8,12 +8,15 @@ races with a reply, and can be driven as well by people, a simulation or a Ray a
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Problem, add_cost
+from orchestrator.core.progress import Progress
 from orchestrator.model.settings import Settings
 from orchestrator.strategies.turns import until_resumed
+
+K = TypeVar("K", bound=Progress)
 
 
 class Reason(StrEnum):
@@ -27,6 +30,8 @@ class Reason(StrEnum):
     STRAGGLER = "straggler"
     LEFTMOST = "leftmost"
     EXHAUSTIVE = "exhaustive"
+    PILOT = "pilot"
+    SCREEN = "screen"
 
 
 @dataclass
@@ -66,12 +71,10 @@ class Proposal:
     short_of_money: bool = False
 
 
-class StrategyContext:
+class Context(Generic[K]):
     """All that a strategy may look at, and its way of sending queries."""
 
-    def __init__(
-        self, problem: Problem, settings: Settings, snapshot: Snapshot, knowledge: Knowledge
-    ) -> None:
+    def __init__(self, problem: Problem, settings: Settings, snapshot: Snapshot, knowledge: K) -> None:
         self.problem = problem
         self.settings = settings
         self.snapshot = snapshot
@@ -87,14 +90,9 @@ class StrategyContext:
         self.slots = 0
         self.floor = 0.0
         self.proposal = Proposal()
-        self.adapts_to_failures = False
-        """Set by a strategy that never waits for an item which is no longer wanted."""
         self._spent = 0.0
         self._budget: float | None = None
         self._unaffordable: dict[int, None] = {}
-        self._lost_in: dict[int, list[int]] = {}
-        for item in self.failed:
-            self._note_lost(item)
 
     # The strategy's side
 
@@ -125,21 +123,6 @@ class StrategyContext:
         replied: list[int] = await until_resumed()
         return replied
 
-    def worth_pursuing(self, index: int) -> bool:
-        """Whether a group is open, and failed items leave a way to solve it."""
-        group = self.knowledge.groups[index]
-        if group.solved:
-            return False
-        return index not in self._lost_in or group.provable_without(self._lost_in[index])
-
-    def is_wanted(self, item: int) -> bool:
-        """Whether an item is fresh, and contends in a group that is worth pursuing."""
-        if self.fresh[item]:
-            for index in self.knowledge.groups_of[item]:
-                if self.knowledge.groups[index].contends(item) and self.worth_pursuing(index):
-                    return True
-        return False
-
     # The engine's side
 
     def begin_turn(self, offer: Offer) -> None:
@@ -162,6 +145,41 @@ class StrategyContext:
         self.proposal.floor = self.floor
         self.proposal.short_of_money |= self._lacks_money()
         return self.proposal
+
+    def _lacks_money(self) -> bool:
+        return bool(self._unaffordable)
+
+    def _note_lost(self, item: int) -> None:
+        self.knowledge.lose(item)
+
+
+class StrategyContext(Context[Knowledge]):
+    """The context of a strategy that works from bounds, and so may find a way around a failed item."""
+
+    def __init__(
+        self, problem: Problem, settings: Settings, snapshot: Snapshot, knowledge: Knowledge
+    ) -> None:
+        super().__init__(problem, settings, snapshot, knowledge)
+        self.adapts_to_failures = False
+        """Set by a strategy that never waits for an item which is no longer wanted."""
+        self._lost_in: dict[int, list[int]] = {}
+        for item in self.failed:
+            self._note_lost(item)
+
+    def worth_pursuing(self, index: int) -> bool:
+        """Whether a group is open, and failed items leave a way to solve it."""
+        group = self.knowledge.groups[index]
+        if group.solved:
+            return False
+        return index not in self._lost_in or group.provable_without(self._lost_in[index])
+
+    def is_wanted(self, item: int) -> bool:
+        """Whether an item is fresh, and contends in a group that is worth pursuing."""
+        if self.fresh[item]:
+            for index in self.knowledge.groups_of[item]:
+                if self.knowledge.groups[index].contends(item) and self.worth_pursuing(index):
+                    return True
+        return False
 
     def _lacks_money(self) -> bool:
         # More money is no help for an item whose groups a failure has since made hopeless.

@@ -3,11 +3,11 @@
 import asyncio
 from typing import Any, Protocol
 
-from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Problem
+from orchestrator.core.progress import Progress
 from orchestrator.model.settings import Settings
 from orchestrator.strategies.catalogue import strategy_for
-from orchestrator.strategies.context import Offer, Proposal, Snapshot, StrategyContext
+from orchestrator.strategies.context import Offer, Proposal, Snapshot
 from orchestrator.strategies.gamma import DRAWN_GAMMA, drawn_gamma
 from orchestrator.strategies.turns import Steps
 
@@ -33,12 +33,12 @@ class LocalPlanner:
     shards = 1
 
     def __init__(
-        self, problem: Problem, settings: Settings, snapshot: Snapshot, knowledge: Knowledge | None = None
+        self, problem: Problem, settings: Settings, snapshot: Snapshot, knowledge: Progress | None = None
     ) -> None:
         snapshot.choices.setdefault(DRAWN_GAMMA, drawn_gamma(settings))
-        self.knowledge = knowledge or Knowledge(problem, snapshot.values)
         self._strategy = strategy_for(settings.strategy, problem)
-        self._context = StrategyContext(problem, settings, snapshot, self.knowledge)
+        self.knowledge = knowledge or self._strategy.progress(problem, settings, snapshot)
+        self._context = self._strategy.context(problem, settings, snapshot, self.knowledge)
         self._steps: Steps | None = None
         self._has_ended = False
 

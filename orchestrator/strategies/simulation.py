@@ -4,8 +4,8 @@ from collections.abc import Callable
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Problem, add_cost
+from orchestrator.core.progress import Progress
 from orchestrator.model.settings import Settings
 from orchestrator.strategies.context import Offer, Snapshot
 from orchestrator.strategies.parts import UNPROVEN_COVER
@@ -16,7 +16,7 @@ class Simulation(NamedTuple):
     asked: list[int]
     cost: float
     elapsed: float
-    knowledge: Knowledge
+    knowledge: Progress
     covers_proven: bool
 
 

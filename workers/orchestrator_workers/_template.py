@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from urllib.parse import quote
 
 from orchestrator import InputError, Instance, Query
+from orchestrator_workers._items import is_askable
 
 _FIELD = re.compile(r"\{\{|\}\}|\$\{(?P<variable>\w+)\}|\{(?P<name>\w[^{}\"':,$]*)\}")
 
@@ -36,7 +37,7 @@ def check(templates: Collection[str], instance: Instance, also: Collection[str] 
             raise InputError(f"oracle: the environment variable {variable} is not set")
     for name in sorted(names_in(templates) - {"id", "key", *also}):
         for item in instance.items:
-            if name not in item.meta and item.lower < item.upper:
+            if name not in item.meta and is_askable(item):
                 known = ", ".join(f"{{{field}}}" for field in ("id", "key", *item.meta))
                 raise InputError(
                     f"oracle: {{{name}}} cannot be filled in for {item.id!r}, which has {known}; "

@@ -1,6 +1,7 @@
 """`replay`: answers from the table's `value` column, at once."""
 
 from orchestrator import InputError, OracleSetup, Query
+from orchestrator_workers._items import is_askable
 from orchestrator_workers._options import Options
 
 
@@ -16,7 +17,7 @@ class Replay:
         missing = [
             item.id
             for item in setup.instance.items
-            if item.id not in setup.values and item.id in grouped and item.lower < item.upper
+            if item.id not in setup.values and item.id in grouped and is_askable(item)
         ]
         if missing:
             raise InputError(

@@ -26,6 +26,12 @@ async function poll(signal, milliseconds, refresh) {
   }
 }
 
+// A past table is read as the run's own is, but has its own name and sheet, and is given no margin.
+function readPast(file, query) {
+  const kept = [...query].filter(([name]) => name === "column" || name === "decimal");
+  return call(`tables?${new URLSearchParams([["name", file.name], ...kept])}`, { method: "POST", body: file });
+}
+
 function startForm(oracles) {
   const error = errorLine();
   const field = (label, name, attributes) => el("label", {}, label, el("input", { name, type: "number", step: "any", min: 0, ...attributes }));
@@ -39,11 +45,13 @@ function startForm(oracles) {
     const query = new URLSearchParams([["name", form.get("file").name], ...filled(form, ["goal", "top", "tolerance", "within", "margin", "decimal", "sheet"])]);
     for (const pair of form.get("columns").split(",").filter((text) => text.trim())) query.append("column", pair.trim());
     const { instance, values, warnings } = await call(`tables?${query}`, { method: "POST", body: form.get("file") });
+    const past = form.get("past").name ? await readPast(form.get("past"), query) : undefined;
+    warnings.push(...(past?.warnings ?? []));
     if (warnings.length && !confirm(`${warnings.join("\n\n")}\n\nStart the run?`)) return;
-    const settings = Object.fromEntries(filled(form, ["budget", "concurrency", "deadline"]).map(([name, value]) => [name, Number(value)]));
+    const settings = Object.fromEntries(filled(form, ["accuracy", "budget", "concurrency", "deadline"]).map(([name, value]) => [name, Number(value)]));
     settings.name = form.get("name").trim() || form.get("file").name;
     for (const name of ["measure_winners", "strict", "trust_bounds"]) settings[name] = form.has(name);
-    const json = { instance, oracle: form.get("oracle"), [form.has("known") ? "known" : "values"]: values, ...settings };
+    const json = { instance, oracle: form.get("oracle"), [form.has("known") ? "known" : "values"]: values, past, ...settings };
     key ??= crypto.getRandomValues(new Uint32Array(4)).join("-");
     location.hash = `#/runs/${(await call("runs", { json, headers: { "Idempotency-Key": key } })).run}`;
   });
@@ -55,9 +63,10 @@ function startForm(oracles) {
     el(
       "div",
       { class: "fields" },
-      el("label", { class: "wide" }, "Table (id, lower, upper, prediction, groups)", el("input", { name: "file", type: "file", required: true })),
+      el("label", { class: "wide" }, "Table (id, prediction, groups; lower and upper for a proof)", el("input", { name: "file", type: "file", required: true })),
       choice("Find", "goal", [["", "the lowest"], ["max", "the highest"], ["sort", "the order"]]),
       choice("Oracle", "oracle", oracles.map((name) => [name, name])),
+      field("Accuracy, to screen", "accuracy", { placeholder: "such as 0.95", min: 0.5, max: 1 }),
       field("Budget", "budget", { placeholder: "no limit" }),
       field("How many best", "top", { placeholder: 1, step: 1, min: 1 }),
       field("Tolerance", "tolerance", { placeholder: 0 }),
@@ -69,6 +78,7 @@ function startForm(oracles) {
       choice("Decimal mark", "decimal", [["", "detect"], [".", "point"], [",", "comma"]]),
       field("Other headers", "columns", { type: "text", placeholder: "lower=Min, …" }),
       field("Sheet", "sheet", { type: "text" }),
+      el("label", { class: "wide" }, "Past groups with values, in place of a pilot", el("input", { name: "past", type: "file" })),
     ),
     tick("The value column holds real measurements: do not buy them again", "known"),
     tick("Also measure each winner, so that it has a value", "measure_winners"),
@@ -87,11 +97,11 @@ async function listPage(signal, offset) {
     const found = await call(`runs?limit=${RUNS_A_PAGE}&offset=${offset}`, { signal });
     if (shown === (shown = JSON.stringify(found))) return; // Drawing again would drop the keyboard's focus.
     const rows = found.runs.map((run) =>
-      el("tr", {}, cells(el("a", { href: `#/runs/${run.run}` }, run.run), run.name ?? "", badge(statusWord(run.status, run.doubtful)), run.oracle, `${count(run.solved - run.doubtful)} of ${count(run.groups)}`, `${count(run.measured)} of ${count(run.items)}`, figure(run.spent))),
+      el("tr", {}, cells(el("a", { href: `#/runs/${run.run}` }, run.run), run.name ?? "", badge(statusWord(run.status, run.doubtful, run.answers_are)), run.oracle, `${count(run.solved - run.doubtful)} of ${count(run.groups)} ${GROUPS_ARE[run.answers_are]}`, `${count(run.measured)} of ${count(run.items)}`, figure(run.spent))),
     );
     show(
       listing,
-      rows.length ? table(["run", "name", "status", "oracle", "groups proven", "items measured", "spent"], rows) : el("p", { class: "soft" }, "No runs yet."),
+      rows.length ? table(["run", "name", "status", "oracle", "groups answered", "items measured", "spent"], rows) : el("p", { class: "soft" }, "No runs yet."),
       el(
         "div",
         { class: "row" },
@@ -112,6 +122,9 @@ function runControls(run, refresh) {
   const button = (label, work) => el("button", { type: "button", onclick: attempt(error, work) }, label);
   const budget = el("input", { type: "number", min: 0, step: "any", class: "short", placeholder: "no limit", "aria-label": "Budget" });
   const setBudget = attempt(error, () => send("budget", { budget: budget.value ? Number(budget.value) : null }));
+  const accuracy = el("input", { type: "number", min: 0.5, max: 1, step: "any", class: "short", required: true, placeholder: "such as 0.99", "aria-label": "Accuracy" });
+  const setAccuracy = attempt(error, () => send("resume", { accuracy: Number(accuracy.value) }));
+  const retarget = el("form", { class: "row", onsubmit: setAccuracy, hidden: true }, accuracy, el("button", {}, "Go on at this accuracy"));
   const controls = {
     bench: el("button", { class: "primary", onclick: () => (location.hash = `#/runs/${run}/bench`) }, "Open the bench"),
     pause: button("Pause", () => send("pause")),
@@ -123,8 +136,9 @@ function runControls(run, refresh) {
   };
   const answers = button("Download answers", () => download(`runs/${run}/answers.csv`, `${run}.csv`));
   return {
-    node: el("div", {}, el("div", { class: "row" }, Object.values(controls), answers), error),
+    node: el("div", {}, el("div", { class: "row" }, Object.values(controls), retarget, answers), error),
     update({ status, state }, result) {
+      retarget.hidden = !result.screening || state === "cancelled";
       const isRefuted = status === "stopped" && result.message?.includes("--trust-bounds") === true;
       const offered = {
         bench: status === "waiting",

@@ -22,13 +22,13 @@ function benchRow(query, onEnter) {
     const value = parseEntry(field.value);
     error.textContent = Number.isNaN(value) ? "Type a number such as 1234.5, or the word failed." : "";
     field.setAttribute("aria-invalid", Number.isNaN(value));
-    warning.hidden = !(typeof value === "number" && (value < query.lower || value > query.upper));
+    warning.hidden = !(typeof value === "number" && query.lower !== null && (value < query.lower || value > query.upper));
     return Number.isNaN(value) ? field : !warning.hidden && !accept.checked ? accept : null;
   }
 
   field.addEventListener("input", () => (accept.checked = false));
   field.addEventListener("change", check);
-  const node = el("tr", {}, cells([el("b", {}, query.item), el("div", { class: "soft" }, meta.join(" · "))], `${reading(query.lower)} to ${reading(query.upper)}`, [field, warning, error]));
+  const node = el("tr", {}, cells([el("b", {}, query.item), el("div", { class: "soft" }, meta.join(" · "))], query.lower === null ? `predicted ${reading(query.prediction)}` : `${reading(query.lower)} to ${reading(query.upper)}`, [field, warning, error]));
   node.addEventListener("keydown", (event) => {
     if (event.key !== "Enter") return;
     event.preventDefault();
@@ -52,8 +52,9 @@ async function benchPage(run) {
     const kept = new Map(rows.map((row) => [row.item, row])); // They may hold typing that is not saved.
     rows = queries.map((query) => kept.get(query.item) ?? benchRow(query, toNext));
     show(sheet, rows.length ? [table(["item", "expected", "value"], rows.map((row) => row.node), { class: "bench" }), el("p", {}, save)] : null);
-    const proven = summary.solved - summary.doubtful;
-    const progress = proven === summary.groups ? "Every group is proven." : `${count(proven)} of ${count(summary.groups)} groups are proven.`;
+    const answered = summary.solved - summary.doubtful;
+    const kind = GROUPS_ARE[summary.answers_are];
+    const progress = answered === summary.groups ? `Every group is ${kind}.` : `${count(answered)} of ${count(summary.groups)} groups are ${kind}.`;
     notice.textContent = `${message} ${progress}${summary.doubtful ? ` ${count(summary.doubtful)} more are doubtful: see the run's page.` : ""}`;
     (rows.find((row) => !row.field.value)?.field ?? take).focus();
   }

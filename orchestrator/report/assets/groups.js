@@ -2,6 +2,7 @@
 
 const ROWS_AT_FIRST = 16;
 const MOST_GROUPS_LISTED = 500;
+const HEADINGS = { proven: "Proven", screened: "Screened", estimate: "Estimate" };
 const REASONS = {
   mandatory: "every proof needs it",
   predicted: "predicted to be needed",
@@ -11,6 +12,8 @@ const REASONS = {
   straggler: "a rival was taking too long",
   leftmost: "it had the best bound",
   exhaustive: "like everything else",
+  pilot: "it is part of the pilot",
+  screen: "it had a fair chance",
 };
 
 function groupBrowser(instance) {
@@ -48,14 +51,14 @@ function groupBrowser(instance) {
     if (found.length && !found.includes(chosen)) choose((chooser.value = found[0]));
   }
 
-  const valueOf = (item) => answered.get(item.id)?.value ?? (item.lower === item.upper ? item.lower : undefined);
+  const valueOf = (item) => answered.get(item.id)?.value ?? fixedValue(item);
   const atBest = (item) => sign * (valueOf(item) ?? (sign > 0 ? item.lower : item.upper));
   const atWorst = (item) => sign * (valueOf(item) ?? (sign > 0 ? item.upper : item.lower));
 
   function why(item, isWinner, contenders, cut) {
     const query = answered.get(item.id);
     if (query && query.reason !== "known") {
-      const neverContended = !isWinner && sign * (sign > 0 ? item.lower : item.upper) >= cut;
+      const neverContended = !isWinner && !result.screening && sign * (sign > 0 ? item.lower : item.upper) >= cut;
       const elsewhere = neverContended && memberships.get(item.id) > 1 && query.reason === "mandatory";
       return `${reading(query.value)} · measured${elsewhere ? " for another group" : `: ${REASONS[query.reason] ?? query.reason}`}`;
     }
@@ -63,6 +66,7 @@ function groupBrowser(instance) {
     if (failed.has(item.id)) return "its measurement failed";
     if (pending.has(item.id)) return "being measured";
     if (contenders?.has(item.id)) return "not measured yet: it could still matter";
+    if (result.screening) return isWinner ? "not measured: named by its prediction" : "spared: it is unlikely to change the answer";
     if (doubtful.has(chosen)) return "spared, but only if its bounds hold";
     if (instance.within !== null) return `spared: it cannot come within ${instance.within} of the best`;
     if (instance.goal === "sort") return "spared: its place is clear";
@@ -76,7 +80,9 @@ function groupBrowser(instance) {
     const open = lookup(result.open, chosen);
     const winners = new Set(instance.goal === "sort" ? [] : answer);
     const contenders = open && new Set(open.contenders);
-    const bound = (item) => sign * (sign > 0 ? item.lower : item.upper);
+    // A screening trusts no bounds, and its predictions may be on a scale of their own.
+    const isScreened = Boolean(result.screening);
+    const bound = (item) => sign * (isScreened ? item.prediction : sign > 0 ? item.lower : item.upper);
     const ranked =
       instance.goal === "sort"
         ? (answer ?? open.guess).map((id) => items.get(id))
@@ -85,18 +91,18 @@ function groupBrowser(instance) {
             .sort((a, b) => winners.has(b.id) - winners.has(a.id) || bound(a) - bound(b));
     const rows = ranked.slice(0, limit);
     const worstWinner = [...winners].reduce((worst, id) => Math.max(worst, atWorst(items.get(id))), -Infinity);
-    const cut = !winners.size ? undefined : instance.within === null ? worstWinner : atWorst(items.get(answer[0])) + instance.within;
-    const axis = axisFor(rows, valueOf, instance.goal);
+    const cut = isScreened || !winners.size ? undefined : instance.within === null ? worstWinner : atWorst(items.get(answer[0])) + instance.within;
+    const axis = isScreened ? axisOver(rows.map(valueOf).filter((value) => value !== undefined)) : axisFor(rows, valueOf, instance.goal);
     const lines = rows.map((item) => {
       const value = valueOf(item);
-      const kinds = { winner: winners.has(item.id), measured: answered.has(item.id), outside: value < item.lower || value > item.upper };
+      const kinds = { winner: winners.has(item.id), measured: answered.has(item.id), outside: !isScreened && (value < item.lower || value > item.upper) };
       return el(
         "tr",
         { class: Object.keys(kinds).filter((kind) => kinds[kind]).join(" ") },
         cells(
           (kinds.winner ? "★ " : "") + item.id,
-          strip(item, value, cut === undefined ? undefined : sign * cut, axis),
-          why(item, kinds.winner, contenders, cut) + (kinds.outside ? " (outside its bounds)" : ""),
+          isScreened ? dot(value, axis) : strip(item, value, cut === undefined ? undefined : sign * cut, axis),
+          (isScreened ? `predicted ${reading(item.prediction)} · ` : "") + why(item, kinds.winner, contenders, cut) + (kinds.outside ? " (outside its bounds)" : ""),
         ),
       );
     });
@@ -108,9 +114,9 @@ function groupBrowser(instance) {
     show(
       panel,
       el("h2", {}, chosen),
-      el("p", {}, answer ? `${doubtful.has(chosen) ? "Doubtful" : "Proven"}: ${few(answer)}` : `Not proven yet. Best guess: ${few(open.guess)}`),
+      el("p", {}, answer ? `${doubtful.has(chosen) ? "Doubtful" : HEADINGS[kindOfAnswer(result)]}: ${few(answer)}` : `${isScreened ? "No answer" : "Not proven"} yet. Best guess: ${few(open.guess)}`),
       table(["item", ruler(axis), "why"], lines, { class: "picture" }),
-      el("p", { class: "soft" }, "Bar: bounds · tick: prediction · dot: value", cut !== undefined && " · dashed line: the value to beat", axis.isCut && " · long bars are cut short"),
+      el("p", { class: "soft" }, isScreened ? "The answer, then the rest in order of prediction · dot: value" : "Bar: bounds · tick: prediction · dot: value", cut !== undefined && " · dashed line: the value to beat", axis.isCut && " · long bars are cut short"),
       ranked.length > limit && el("button", { onclick: more }, `Show more of the ${count(ranked.length)} items`),
     );
   }
@@ -128,16 +134,22 @@ function groupBrowser(instance) {
   };
 }
 
+const range = (numbers) => [numbers.reduce((a, b) => Math.min(a, b), Infinity), numbers.reduce((a, b) => Math.max(a, b), -Infinity)];
+
+function axisOver(numbers) {
+  const [low, high] = range(numbers);
+  const place = (number) => (high > low ? Math.min(100, Math.max(0, (100 * (number - low)) / (high - low))) : 50);
+  return { low, high, place };
+}
+
 // The contest is at one end. A few far bounds at the other must not squeeze it out of sight.
 function axisFor(items, valueOf, goal) {
-  const range = (numbers) => [numbers.reduce((a, b) => Math.min(a, b)), numbers.reduce((a, b) => Math.max(a, b))];
   const values = items.map(valueOf).filter((value) => value !== undefined);
   const whole = range([...items.flatMap((item) => [item.lower, item.upper]), ...values]);
   const near = range([...items.flatMap((item) => [goal === "max" ? item.upper : item.lower, item.prediction]), ...values]);
   const room = goal === "sort" || items.length < 4 ? Infinity : near[1] - near[0] || Infinity;
   const [low, high] = [Math.max(whole[0], near[0] - room), Math.min(whole[1], near[1] + room)];
-  const place = (number) => (high > low ? Math.min(100, Math.max(0, (100 * (number - low)) / (high - low))) : 50);
-  return { low, high, place, isCut: low > whole[0] || high < whole[1] };
+  return { ...axisOver([low, high]), isCut: low > whole[0] || high < whole[1] };
 }
 
 function ruler({ low, high, place }) {
@@ -148,6 +160,9 @@ function ruler({ low, high, place }) {
   return svg("svg", { role: "img", "aria-label": "value" }, ticks.map((tick) => svg("text", { x: `${place(tick)}%`, y: 16 }, reading(tick))));
 }
 
+const valueMark = (value, place) => value !== undefined && svg("circle", { class: "value", cx: `${place(value)}%`, cy: 11, r: 5 });
+const dot = (value, { place }) => svg("svg", { "aria-hidden": "true" }, valueMark(value, place));
+
 function strip(item, value, cut, { place }) {
   const upright = (kind, number, y1, y2) => svg("line", { class: kind, x1: `${place(number)}%`, x2: `${place(number)}%`, y1, y2 });
   return svg(
@@ -157,6 +172,6 @@ function strip(item, value, cut, { place }) {
     svg("rect", { class: "interval", x: `${place(item.lower)}%`, width: `${place(item.upper) - place(item.lower)}%`, y: 6, height: 10, rx: 3 }),
     cut !== undefined && upright("cut", cut, -3, 24),
     upright("prediction", item.prediction, 4, 18),
-    value !== undefined && svg("circle", { class: "value", cx: `${place(value)}%`, cy: 11, r: 5 }),
+    valueMark(value, place),
   );
 }

@@ -9,7 +9,9 @@ function question({ goal, top, tolerance, within }) {
 }
 
 // A run with doubtful answers has ended, but must not look like a success.
-const statusWord = (status, doubtful) => (status === "solved" && doubtful ? "doubtful" : status);
+const statusWord = (status, doubtful, kind) => (status !== "solved" ? status : doubtful ? "doubtful" : kind === "proven" ? status : kind);
+
+const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
 
 function barRow(label, amount, whole, text, kind) {
   const bar = el("div", { class: kind });
@@ -41,19 +43,22 @@ function troubles(result, items) {
 function runView(instance, controls) {
   const items = new Map(instance.items.map((item) => [item.id, item]));
   const groups = Object.values(instance.groups);
-  const askable = [...new Set(groups.flat())].map((id) => items.get(id)).filter((item) => item.lower < item.upper);
+  const askable = [...new Set(groups.flat())].map((id) => items.get(id)).filter((item) => fixedValue(item) === undefined);
   const everything = askable.reduce((sum, item) => sum + item.cost, 0);
-  const [heading, bill, trouble] = [el("div"), el("section", { class: "card" }), el("div")];
+  const [heading, bill, learnt, trouble] = [el("div"), el("section", { class: "card" }), el("div"), el("div")];
   const [browser, clock] = [groupBrowser(instance), timeline()];
 
   function update(result) {
     const doubtful = result.doubtful.length;
-    const proven = Object.keys(result.answer).length - doubtful;
+    const { screening } = result;
+    const kind = kindOfAnswer(result);
+    const answered = Object.keys(result.answer).length - doubtful;
     const measured = result.queries.filter((query) => query.attempts).length;
     const { statement, holds } = result.guarantee;
     show(
       heading,
-      el("div", { class: "row" }, el("h1", {}, question(instance)), badge(statusWord(result.status, doubtful))),
+      el("div", { class: "row" }, el("h1", {}, question(instance)), badge(statusWord(result.status, doubtful, kind))),
+      screening?.warning && el("p", { class: "error", id: "misgiving" }, sentence(screening.warning)),
       doubtful > 0 &&
         el("p", { class: "error", id: "doubt" }, `The answer is doubtful in ${count(doubtful)} of ${count(groups.length)} groups, marked with “?”. It rests there on bounds that the measured values give reason to distrust.`),
       result.outside.length > 0 &&
@@ -67,19 +72,22 @@ function runView(instance, controls) {
       el(
         "div",
         { class: "bars" },
-        barRow("Groups proven", proven, groups.length, `${count(proven)} of ${count(groups.length)}`, "proven"),
+        barRow(`Groups ${GROUPS_ARE[kind]}`, answered, groups.length, `${count(answered)} of ${count(groups.length)}`, "proven"),
         barRow("Items measured", measured, items.size, `${count(measured)} of ${count(items.size)}`, "spent"),
         barRow("Spent", result.spent, everything, figure(result.spent), "spent"),
-        barRow("Certified floor", result.optimum.lower, everything, figure(result.optimum.lower), "proven"),
+        !screening && barRow("Certified floor", result.optimum.lower, everything, figure(result.optimum.lower), "proven"),
         barRow("Measuring everything", everything, everything, figure(everything)),
       ),
-      el("p", { class: holds ? "soft" : "warning" }, `No exact proof costs less than the floor. ${statement[0].toUpperCase()}${statement.slice(1)}.`),
+      el("p", { class: holds ? "soft" : "warning" }, !screening && "No exact proof costs less than the floor. ", sentence(statement)),
+      screening?.at_least > 0 && el("p", { class: "soft" }, `With 90% confidence, this run has at least ${percent(Math.floor(1000 * screening.at_least) / 1000)} of all groups right.`),
     );
+    const free = result.queries.length - measured;
+    show(learnt, screening && screeningCard(screening, askable.length - free, result.status === "solved" ? measured : undefined));
     show(trouble, troubles(result, items));
     browser.update(result);
     clock.draw();
   }
 
-  const node = el("div", {}, heading, controls, el("div", { class: "overview" }, bill, clock.node), browser.node, trouble);
+  const node = el("div", {}, heading, controls, el("div", { class: "overview" }, bill, clock.node), learnt, browser.node, trouble);
   return { node, update, addEvent: clock.add };
 }

@@ -1,0 +1,138 @@
+"""`plan`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from orchestrator.cli import options as o
+from orchestrator.cli.output import between, counted, number, say, say_json, say_table
+from orchestrator.model.errors import some, validated
+
+if TYPE_CHECKING:
+    from orchestrator.experiments.forecast import Bill, Forecast
+    from orchestrator.experiments.screening_forecast import ScreeningForecast
+    from orchestrator.model.instance import Instance
+
+
+def plan(
+    file: o.File,
+    goal: o.Goal = None,
+    top: o.Top = None,
+    tolerance: o.Tolerance = None,
+    within: o.Within = None,
+    accuracy: o.Accuracy = None,
+    past: o.Past = None,
+    measure_winners: o.MeasureWinners = None,
+    margin: o.Margin = None,
+    known: o.Known = None,
+    strategy: o.Strategy = None,
+    gamma: o.Gamma = None,
+    lookahead: o.Lookahead = None,
+    concurrency: o.Concurrency = None,
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    column: o.Columns = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Forecast the bill before anything is spent. The `value` column plays no part."""
+    import asyncio
+    from dataclasses import replace
+
+    from orchestrator.cli.summary import wanted
+    from orchestrator.experiments.forecast import Forecast, forecast
+    from orchestrator.experiments.screening_forecast import screening_forecast
+    from orchestrator.model.settings import Settings
+    from orchestrator.runtime.changes import first_entries
+    from orchestrator.runtime.known import known_values
+    from orchestrator.runtime.past import read_past
+    from orchestrator.runtime.run import Run, new_run_id
+
+    how = o.reading(column, encoding, decimal, sheet)
+    table = o.table_at(file, replace(how, skip=("value",)), margin)
+    flags = o.given(
+        accuracy=accuracy,
+        strategy=strategy,
+        gamma=gamma,
+        lookahead=lookahead,
+        concurrency=concurrency,
+        seed=seed,
+        measure_winners=measure_winners,
+    )
+    settings = validated(Settings, flags)
+    instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
+    earlier = None if past is None else read_past(past, how)
+    found: Forecast | ScreeningForecast
+    with Run(new_run_id(), instance, {}, None) as run:
+        values = known_values(known or (), run)
+        run.create(first_entries(run, settings, None, values, None if accuracy is None else earlier))
+        if (screening := run.findings.screening) is not None:
+            found = screening_forecast(run, screening)
+        else:
+            errors = [] if earlier is None else earlier.errors_by_rank(instance)
+            found = asyncio.run(forecast(run.problem, run.ids, run.state.settings, errors))
+    if as_json:
+        say_json(found)
+        return
+    say(f"To find: the {wanted(instance)} of each group (--goal {instance.goal}).")
+    if isinstance(found, Forecast):
+        _say_forecast(found, instance, is_from_past=past is not None)
+    else:
+        _say_screening_forecast(found)
+
+
+def _say_forecast(found: Forecast, instance: Instance, *, is_from_past: bool) -> None:
+    say(f"{found.decided_groups:,} of {counted(found.groups, 'group')} are decided by the bounds alone.")
+    say(f"{found.contenders:,} of {counted(found.items, 'item')} could still matter.")
+    if not instance.tolerance:
+        needed = f": {some(found.needed)}" if found.needed else ""
+        say(
+            f"{len(found.needed):,} are certainly needed{needed}. "
+            f"No proof can cost less than {number(found.floor)}."
+        )
+    say()
+    rounds = f"rounds at {found.concurrency:,} a time"
+    lines = zip(
+        ("queries", "cost", rounds), (found.queries, found.cost, found.rounds), found.everything, strict=True
+    )
+    rows = [
+        (name, number(each.likely), between(each.lower, each.upper), number(all_of_it))
+        for name, each, (_, all_of_it) in lines
+    ]
+    say_table([("", "forecast", "range", "measuring everything"), *rows], "  ")
+    basis = (
+        "comes from dealing out the past errors again"
+        if is_from_past
+        else "runs from nearly right predictions to useless or biased ones"
+    )
+    say(f"\nThe range {basis}. It is an estimate, not a bound.")
+
+
+def _say_screening_forecast(found: ScreeningForecast) -> None:
+    from orchestrator.cli.screening import bill_rows, quality_of_predictions
+    from orchestrator.runtime.screening import why_no_pilot
+
+    report, certain = found.screening, found.certain
+    if report.warning:
+        say(f"Warning: {report.warning}.")
+    if report.basis == "estimate":
+        say(f"The answers will be an estimate: {why_no_pilot(report.accuracy)}.")
+        say(f"The run takes at least {_in_words(certain)}.")
+    if report.pilot:
+        say(
+            f"The pilot is {len(report.pilot):,} of {counted(found.groups, 'group')}: "
+            f"{_in_words(certain)}. That much is certain."
+        )
+    if report.forecast:
+        say(f"From the {'pilot' if report.pilot else 'past groups'}: {quality_of_predictions(report)}.\n")
+        say_table(bill_rows(report.forecast, report.accuracy), "  ")
+        say()
+    elif report.pilot:
+        say("The rest depends on how good the predictions are, which the pilot or --past can show.")
+        say(f"To stop after the pilot and look, run with --budget {certain.cost:.15g}.")
+    say(f"Measuring everything takes {_in_words(found.everything)}.")
+
+
+def _in_words(bill: Bill) -> str:
+    return f"{counted(bill.queries, 'measurement')}, at a cost of {number(bill.cost)}"

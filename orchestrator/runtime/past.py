@@ -1,0 +1,138 @@
+"""Earlier predictions with their measured values, from wherever they are kept."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from orchestrator.core.problem import Floats, Problem
+from orchestrator.core.screening.calibration import past_groups_needed
+from orchestrator.core.screening.draw import measured_groups
+from orchestrator.core.screening.walk import MeasuredGroup
+from orchestrator.formats.files import read_table
+from orchestrator.formats.frames import table_from_frame
+from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.table import Table
+from orchestrator.model.errors import InputError, InputWarning, some
+from orchestrator.model.instance import Instance
+from orchestrator.runtime.run import Run
+from orchestrator.runtime.screening import percent
+
+_COLUMNS_NEEDED = ("prediction", "value")
+
+
+@dataclass(frozen=True)
+class Past:
+    """Its own goal and tolerance play no part: it is asked the question of the run that uses it."""
+
+    name: str
+    instance: Instance
+    values: Mapping[str, float]
+    random_sample: Sequence[int] = ()
+    """The groups of a screening's pilot. Its other whole groups are those that the rule found hard."""
+
+    def as_problem(self, question: Instance) -> tuple[Problem, Floats]:
+        """With the values in the problem's sign, and NaN for those that are missing."""
+        asked = question.model_dump(include={"goal", "top", "tolerance", "within"})
+        problem = Problem.of(self.instance.model_copy(update=asked))
+        values = problem.sign * np.array([self.values.get(item.id, np.nan) for item in self.instance.items])
+        return problem, np.where(problem.lower == problem.upper, problem.lower, values)
+
+    def whole_groups(self, question: Instance, accuracy: float, seed: int) -> list[MeasuredGroup]:
+        """The groups that can stand in for a pilot. Too few are refused."""
+        groups, left_out = self._usable_groups(question, seed)
+        require_enough(self.name, len(groups), accuracy)
+        if left_out:
+            _warn(
+                f"{self.name}: {left_out:,} {'group is' if left_out == 1 else 'groups are'} only partly "
+                "measured, and left out. If the other "
+                f"{len(groups):,} were measured whole because of their values, they are not like the new "
+                "groups, and the accuracy may be missed"
+            )
+        return groups
+
+    def _usable_groups(self, question: Instance, seed: int) -> tuple[list[MeasuredGroup], int]:
+        problem, values = self.as_problem(question)
+        gaps = np.bincount(problem.owners, np.isnan(values + problem.prediction)[problem.members])
+        blanks = np.bincount(problem.owners, np.isnan(values)[problem.members])
+        whole = np.flatnonzero(gaps == 0).tolist()
+        left_out = int(((gaps > 0) & (blanks < np.diff(problem.starts))).sum())
+        if self.random_sample and gaps.any():
+            whole, left_out = sorted(set(whole).intersection(self.random_sample)), 0
+        return measured_groups(problem.only(whole), values, seed), left_out
+
+    def errors_by_rank(self, question: Instance) -> list[Floats]:
+        """For each group, how far its values fell from their predictions, best predicted first."""
+        problem, values = self.as_problem(question)
+        errors = np.where(problem.lower == problem.upper, np.nan, values - problem.prediction)
+        by_group = np.split(errors[problem.ranked(problem.prediction)], problem.starts[1:-1])
+        if not (found := [each[~np.isnan(each)] for each in by_group if not np.isnan(each).all()]):
+            raise InputError(f"{self.name}: no item has both a prediction and a measured value")
+        return found
+
+    def warn_unless_in_use(self, run: Run) -> None:
+        """The call that began a run also resumes it. Any other past is of no use to it now."""
+        screening = run.findings.screening
+        kept = {tuple(group.values) for group in screening.draw.past} if screening else set()
+        offered, _ = self._usable_groups(run.instance, run.state.settings.seed)
+        if not kept or not kept <= {tuple(group.values) for group in offered}:
+            _warn(f"{self.name} is not used: a run keeps the pilot or the past groups that it began with")
+
+    def warn_of_buying_twice(self, run: Run) -> None:
+        predictions = {item.id: item.prediction for item in self.instance.items if item.id in self.values}
+        again = [
+            item.id
+            for at, item in enumerate(run.instance.items)
+            if predictions.get(item.id, np.nan) == item.prediction and not run.findings.knowledge.known[at]
+        ]
+        if again:
+            _warn(
+                f"{self.name} has values for {some(again)}, which this run may pay for again; "
+                "if they still hold, give it with --known too"
+            )
+
+
+class _Frame(Protocol):
+    @property
+    def columns(self) -> Any: ...
+
+
+PastSource = Past | _Frame | str | os.PathLike[str]
+
+
+def read_past(source: PastSource, reading: Reading | None = None) -> Past:
+    """`reading` is that of the run's own table, whose headers a past table may share."""
+    if isinstance(source, Past):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        if not hasattr(source, "columns"):
+            raise InputError("past: give a frame, or the path of a table or of a run directory")
+        return _of_table(table_from_frame(source, required=_COLUMNS_NEEDED), "past")
+    if (path := Path(source)).is_dir():
+        run = Run.read(path)
+        values = {run.item_of(query).id: value for query, value in run.state.values.items()}
+        screening = run.findings.screening
+        return Past(str(path), run.instance, values, list(screening.pilot) if screening else ())
+    how = replace(reading or Reading(), sheet=None, skip=(), lenient=True)
+    return _of_table(read_table(Source.of(path), how, required=_COLUMNS_NEEDED), str(path))
+
+
+def _of_table(table: Table, name: str) -> Past:
+    return Past(name, table.instance(), table.values)
+
+
+def require_enough(name: str, groups: int, accuracy: float) -> None:
+    if groups < (needed := past_groups_needed(accuracy)):
+        raise InputError(
+            f"{name}: an accuracy of {percent(accuracy)} needs {needed:,} past groups in which every item "
+            f"has a prediction and a value, and there are {groups:,}. Lower the accuracy, add groups, or "
+            "start without --past"
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=1)
