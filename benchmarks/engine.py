@@ -2,6 +2,7 @@
 
 python benchmarks/engine.py shapes   a query beside a bare asyncio task, and growth at ten times the size
 python benchmarks/engine.py million  a million items in groups of ten
+python benchmarks/engine.py screening  100,000 items screened, beside measuring them all
 python benchmarks/engine.py driver   the journal's and Ray's share
 """
 
@@ -13,6 +14,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from pathlib import Path
 
 from orchestrator import Instance, Query, solve
@@ -103,6 +105,35 @@ def million() -> None:
     print(f"{seconds:.0f} s, {megabytes:.0f} MB; a query costs {tasks:.1f} bare tasks")
 
 
+def screening_trial(group_size: int, noise: float) -> tuple[float, float, float, float]:
+    """Seconds, that over the time to measure everything, the share measured, and peak megabytes."""
+    rng, names = random.Random(0), [f"i{at}" for at in range(100_000)]
+    values = {name: rng.gauss(0, 1) for name in names}
+    items = [{"id": name, "prediction": values[name] + rng.gauss(0, noise)} for name in names]
+    groups = {f"g{at}": names[at : at + group_size] for at in range(0, len(names), group_size)}
+    instance = Instance(items=items, groups=groups)
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, _, queries = asyncio.run(timed(instance, values, accuracy=0.95, directory=Path(folder, "a")))
+        megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        bounded = Instance(items=[item | {"lower": -1e3, "upper": 1e3} for item in items], groups=groups)
+        baseline, _, _ = asyncio.run(
+            timed(bounded, values, strategy="exhaustive", directory=Path(folder, "b"))
+        )
+    return seconds, seconds / baseline, queries / len(names), megabytes
+
+
+def screening() -> None:
+    print("| items in a group | predictions | measured | time | beside measuring everything | peak memory |")
+    print("|---|---|---|---|---|---|")
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for size, (label, noise) in product((2, 10, 1000, 100_000), {"fair": 0.5, "useless": 50}.items()):
+            seconds, ratio, share, megabytes = pool.submit(screening_trial, size, noise).result()
+            print(
+                f"| {size:,} | {label} | {share:.1%} | {seconds:.1f} s | {ratio:.1f} | {megabytes:.0f} MB |",
+                flush=True,
+            )
+
+
 def driver() -> None:
     case = make(SHAPES[0], 50_000)
     with tempfile.TemporaryDirectory() as folder, cluster_at("local"):
@@ -137,4 +168,5 @@ def driver() -> None:
 
 
 if __name__ == "__main__":
-    {"shapes": shapes, "million": million, "driver": driver}.get(sys.argv[-1], lambda: print(__doc__))()
+    parts = {"shapes": shapes, "million": million, "screening": screening, "driver": driver}
+    parts.get(sys.argv[-1], lambda: print(__doc__))()

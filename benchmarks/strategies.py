@@ -17,12 +17,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from orchestrator import read_instance, read_values
+from orchestrator import Instance, read_instance, read_values
 from orchestrator.core.evaluation import evaluate_problem
 from orchestrator.core.problem import Problem
 from orchestrator.experiments.forecast import forecast
 from orchestrator.experiments.plots import COLOURS
 from orchestrator.model.settings import Settings
+from orchestrator.runtime.past import Past
 from orchestrator.strategies.catalogue import STRATEGIES
 from orchestrator.strategies.simulation import simulate
 
@@ -48,6 +49,25 @@ async def measure(
     return statistics.mean(each.cost for each in outcomes), statistics.mean(each.elapsed for each in outcomes)
 
 
+async def from_the_past(
+    instance: Instance, named: dict[str, float], problem: Problem, settings: Settings
+) -> str:
+    """Half of the groups are the past of the other half, in ten ways."""
+    ids, groups = [item.id for item in instance.items], list(instance.groups.items())
+    values = [problem.sign * named[name] for name in ids]
+    ratios, held = [], 0
+    for seed in range(10):
+        order = random.Random(seed).sample(range(len(groups)), len(groups))
+        past = instance.model_copy(update={"groups": dict(groups[at] for at in order[::2])})
+        new = problem.only(order[1::2])
+        errors = Past("past", past, named).errors(instance)
+        expected = (await forecast(new, ids, settings, errors)).cost
+        spent = (await simulate(new, settings, values.__getitem__)).cost
+        ratios.append(expected.likely / spent)
+        held += expected.lower <= spent <= expected.upper
+    return f"{min(ratios):.2f} to {max(ratios):.2f} | {held} of 10"
+
+
 async def main(arguments: argparse.Namespace) -> None:
     paths = sorted(path for path in arguments.folder.glob("*.csv") if not path.match(arguments.skip))
     figure = Figure(figsize=(12, 3.4 * math.ceil((len(paths) + 1) / 3)), layout="constrained", dpi=100)
@@ -61,7 +81,7 @@ async def main(arguments: argparse.Namespace) -> None:
         values = [problem.sign * named[item.id] for item in instance.items]
         optimum = evaluate_problem(problem, np.array(values), 60).optimum.lower
         label = f"{path.stem} ({optimum:,.0f} of {problem.cost.sum():,.0f})"
-        for name in STRATEGIES:
+        for name in (name for name, strategy in STRATEGIES.items() if strategy.proves):
             if name == "sorting" and (not problem.sort or problem.overlapping):
                 continue
             settings = Settings(strategy=name, concurrency=arguments.slots)
@@ -83,7 +103,8 @@ async def main(arguments: argparse.Namespace) -> None:
                 expected = (await forecast(problem, [item.id for item in instance.items], settings)).cost
                 forecasts.append(
                     f"| {path.stem} | {expected.likely:,.0f} | {expected.lower:,.0f} to "
-                    f"{expected.upper:,.0f} | {costs[0]:,.0f} |"
+                    f"{expected.upper:,.0f} | {costs[0]:,.0f} | "
+                    f"{await from_the_past(instance, named, problem, settings)} |"
                 )
         panel.set(
             title=label,
@@ -97,7 +118,8 @@ async def main(arguments: argparse.Namespace) -> None:
         panel.xaxis.set_major_formatter("{x:g}")
         panel.yaxis.set_major_formatter("{x:g}")
         panel.yaxis.set_minor_formatter("{x:g}")
-    print("\n| table | `plan`'s forecast | its range | spent |\n|---|---|---|---|", *forecasts, sep="\n")
+    print("\n| table | `plan`'s forecast | its range | spent | with `--past`: over the spend | range held |")
+    print("|---|---|---|---|---|---|", *forecasts, sep="\n")
     for spare in panels[len(paths) :]:
         spare.axis("off")
     if arguments.picture:

@@ -70,7 +70,7 @@ def plan(
         if (screening := run.findings.screening) is not None:
             found = screening_forecast(run, screening)
         else:
-            errors = [] if earlier is None else earlier.errors_by_rank(instance)
+            errors = None if earlier is None else earlier.errors(instance)
             found = asyncio.run(forecast(run.problem, run.ids, run.state.settings, errors))
     if as_json:
         say_json(found)
@@ -102,7 +102,7 @@ def _say_forecast(found: Forecast, instance: Instance, *, is_from_past: bool) ->
     ]
     say_table([("", "forecast", "range", "measuring everything"), *rows], "  ")
     basis = (
-        "comes from dealing out the past errors again"
+        "comes from errors like the past ones, and somewhat smaller or larger"
         if is_from_past
         else "runs from nearly right predictions to useless or biased ones"
     )

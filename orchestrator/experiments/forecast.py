@@ -1,7 +1,7 @@
 """What a run will cost, before anything is spent."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from pydantic import BaseModel
@@ -10,6 +10,7 @@ from orchestrator.core.evaluation import evaluate_problem
 from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.necessity import extremes, mandatory_items
 from orchestrator.core.problem import Floats, Problem
+from orchestrator.learning.past_errors import PastErrors
 from orchestrator.model.settings import Settings
 from orchestrator.strategies.catalogue import strategy_for
 from orchestrator.strategies.simulation import simulate
@@ -18,6 +19,11 @@ from orchestrator.strategies.simulation import simulate
 # ones, and to ones that lean either way. Each is a mean and a standard deviation, as shares of the
 # way to the bound. Normal errors within bounds of 99% coverage have a deviation of 0.4.
 _SCENARIOS = ((0, 0.4), (0.4, 0.4), (-0.4, 0.4), (0, 0.05), (0, 0.2), (0, 0.7), (0, 1.5))
+# New groups are never quite like past ones, so their errors are also tried smaller and larger.
+_SIZES_OF_PAST_ERRORS = (1, 0.8, 1.25, 1, 1, 0.9, 1.1)
+# A few scenarios understate how far a bill can stray, so the range gets some slack. Like any sampling
+# error, it shrinks with the root of the number of groups.
+_SLACK_FOR_ONE_GROUP = 0.25
 _ITEMS_FOR_FEWER_SCENARIOS = 50_000
 _ITEMS_FOR_MORE_SCENARIOS = 2_000
 
@@ -28,6 +34,11 @@ class Estimate(BaseModel):
     likely: float
     lower: float
     upper: float
+
+    def widened(self, share: float, most: float) -> "Estimate":
+        return Estimate(
+            likely=self.likely, lower=self.lower * (1 - share), upper=min(self.upper * (1 + share), most)
+        )
 
 
 class Bill(BaseModel):
@@ -60,19 +71,23 @@ def bill_for(costs: Floats, concurrency: int) -> Bill:
 
 
 async def forecast(
-    problem: Problem, ids: list[str], settings: Settings, past_errors: Sequence[Floats] = ()
+    problem: Problem, ids: list[str], settings: Settings, past: PastErrors | None = None
 ) -> Forecast:
-    """`past_errors` holds each past group's errors, best predicted first."""
     strategy = strategy_for(settings.strategy, problem)
     knowledge, rng = Knowledge(problem), np.random.default_rng(settings.seed)
     bills = []
-    for values in _scenarios(problem, past_errors, rng):
+    for values in _scenarios(problem, past, rng):
         outcome = await simulate(problem, settings, values.tolist().__getitem__)
         bills.append((len(outcome.asked), outcome.cost, outcome.elapsed))
     queries, cost, rounds = (
         Estimate(likely=float(np.median(column)), lower=min(column), upper=max(column))
         for column in zip(*bills, strict=True)
     )
+    everything = bill_for(problem.cost[problem.askable], settings.concurrency)
+    if past is not None:
+        slack = _SLACK_FOR_ONE_GROUP * math.sqrt(1 / len(past.errors) + 1 / problem.group_count)
+        queries = queries.widened(slack, everything.queries)
+        cost = cost.widened(slack, everything.cost)
     unknown = problem.dense({})
     needed = mandatory_items(problem, unknown) & (not problem.tolerance)
     return Forecast(
@@ -87,36 +102,17 @@ async def forecast(
         queries=queries,
         cost=cost,
         rounds=rounds,
-        everything=bill_for(problem.cost[problem.askable], settings.concurrency),
+        everything=everything,
     )
 
 
-def _scenarios(problem: Problem, past_errors: Sequence[Floats], rng: np.random.Generator) -> Iterator[Floats]:
-    scenarios = _SCENARIOS[:3] if problem.size > _ITEMS_FOR_FEWER_SCENARIOS else _SCENARIOS
-    for lean, spread in scenarios * (3 if problem.size < _ITEMS_FOR_MORE_SCENARIOS else 1):
-        yield (
-            _like_the_past(problem, past_errors, rng)
-            if past_errors
-            else _scenario(problem, lean, spread, rng)
-        )
-
-
-def _like_the_past(problem: Problem, past_errors: Sequence[Floats], rng: np.random.Generator) -> Floats:
-    """Each group gets the errors of one past group, matched by place in the predicted order.
-
-    Errors are linked to that place: the best predicted items tend to disappoint, and the worst to
-    surprise. That draws a group's values together, and makes its answer dearer to prove.
-    """
-    # The past groups are only a sample themselves, so each scenario starts from a resample of them.
-    resample = rng.integers(len(past_errors), size=len(past_errors))
-    models = rng.choice(resample, problem.group_count)[problem.owners]
-    sizes = np.array(list(map(len, past_errors)))
-    places = np.arange(len(problem.members)) - problem.starts[problem.owners]
-    shares = (places + rng.random(len(places))) / np.diff(problem.starts)[problem.owners]
-    chosen = (np.cumsum(sizes) - sizes)[models] + (shares * sizes[models]).astype(int)
-    errors = np.zeros(problem.size)
-    errors[problem.ranked(problem.prediction)] = np.concatenate(past_errors)[chosen]
-    return problem.prediction + errors
+def _scenarios(problem: Problem, past: PastErrors | None, rng: np.random.Generator) -> Iterator[Floats]:
+    count = 3 if problem.size > _ITEMS_FOR_FEWER_SCENARIOS else len(_SCENARIOS)
+    for at in [*range(count)] * (3 if problem.size < _ITEMS_FOR_MORE_SCENARIOS else 1):
+        if past is not None:
+            yield problem.prediction + _SIZES_OF_PAST_ERRORS[at] * past.draw(problem, rng)
+        else:
+            yield _scenario(problem, *_SCENARIOS[at], rng)
 
 
 def _scenario(problem: Problem, lean: float, spread: float, rng: np.random.Generator) -> Floats:

@@ -17,6 +17,7 @@ from orchestrator.formats.files import read_table
 from orchestrator.formats.frames import table_from_frame
 from orchestrator.formats.source import Reading, Source
 from orchestrator.formats.table import Table
+from orchestrator.learning.past_errors import PastErrors
 from orchestrator.model.errors import InputError, InputWarning, some
 from orchestrator.model.instance import Instance
 from orchestrator.runtime.run import Run
@@ -65,12 +66,8 @@ class Past:
             whole, left_out = sorted(set(whole).intersection(self.random_sample)), 0
         return measured_groups(problem.only(whole), values, seed), left_out
 
-    def errors_by_rank(self, question: Instance) -> list[Floats]:
-        """For each group, how far its values fell from their predictions, best predicted first."""
-        problem, values = self.as_problem(question)
-        errors = np.where(problem.lower == problem.upper, np.nan, values - problem.prediction)
-        by_group = np.split(errors[problem.ranked(problem.prediction)], problem.starts[1:-1])
-        if not (found := [each[~np.isnan(each)] for each in by_group if not np.isnan(each).all()]):
+    def errors(self, question: Instance) -> PastErrors:
+        if not (found := PastErrors.of(*self.as_problem(question))).errors:
             raise InputError(f"{self.name}: no item has both a prediction and a measured value")
         return found
 

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 from orchestrator.core.problem import Problem
@@ -50,6 +51,9 @@ def screening_of(problem: Problem, settings: Settings, snapshot: Snapshot) -> Sc
 
 async def screen(context: Context[Screening]) -> None:
     """Ask the pilot first, then each group's next step. Spare slots go to steps that are likely next."""
+    if RULE not in context.snapshot.choices:
+        # Left until the rule is fitted, this would stall the queries in flight for most of a second.
+        import_module("scipy.optimize")
     agenda = _Agenda(context)
     while True:
         agenda.record_calibration()

@@ -35,8 +35,10 @@ def bills(screening: Screening, accuracies: Sequence[float], free: Mask) -> list
         least = problem.top if problem.measures_answers else 0
         walked = sum(max(trace.stop_at(threshold), least) for trace in sample.traces.values())
         share = min(1.0, walked / max(1, sum(trace.stops[-1] for trace in sample.traces.values())))
+        # The present pilot is paid for, even if a lower target needs less of it.
+        pilot = draw.pilot(max(split, sample.split, key=lambda each: each.size))
         # An item in several groups is bought if any of them gets to it.
-        chances: Floats = np.where(items_of(problem, draw.pilot(split)), 1, 1 - (1 - share) ** memberships)
+        chances: Floats = np.where(_items_of(problem, pilot), 1, 1 - (1 - share) ** memberships)
         found.append(
             ScreeningBill(
                 accuracy=accuracy,
@@ -47,7 +49,7 @@ def bills(screening: Screening, accuracies: Sequence[float], free: Mask) -> list
     return found
 
 
-def items_of(problem: Problem, groups: Sequence[int]) -> Mask:
+def _items_of(problem: Problem, groups: Sequence[int]) -> Mask:
     return problem.any_membership(np.isin(problem.owners, groups))
 
 

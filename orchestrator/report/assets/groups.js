@@ -66,7 +66,7 @@ function groupBrowser(instance) {
     if (failed.has(item.id)) return "its measurement failed";
     if (pending.has(item.id)) return "being measured";
     if (contenders?.has(item.id)) return "not measured yet: it could still matter";
-    if (result.screening) return isWinner ? "not measured: named by its prediction" : "spared: it is unlikely to change the answer";
+    if (result.screening) return isWinner ? "not measured: named by its prediction" : "spared: unlikely to change the answer";
     if (doubtful.has(chosen)) return "spared, but only if its bounds hold";
     if (instance.within !== null) return `spared: it cannot come within ${instance.within} of the best`;
     if (instance.goal === "sort") return "spared: its place is clear";
@@ -101,8 +101,8 @@ function groupBrowser(instance) {
         { class: Object.keys(kinds).filter((kind) => kinds[kind]).join(" ") },
         cells(
           (kinds.winner ? "★ " : "") + item.id,
-          isScreened ? dot(value, axis) : strip(item, value, cut === undefined ? undefined : sign * cut, axis),
-          (isScreened ? `predicted ${reading(item.prediction)} · ` : "") + why(item, kinds.winner, contenders, cut) + (kinds.outside ? " (outside its bounds)" : ""),
+          ...(isScreened ? [reading(item.prediction), dot(value, axis)] : [strip(item, value, cut === undefined ? undefined : sign * cut, axis)]),
+          why(item, kinds.winner, contenders, cut) + (kinds.outside ? " (outside its bounds)" : ""),
         ),
       );
     });
@@ -115,7 +115,7 @@ function groupBrowser(instance) {
       panel,
       el("h2", {}, chosen),
       el("p", {}, answer ? `${doubtful.has(chosen) ? "Doubtful" : HEADINGS[kindOfAnswer(result)]}: ${few(answer)}` : `${isScreened ? "No answer" : "Not proven"} yet. Best guess: ${few(open.guess)}`),
-      table(["item", ruler(axis), "why"], lines, { class: "picture" }),
+      table(["item", ...(isScreened ? ["predicted"] : []), ruler(axis), "why"], lines, { class: isScreened ? "picture with-predictions" : "picture" }),
       el("p", { class: "soft" }, isScreened ? "The answer, then the rest in order of prediction · dot: value" : "Bar: bounds · tick: prediction · dot: value", cut !== undefined && " · dashed line: the value to beat", axis.isCut && " · long bars are cut short"),
       ranked.length > limit && el("button", { onclick: more }, `Show more of the ${count(ranked.length)} items`),
     );
