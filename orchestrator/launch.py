@@ -23,7 +23,7 @@ from orchestrator.runtime.engine import Engine
 from orchestrator.runtime.known import KnownSource, known_values
 from orchestrator.runtime.oracles import can_cancel_jobs, load_oracle, opened, replays
 from orchestrator.runtime.past import Past, PastSource, read_past
-from orchestrator.runtime.results import result_of
+from orchestrator.runtime.results import result_of, warn_of_doubt
 from orchestrator.runtime.run import Run, holds_a_run, new_run_id
 from orchestrator.runtime.scheduler import PlannerFactory
 from orchestrator.runtime.values import positions_and_values
@@ -134,6 +134,7 @@ def prepare(request: Request) -> Launch:
 def _warn_before_paying(run: Run, past: Past | None) -> None:
     if past is not None:
         past.warn_of_buying_twice(run)
+        warn_of_doubt(run, stacklevel=1)
     budget = run.state.settings.budget
     if budget is not None and (screening := run.findings.screening) is not None and screening.pilot:
         cost = reduce(add_cost, run.problem.cost[screening.needed()].tolist(), 0.0)

@@ -62,7 +62,7 @@ def make(groups=60, *, seed=0, sizes=(5, 12), noise=0.4, slope=40, shared=0, cos
             values[name] = offset + value
             cost = rng.lognormvariate(0, 1) if costs else 1
             items.append({"id": name, "prediction": slope * (value + rng.gauss(0, noise)), "cost": cost})
-    for names in members.values():
+    for names in members.values() if shared else ():
         names += rng.sample(sorted(values.keys() - set(names)), shared)
     return Screen(Instance(items=items, groups=members, **question), values)
 

@@ -111,5 +111,5 @@ def test_heavy_libraries_load_only_when_used(words, unwanted):
 
 def test_the_shipped_tables_are_what_the_example_command_makes():
     cli("example")
-    for name in ("catalysts.csv", "predictions.csv"):
+    for name in ("molecules.csv", "catalysts.csv", "predictions.csv"):
         assert read_csv(name) == read_csv(ROOT / "examples" / name)

@@ -76,6 +76,22 @@ def test_a_stored_sweep_opens_whole(stored):
     assert holds(read_csv(stored / "sweep" / "results.csv"), old)
 
 
+@pytest.mark.parametrize("basis", ["pilot", "past"])
+def test_a_stored_screening_stops_each_group_where_it_would_have(basis):
+    stored = Path(shutil.copytree(FIXTURES / "format-2" / f"screening-{basis}", "stored"))
+    old, finished = (json.loads((stored / name).read_text()) for name in ("result.json", "finished.json"))
+    old["screening"]["rank_correlation"] = pytest.approx(old["screening"]["rank_correlation"])
+    assert holds(cli("status", stored, "--json"), old)
+    assert holds(cli("resume", stored, "--budget", "inf", "--json"), finished)
+
+
+def test_a_stored_sweep_of_screenings_opens_whole():
+    stored = Path(shutil.copytree(FIXTURES / "format-2" / "screening-sweep", "stored"))
+    old = read_csv(stored / "results.csv")
+    cli("sweep", FIXTURES / "format-2" / "screening.toml", "--dir", stored)
+    assert holds(read_csv(stored / "results.csv"), old) and old[0]["right"]
+
+
 def public_surface():
     commands = typer.main.get_command(app).commands
     return {

@@ -65,16 +65,20 @@ def test_values_that_come_out_of_turn_never_move_a_stop_nor_spoil_an_answer():
     )
 
 
-def test_scales_and_the_order_of_rows_change_nothing():
-    plain, rng = SCREEN.solve(lookahead=0), random.Random(0)
-    items = rng.sample(SCREEN.instance.items, len(SCREEN.instance.items))
-    groups = dict(rng.sample(sorted(SCREEN.instance.groups.items()), 100))
-    other = Screen(Instance(items=items, groups=groups), {k: 1024 * v for k, v in SCREEN.values.items()})
+@pytest.mark.parametrize("screen", [SCREEN, make(100, slope=0)], ids=["distinct predictions", "all tied"])
+def test_scales_and_the_order_of_rows_change_nothing(screen):
+    plain, rng = screen.solve(lookahead=0), random.Random(0)
+    items = rng.sample(screen.instance.items, len(screen.instance.items))
+    groups = dict(rng.sample(sorted(screen.instance.groups.items()), 100))
+    other = Screen(Instance(items=items, groups=groups), {k: 1024 * v for k, v in screen.values.items()})
     assert measured(other.solve(lookahead=0)) == measured(plain)
 
 
 def test_another_seed_or_other_predictions_get_another_pilot():
-    pilots = [SCREEN.solve(), SCREEN.solve(seed=1), make(100, slope=41).solve()]
+    first, second, *rest = SCREEN.instance.items  # As with ranks, the set of predictions stays the same.
+    swapped = [first.model_copy(update={"id": second.id}), second.model_copy(update={"id": first.id}), *rest]
+    retrained = SCREEN._replace(instance=Instance(items=swapped, groups=SCREEN.instance.groups))
+    pilots = [SCREEN.solve(), SCREEN.solve(seed=1), retrained.solve()]
     assert len({tuple(result.screening.pilot) for result in pilots}) == 3
 
 
@@ -201,6 +205,14 @@ def test_a_failure_in_the_pilot_makes_an_estimate_until_it_is_mended():
     assert result.guarantee.holds and measured(result) >= measured(whole)
 
 
+def test_one_group_that_fails_whole_does_not_stop_the_run_but_a_broken_oracle_does():
+    screen = make(60, sizes=(25, 30))
+    bad = screen.solve().screening.pilot[0]
+    result = solve_sync(screen.instance, failing(screen, screen.instance.groups[bad]), accuracy=0.9)
+    assert list(result.open) == [bad]
+    assert len(solve_sync(screen.instance, failing(screen, screen.values), accuracy=0.9).failed) < 40
+
+
 def test_a_failure_outside_the_pilot_leaves_its_group_open():
     whole = SCREEN.solve(lookahead=0)
     dead = next(query.item for query in whole.queries if query.reason == "screen")
@@ -213,6 +225,15 @@ def test_a_failure_outside_the_pilot_leaves_its_group_open():
     assert result.screening.at_least == pytest.approx(whole.screening.at_least - 0.01)
     tell("run", {dead: SCREEN.values[dead]})
     assert SCREEN.solve(directory="run").guarantee.holds
+
+
+def test_a_run_by_hand_says_when_only_failed_samples_are_left():
+    solve_sync(SCREEN.instance, "manual", accuracy=0.9, directory="run")
+    (lost,) = ask("run", 1)
+    assert tell("run", {lost.item.id: None}).status == "waiting"
+    while queries := ask("run", 500):
+        tell("run", {query.item.id: SCREEN.values[query.item.id] for query in queries})
+    assert status("run").status == "blocked" and lost.item.id in status("run").message
 
 
 def test_a_correction_in_the_pilot_sets_the_threshold_anew():
@@ -308,6 +329,25 @@ def test_of_an_earlier_screening_only_its_pilot_is_a_fair_sample():
     assert sum(report.winner_places.values()) == len(earlier.screening.pilot)
 
 
+def test_an_earlier_screening_without_a_pilot_is_no_past():
+    make(100, noise=50).solve(past=past_frame(noise=50), directory="earlier")
+    with pytest.raises(InputError, match=r"only the pilot.*there are 0"):
+        make(10).solve(past="earlier")
+
+
+def test_costs_count_only_if_the_past_has_them_too():
+    dear = priced(SCREEN, lambda name: 100 if name.endswith(".3") else 1)
+    plain, heedless = (screen.solve(past=past_frame(), lookahead=0) for screen in (SCREEN, dear))
+    assert measured(heedless) == measured(plain)
+
+
+def test_a_shift_is_noticed_though_the_budget_ends_the_run_early():
+    screen, options = make(200, noise=5, slope=8), {"past": past_frame(200), "accuracy": 0.95, "lookahead": 0}
+    with pytest.warns(InputWarning, match="not like the past ones"):
+        result = screen.solve(**options, budget=screen.solve(**options).spent - 15)
+    assert (result.status, result.screening.at_least) == ("budget", None)
+
+
 def test_partly_measured_past_groups_are_left_out_with_a_warning():
     rows = make(30, seed=5).rows()
     write_csv("past.csv", [rows[0] | {"value": ""}, *rows[1:]])
@@ -317,12 +357,17 @@ def test_partly_measured_past_groups_are_left_out_with_a_warning():
 
 @pytest.mark.parametrize(
     ("change", "sign"),
-    [({"noise": 5, "slope": 8}, "scatter"), ({"slope": 4000}, "sooner"), ({"slope": -20}, "further down")],
+    [({"noise": 5, "slope": 8}, "scatter"), ({"slope": 70}, "sooner"), ({"slope": -30}, "further down")],
 )
 def test_groups_that_are_unlike_the_past_void_the_promise(change, sign):
     with pytest.warns(InputWarning, match=f"not like the past ones.*{sign}"):
         result = make(200, **change).solve(past=past_frame(200), accuracy=0.95)
     assert (result.guarantee.holds, result.screening.at_least) == (False, None)
+
+
+def test_predictions_in_another_unit_than_the_past_are_noticed_before_paying():
+    with warnings.catch_warnings(action="error"), pytest.raises(InputWarning, match="predictions spread by"):
+        solve_sync(make(30, slope=167).instance, tripwire, past=past_frame(), accuracy=0.95)
 
 
 # Refusals

@@ -17,7 +17,7 @@ SCREEN = ["--accuracy", 0.95, "--tolerance", 0.5]
 def test_one_command_shows_the_pilot_and_never_says_proven():
     done = cli("run", MOLECULES, *SCREEN, "--oracle", "replay", "--dir", "run", "--out", "answers.csv")
     assert "rank correlation" in done.stderr and all(f"  {share}%" in done.stderr for share in (90, 95, 99))
-    assert "screened in 300 of 300" in done.stdout and "rank correlation" in done.stdout
+    assert "screened in 400 of 400" in done.stdout and "rank correlation" in done.stdout
     cli("export", "run", "--out", "items.csv")
     assert {row["status"] for row in read_csv("answers.csv")} == {"screened"}
     assert {row["answer_is"] for row in read_csv("items.csv") if row["answer_in"]} == {"screened"}
@@ -64,6 +64,14 @@ def test_the_plan_forecasts_from_past_groups_with_the_tables_own_headers():
     assert cli("run", *flags, "--oracle", "replay")["spent"] == pytest.approx(bill["cost"], rel=0.25)
 
 
+def test_the_advice_for_a_past_table_with_other_headers_works():
+    write_csv("new.csv", make(5).rows())
+    write_csv("past.csv", [{"guess": row.pop("prediction"), **row} for row in make(30, seed=1).rows()])
+    words = ["plan", "new.csv", *SCREEN, "--past", "past.csv"]
+    assert "--past-column prediction=HEADER" in cli(*words, code=2).stderr
+    assert "From the past groups" in cli(*words, "--past-column", "prediction=guess").stdout
+
+
 def test_the_plan_for_bounds_learns_from_the_past_that_favourites_disappoint():
     def table(seed):
         rng = random.Random(seed)
@@ -102,11 +110,11 @@ def test_values_of_the_wrong_sign_are_noticed_in_a_run_with_wide_bounds_too():
     assert len(result.outside) < len(result.queries) / 10
 
 
-@pytest.mark.parametrize("calls", [100, 700], ids=["in the pilot", "after it"])
+@pytest.mark.parametrize("calls", [100, 1000], ids=["in the pilot", "after it"])
 def test_a_kill_loses_only_what_was_in_flight(lab, calls):
     words = ["run", MOLECULES, *SCREEN, "--oracle", "python:lab:measure", "--dir", "run", "--lookahead", 0]
     environment = os.environ | {"YIELDS": str(MOLECULES)}
-    with started(COMMAND, *words, env=environment | {"DELAY": "0.02"}) as process:
+    with started(COMMAND, *words, env=environment | {"DELAY": "0.01"}) as process:
         wait_until(lambda: len(lab.calls()) >= calls)
         process.send_signal(signal.SIGKILL)
     assert status("run").status == "stopped"

@@ -38,7 +38,9 @@ def wrong_groups_by_pilot(screen, accuracy):
         rule, others = None, [group for group in range(GROUPS) if group not in training]
         for held_out in combinations(others, split.held_out):
             order = [*training, *held_out, *(group for group in others if group not in held_out)]
-            screening = Screening(problem, Draw("pilot", 7, order), accuracy, {}, (), split, rule)
+            screening = Screening(
+                problem, Draw("pilot", range(len(ids)), order), accuracy, {}, (), split, rule
+            )
             while needed := screening.needed():
                 for item in needed:
                     screening.learn(item, problem.sign * screen.values[ids[item]])
@@ -122,8 +124,8 @@ def test_the_number_of_wrong_groups_follows_the_beta_binomial():
 
 
 def test_each_group_is_as_likely_to_be_in_the_pilot():
-    problem = Problem.of(make(12).instance)
-    firsts = Counter(Draw.of(problem, 0.5, seed).groups[0] for seed in range(1200))
+    problem, ids = Problem.of((screen := make(12)).instance), list(screen.values)
+    firsts = Counter(Draw.of(problem, ids, 0.5, seed).groups[0] for seed in range(1200))
     assert len(firsts) == 12 and stats.chisquare(list(firsts.values())).pvalue > 0.001
 
 

@@ -143,10 +143,13 @@ def sweep(
             written = [directory / "results.csv", *draw_all(store, directory)]
         except OSError as error:
             raise InputError(f"{directory}: cannot be written ({error.strerror})") from None
-        say(
-            f"{counted(total, 'cell')}; the bound held in {store.count('held'):,} of the "
-            f"{store.count('held IS NOT NULL'):,} that have one."
-        )
+        bounded = store.count("held IS NOT NULL")
+        held = f"; the bound held in {store.count('held'):,} of the {bounded:,} that have one"
+        say(f"{counted(total, 'cell')}{held if bounded else ''}.")
+        for accuracy, right in store.query(
+            'SELECT accuracy, avg("right") FROM cells WHERE "right" IS NOT NULL GROUP BY 1'
+        ):
+            say(f"Screening at an accuracy of {accuracy:g} got {right:.1%} of the groups right, on average.")
         for status, meaning in (
             ("unsupported", "were skipped"),
             ("failed", "FAILED, and are tried again on the next run"),

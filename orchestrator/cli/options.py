@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -12,6 +13,7 @@ from orchestrator.model.errors import InputError
 if TYPE_CHECKING:
     from orchestrator.formats.source import Reading
     from orchestrator.formats.table import Table
+    from orchestrator.runtime.past import Past as Earlier
 
 File = Annotated[Path, Argument(metavar="FILE", help="A table (CSV, TSV, xlsx), or JSON or HIF.")]
 RunDirectory = Annotated[Path, Argument(metavar="DIR", help="The run's directory.")]
@@ -35,6 +37,10 @@ Past = Annotated[
     Path | None,
     Option(metavar="PATH", help="Earlier groups with predictions and values: a table or a run's directory."),
 ]
+PastColumns = Annotated[
+    list[str] | None, Option(metavar="NAME=HEADER", help="As --column, for a --past with other headers.")
+]
+PastSheet = Annotated[str | None, Option(metavar="NAME", help="As --sheet, for --past.")]
 MeasureWinners = Annotated[
     bool | None,
     Option(
@@ -112,6 +118,24 @@ def reading(
     from orchestrator.formats.files import reading_with
 
     return reading_with(pairs("--column", column), encoding, decimal, sheet)
+
+
+def past_at(
+    path: Path | None, how: "Reading", column: Sequence[str] | None, sheet: str | None
+) -> "Earlier | None":
+    """Unless it is given headers of its own, a past table shares those of the run's table that it has."""
+    from orchestrator.runtime.past import read_past
+
+    if path is None:
+        if column or sheet:
+            raise InputError("--past-column and --past-sheet apply to the table that --past names")
+        return None
+    own = (
+        reading(column, how.encoding, how.decimal, sheet)
+        if column
+        else replace(how, sheet=sheet, lenient=True)
+    )
+    return read_past(path, replace(own, flags="--past-"))
 
 
 def table_at(path: Path, how: "Reading", margin: float | None = None) -> "Table":

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
+    from orchestrator.model.instance import Instance
+
 BROKEN_BOUND, BAD_INPUT, UNFINISHED, INTERRUPTED = 1, 2, 3, 130
 GROUPS_ARE = {"proven": "proven", "screened": "screened", "estimate": "estimated"}
 """For each kind of answer, the word for the groups that have one."""
@@ -62,6 +64,20 @@ def between(lower: float, upper: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def wanted(instance: Instance) -> str:
+    best = {"min": "lowest", "max": "highest", "sort": "order"}[instance.goal]
+    if instance.within is not None:
+        return f"set within {instance.within:g} of the {best}"
+    return best if instance.top == 1 else f"{instance.top} {best}"
+
+
+def to_find(instance: Instance) -> str:
+    """Said before anything is spent, since a forgotten goal or `groups` column shows in no value."""
+    groups = len(instance.groups)
+    where = f"each of {groups:,} groups" if groups > 1 else "all the items, as one group"
+    return f"To find: the {wanted(instance)} of {where} (--goal {instance.goal})."
 
 
 def command(*words: object) -> str:

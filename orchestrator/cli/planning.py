@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import between, counted, number, say, say_json, say_table
+from orchestrator.cli.output import between, counted, number, say, say_json, say_table, to_find
 from orchestrator.model.errors import some, validated
 
 if TYPE_CHECKING:
@@ -35,18 +35,18 @@ def plan(
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
+    past_column: o.PastColumns = None,
+    past_sheet: o.PastSheet = None,
 ) -> None:
     """Forecast the bill before anything is spent. The `value` column plays no part."""
     import asyncio
     from dataclasses import replace
 
-    from orchestrator.cli.summary import wanted
     from orchestrator.experiments.forecast import Forecast, forecast
     from orchestrator.experiments.screening_forecast import screening_forecast
     from orchestrator.model.settings import Settings
     from orchestrator.runtime.changes import first_entries
     from orchestrator.runtime.known import known_values
-    from orchestrator.runtime.past import read_past
     from orchestrator.runtime.run import Run, new_run_id
 
     how = o.reading(column, encoding, decimal, sheet)
@@ -62,7 +62,7 @@ def plan(
     )
     settings = validated(Settings, flags)
     instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
-    earlier = None if past is None else read_past(past, how)
+    earlier = o.past_at(past, how, past_column, past_sheet)
     found: Forecast | ScreeningForecast
     with Run(new_run_id(), instance, {}, None) as run:
         values = known_values(known or (), run)
@@ -75,7 +75,7 @@ def plan(
     if as_json:
         say_json(found)
         return
-    say(f"To find: the {wanted(instance)} of each group (--goal {instance.goal}).")
+    say(to_find(instance))
     if isinstance(found, Forecast):
         _say_forecast(found, instance, is_from_past=past is not None)
     else:
@@ -117,7 +117,7 @@ def _say_screening_forecast(found: ScreeningForecast) -> None:
     if report.warning:
         say(f"Warning: {report.warning}.")
     if report.basis == "estimate":
-        say(f"The answers will be an estimate: {why_no_pilot(report.accuracy)}.")
+        say(f"The answers will be an estimate: {why_no_pilot(report.accuracy, found.groups)}.")
         say(f"The run takes at least {_in_words(certain)}.")
     if report.pilot:
         say(

@@ -117,13 +117,14 @@ def run(
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
+    past_column: o.PastColumns = None,
+    past_sheet: o.PastSheet = None,
 ) -> None:
     """Find each group's answer, measuring as little as possible."""
     flags = _settings(locals())
     from orchestrator.cli.terminal import run_at_terminal
     from orchestrator.formats.oracle_files import choose_oracle
     from orchestrator.launch import Launch, Request
-    from orchestrator.runtime.past import read_past
     from orchestrator.runtime.run import new_run_id
 
     how = o.reading(column, encoding, decimal, sheet)
@@ -139,7 +140,7 @@ def run(
         values=table.values,
         default_name=_name_after(file),
         known=known or (),
-        past=None if past is None else read_past(past, how),
+        past=o.past_at(past, how, past_column, past_sheet),
     )
 
     def warn_of_buying_twice(launch: Launch) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from orchestrator.cli.output import command, counted, note, number, table_lines
+from orchestrator.cli.output import command, counted, note, number, table_lines, to_find
 from orchestrator.core.screening.bill import ACCURACIES_COMPARED
 from orchestrator.core.screening.progress import Screening
 from orchestrator.model.result import Result, ScreeningBill, ScreeningReport
@@ -13,9 +13,11 @@ from orchestrator.runtime.screening import CONFIDENCE, percent, report_of, why_n
 _MOST_WINNERS = 0.9
 
 
-def announce_start(screening: Screening) -> None:
+def announce_start(run: Run, screening: Screening) -> None:
+    note(to_find(run.instance))
     if screening.sample is None:
-        note(f"The answers will be an estimate: {why_no_pilot(screening.accuracy)}.")
+        reason = why_no_pilot(screening.accuracy, len(screening.draw.groups))
+        note(f"The answers will be an estimate: {reason}.")
     elif not screening.sample.is_complete:
         note(
             f"First, a pilot: {len(screening.pilot):,} of the {len(screening.groups):,} groups are drawn at "
@@ -26,13 +28,13 @@ def announce_start(screening: Screening) -> None:
 def announce_calibration(run: Run, screening: Screening) -> None:
     """Shown while there is still time to stop the run and change its target."""
     report = report_of(screening, run.state, run.group_names)
-    if report.warning:
+    if report.warning and report.basis == "pilot":  # What the past shows was said as the run was made.
         note(f"warning: {report.warning}")
     source = "the pilot" if report.basis == "pilot" else "the past groups"
     note(f"From {source}: {quality_of_predictions(report)}.")
     for line in table_lines(bill_rows(report.forecast, report.accuracy), "  "):
         note(line)
-    note(f"For another target, interrupt, then: {command('resume', run.directory, '--accuracy', 'SHARE')}")
+    note(f"For another target, stop the run, then: {command('resume', run.directory, '--accuracy', 'SHARE')}")
 
 
 def bill_rows(forecast: Sequence[ScreeningBill], accuracy: float) -> list[tuple[str, ...]]:
@@ -57,7 +59,7 @@ def quality_of_predictions(report: ScreeningReport) -> str:
     if not places:
         return f"rank correlation {correlation}"
     usual = places[math.ceil(_MOST_WINNERS * len(places)) - 1]
-    most = f", among the first {usual:,} in {percent(_MOST_WINNERS)}" if 1 < usual < places[-1] else ""
+    most = f", in the first {usual:,} in nine groups of ten" if 1 < usual < places[-1] else ""
     worst = f", and at worst in place {places[-1]:,}" if places[-1] > 1 else ""
     return (
         f"rank correlation {correlation}; the best was predicted first in {places.count(1):,} of "
@@ -68,23 +70,30 @@ def quality_of_predictions(report: ScreeningReport) -> str:
 def screening_figures(result: Result, report: ScreeningReport) -> Iterator[tuple[str, str]]:
     yield "Promise", ("" if result.guarantee.holds else "none: ") + result.guarantee.statement
     if report.at_least and report.forecast:
+        condition = ", if they are like the past ones" if report.basis == "past" else ""
         share = math.floor(1000 * report.at_least) / 1000
         yield (
             "This run",
-            f"at least {percent(share)} of all groups are right, with {percent(CONFIDENCE)} confidence",
+            f"at least {percent(share)} of all groups are right, "
+            f"with {percent(CONFIDENCE)} confidence{condition}",
         )
     if report.pilot:
         complete = sum(name in result.answer for name in report.pilot)
         so_far = "" if report.forecast else f"; {complete:,} are complete"
         yield "Pilot", f"{counted(len(report.pilot), 'group')}, drawn at random to be measured whole{so_far}"
     if report.winner_places:
-        among = " (of the items that were measured)" if report.basis == "estimate" else ""
-        yield "Predictions", quality_of_predictions(report) + among
+        where = {
+            "pilot": "in the pilot",
+            "past": "in the past groups",
+            "estimate": "among the items measured",
+        }
+        yield "Predictions", f"{where[report.basis]}, {quality_of_predictions(report)}"
     # Once the run has ended, its own bill is known, and a lower target gives no money back.
     lowest = report.accuracy if result.status == "solved" else 0
+    forecast = [bill for bill in report.forecast if bill.accuracy > lowest and bill.cost > result.spent]
     if bills := [
         f"about {number(bill.cost)} at {percent(bill.accuracy)}"
-        for bill in report.forecast
-        if bill.accuracy in (*ACCURACIES_COMPARED, report.accuracy) and bill.accuracy > lowest
+        for bill in forecast
+        if bill.accuracy in (*ACCURACIES_COMPARED, report.accuracy)
     ]:
         yield "Forecast", f"a cost in all of {', '.join(bills)}; resume --accuracy changes the target"

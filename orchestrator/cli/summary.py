@@ -15,13 +15,14 @@ from orchestrator.cli.output import (
     say,
     say_json,
     say_table,
+    wanted,
 )
 from orchestrator.cli.screening import screening_figures
 from orchestrator.formats.answers import ANSWERS_HEADER, answer_rows
 from orchestrator.formats.writing import check_replaceable, write_rows
 from orchestrator.model import entries
 from orchestrator.model.errors import some
-from orchestrator.model.instance import Instance, fixed_value
+from orchestrator.model.instance import fixed_value
 from orchestrator.model.result import Range, Result, kind_of_answer
 from orchestrator.runtime.distrust import distrusts_bounds, doubt_in_words, needs_caution
 from orchestrator.runtime.run import Run
@@ -37,13 +38,6 @@ _HEADLINES = {
     "blocked": "Blocked by failed items",
     "stopped": "Stopped",
 }
-
-
-def wanted(instance: Instance) -> str:
-    best = {"min": "lowest", "max": "highest", "sort": "order"}[instance.goal]
-    if instance.within is not None:
-        return f"set within {instance.within:g} of the {best}"
-    return best if instance.top == 1 else f"{instance.top} {best}"
 
 
 def check_out(out: Path | None) -> None:

@@ -69,7 +69,7 @@ def _narrate_screening(run: Run) -> None:
             announce_calibration(run, screening)
 
     if run.findings.screening is not None:
-        announce_start(run.findings.screening)
+        announce_start(run, run.findings.screening)
         run.observer = observe
 
 

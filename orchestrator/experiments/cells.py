@@ -21,6 +21,7 @@ from orchestrator.model.result import Errors
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.secrets import describe_error
 from orchestrator.strategies.catalogue import Strategy, choose_strategy
+from orchestrator.strategies.screen import first_choices
 from orchestrator.strategies.simulation import Simulation, simulate
 
 
@@ -130,6 +131,8 @@ async def _run_scenario(spec: Spec, scenario: Scenario) -> list[Row]:
     rows, ids = [], [item.id for item in instance.items]
     for row, settings in _cells(spec, scenario):
         try:
+            if settings.accuracy is None and not problem.has_bounds:
+                raise InputError("the table has no bounds, so only the strategy `screen` serves it")
             strategy = choose_strategy(settings, problem, ids)
             if isinstance(family, LowerBound) and not strategy.proves:
                 raise InputError("a screening needs values that are fixed before its pilot is drawn")
@@ -144,7 +147,8 @@ async def _run_scenario(spec: Spec, scenario: Scenario) -> list[Row]:
                     problem, np.array([value_of(at) for at in range(problem.size)]), spec.cover_seconds
                 )
             else:
-                outcome = await simulate(problem, settings, values.tolist().__getitem__)
+                choices = {} if strategy.proves else first_choices(problem, ids, settings)
+                outcome = await simulate(problem, settings, values.tolist().__getitem__, choices=choices)
             if isinstance(outcome.knowledge, Screening):
                 rows.append(_judge_screening(row, outcome, outcome.knowledge, values))
                 continue

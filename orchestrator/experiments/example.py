@@ -9,7 +9,7 @@ from orchestrator.model.errors import InputError
 _METALS = ("Pd", "Ni", "Cu", "Rh", "Ir", "Ru", "Co", "Fe", "Pt", "Au", "Mn", "Zn")
 _LIGANDS = 30
 _MARGIN = 7.0
-_MOLECULES = 300
+_MOLECULES = 400
 
 
 def _molecules() -> str:

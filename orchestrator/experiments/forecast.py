@@ -112,7 +112,8 @@ def _scenarios(problem: Problem, past: PastErrors | None, rng: np.random.Generat
         if past is not None:
             yield problem.prediction + _SIZES_OF_PAST_ERRORS[at] * past.draw(problem, rng)
         else:
-            yield _scenario(problem, *_SCENARIOS[at], rng)
+            lean, spread = _SCENARIOS[at]
+            yield _scenario(problem, lean, spread, rng)
 
 
 def _scenario(problem: Problem, lean: float, spread: float, rng: np.random.Generator) -> Floats:

@@ -36,6 +36,7 @@ def find_columns(
 ) -> dict[str, int]:
     """The position of each known column that the file has."""
     plain = [_plain(header) for header in grid.header]
+    flag = f"{reading.flags}column"
     if reading.lenient:
         reading = replace(
             reading,
@@ -44,8 +45,7 @@ def find_columns(
     for name, header in reading.columns.items():
         if name not in known:
             raise InputError(
-                f"--column {name}={header}: no such column{suggestion(name, known)}; known: "
-                f"{', '.join(known)}"
+                f"{flag} {name}={header}: no such column{suggestion(name, known)}; known: {', '.join(known)}"
             )
         if _plain(header) not in plain:
             raise InputError(f"{grid.name}: no column is headed {header!r}; there is {some(grid.header, 12)}")
@@ -63,17 +63,15 @@ def find_columns(
             continue
         alike = next((grid.header[at] for at in spare if _resembles(plain[at], name)), None)
         if alike is not None:
-            otherwise = (
-                "" if name in required else f", or --column meta={quote(alike)} if it is something else"
-            )
+            otherwise = "" if name in required else f", or {flag} meta={quote(alike)} if it is something else"
             raise InputError(
                 f"{grid.name}, row {grid.header_row}: there is no column {name!r}, but there is {alike!r}; "
-                f"rename it, or give --column {name}={quote(alike)}{otherwise}"
+                f"rename it, or give {flag} {name}={quote(alike)}{otherwise}"
             )
         if name in required:
             raise InputError(
                 f"{grid.name}: there is no column {name!r} among {some(grid.header, 12)}; "
-                f"add it, or name it with --column {name}=HEADER"
+                f"add it, or name it with {flag} {name}=HEADER"
             )
     return found
 

@@ -100,7 +100,8 @@ def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
         best = max((points for points, _ in found.values()), default=0)
         if best and len(tied := [sheet for sheet, (points, _) in found.items() if points == best]) > 1:
             raise InputError(
-                f"{source.name}: the sheets {some(tied)} all hold a table; choose one with --sheet"
+                f"{source.name}: the sheets {some(tied)} all hold a table; "
+                f"choose one with {reading.flags}sheet"
             )
         candidates = list(found.values())
     else:

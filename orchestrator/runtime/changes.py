@@ -39,7 +39,7 @@ def first_entries(
     ]
     if settings.accuracy is not None:
         groups = () if past is None else past.whole_groups(run.instance, settings.accuracy, settings.seed)
-        first += starmap(entries.Choice, screen.first_choices(problem, settings, groups).items())
+        first += starmap(entries.Choice, screen.first_choices(problem, run.ids, settings, groups).items())
     elif past is not None:
         raise InputError(
             "past: it serves a screening, so give --accuracy too. "

@@ -31,6 +31,8 @@ from orchestrator.runtime.transitions import Phase
 
 # This many items failing with no answer between them points at the oracle, not at the items.
 _MOST_FAILURES_IN_A_ROW = 10
+# A screening measures whole groups, and one bad molecule may fail in all its forms.
+_MOST_FAILURES_IN_ONE_GROUP = 100
 # Looking over the flights takes time for each, and must stay a small share of the whole.
 _SECONDS_BETWEEN_LOOKS_A_FLIGHT = 1e-4
 
@@ -59,7 +61,7 @@ class Engine:
         self._calls = Calls(oracle, run.state.settings, gate)
         self._attempts = Attempts(run, self._calls, self._recorder, can_cancel=can_cancel)
         self._news = asyncio.Event()
-        self._failures_in_a_row = 0
+        self._failures_in_a_row: list[int] = []
         self._ending: Verdict | None = None
         self._is_suspended = False
         """The values refute the bounds. Unlike an ending, this can pass: more answers are on their way."""
@@ -170,20 +172,27 @@ class Engine:
         for entry in written:
             if type(entry) is entries.Answer:
                 item = run.item_of(entry.query)
-                self._failures_in_a_row = 0
+                self._failures_in_a_row.clear()
                 self._pace.note(entry.seconds, item.cost)
                 self._land(entry.query)
                 if run.state.settings.strict and misses_bounds(item, entry.value):
                     self.stop(f"{item.id!r} measured {entry.value:g}, outside its bounds")
             elif type(entry) is entries.Fault and entry.query in run.state.failed:
-                self._failures_in_a_row += 1
+                self._failures_in_a_row.append(entry.query)
                 self._land(entry.query)
-                if self._failures_in_a_row >= _MOST_FAILURES_IN_A_ROW:
-                    cause = f"{_MOST_FAILURES_IN_A_ROW} items in a row failed, the last with: {entry.error}"
+                if (count := len(self._failures_in_a_row)) >= self._most_failures():
+                    cause = f"{count} items in a row failed, the last with: {entry.error}"
                     self._end(Verdict("blocked", cause))
         if self._recorder.error is not None:
             self._calls.stop()
             self._news.set()
+
+    def _most_failures(self) -> int:
+        screening = self.run.findings.screening
+        if screening is None or len(screening.groups) == 1 or self._ending is not None:
+            return _MOST_FAILURES_IN_A_ROW
+        shared = set.intersection(*(set(screening.groups_of[query]) for query in self._failures_in_a_row))
+        return _MOST_FAILURES_IN_ONE_GROUP if shared else _MOST_FAILURES_IN_A_ROW
 
     # Not waiting for nothing
 

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -33,8 +33,8 @@ class Past:
     name: str
     instance: Instance
     values: Mapping[str, float]
-    random_sample: Sequence[int] = ()
-    """The groups of a screening's pilot. Its other whole groups are those that the rule found hard."""
+    pilot: Sequence[int] | None = None
+    """Set if it was a screening, whose other whole groups are those that the rule found hard."""
 
     def as_problem(self, question: Instance) -> tuple[Problem, Floats]:
         """With the values in the problem's sign, and NaN for those that are missing."""
@@ -46,7 +46,12 @@ class Past:
     def whole_groups(self, question: Instance, accuracy: float, seed: int) -> list[MeasuredGroup]:
         """The groups that can stand in for a pilot. Too few are refused."""
         groups, left_out = self._usable_groups(question, seed)
-        require_enough(self.name, len(groups), accuracy)
+        name = self.name
+        if self.pilot is not None:
+            name += " (a screening, of which only the pilot is a fair sample)"
+        elif list(self.instance.groups) == ["all"]:
+            name += " (which has no `groups` column)"
+        require_enough(name, len(groups), accuracy)
         if left_out:
             _warn(
                 f"{self.name}: {left_out:,} {'group is' if left_out == 1 else 'groups are'} only partly "
@@ -62,9 +67,10 @@ class Past:
         blanks = np.bincount(problem.owners, np.isnan(values)[problem.members])
         whole = np.flatnonzero(gaps == 0).tolist()
         left_out = int(((gaps > 0) & (blanks < np.diff(problem.starts))).sum())
-        if self.random_sample and gaps.any():
-            whole, left_out = sorted(set(whole).intersection(self.random_sample)), 0
-        return measured_groups(problem.only(whole), values, seed), left_out
+        if self.pilot is not None and gaps.any():
+            whole, left_out = sorted(set(whole).intersection(self.pilot)), 0
+        ids = [item.id for item in self.instance.items]
+        return measured_groups(problem.only(whole), ids, values, seed), left_out
 
     def errors(self, question: Instance) -> PastErrors:
         if not (found := PastErrors.of(*self.as_problem(question))).errors:
@@ -102,7 +108,7 @@ PastSource = Past | _Frame | str | os.PathLike[str]
 
 
 def read_past(source: PastSource, reading: Reading | None = None) -> Past:
-    """`reading` is that of the run's own table, whose headers a past table may share."""
+    """`reading` applies to a table."""
     if isinstance(source, Past):
         return source
     if not isinstance(source, str | os.PathLike):
@@ -113,8 +119,8 @@ def read_past(source: PastSource, reading: Reading | None = None) -> Past:
         run = Run.read(path)
         values = {run.item_of(query).id: value for query, value in run.state.values.items()}
         screening = run.findings.screening
-        return Past(str(path), run.instance, values, list(screening.pilot) if screening else ())
-    how = replace(reading or Reading(), sheet=None, skip=(), lenient=True)
+        return Past(str(path), run.instance, values, list(screening.pilot) if screening else None)
+    how = reading or Reading()
     return _of_table(read_table(Source.of(path), how, required=_COLUMNS_NEEDED), str(path))
 
 

@@ -9,7 +9,7 @@ from orchestrator.core.ranks import RankAgreement, place_of_the_best
 from orchestrator.core.screening import evidence
 from orchestrator.core.screening.bill import ACCURACIES_DRAWN, bills
 from orchestrator.core.screening.calibration import most_wrong, past_groups_needed
-from orchestrator.core.screening.draw import fewest_groups_for_a_pilot
+from orchestrator.core.screening.draw import affords_a_pilot
 from orchestrator.core.screening.progress import Screening
 from orchestrator.model import entries
 from orchestrator.model.errors import some
@@ -80,7 +80,8 @@ def promise_of(screening: Screening, state: RunState, ids: Sequence[str]) -> Gua
 def _why_no_promise(screening: Screening, ids: Sequence[str]) -> str | None:
     accuracy = percent(screening.accuracy)
     if screening.sample is None:
-        return f"the answers are an estimate that aims at {accuracy}: {why_no_pilot(screening.accuracy)}"
+        reason = why_no_pilot(screening.accuracy, len(screening.draw.groups))
+        return f"the answers are an estimate that aims at {accuracy}: {reason}"
     if lost := screening.lost_in_pilot():
         return (
             f"the answers are an estimate: the pilot lacks {some([ids[item] for item in lost])}, which "
@@ -97,10 +98,14 @@ def _why_no_promise(screening: Screening, ids: Sequence[str]) -> str | None:
     return None
 
 
-def why_no_pilot(accuracy: float) -> str:
+def why_no_pilot(accuracy: float, groups: int) -> str:
+    needed = groups + 1
+    while not affords_a_pilot(needed, accuracy):
+        needed += 1 + needed // 1000
+    lower = [each for each in ACCURACIES_DRAWN if 0.8 <= each < accuracy and affords_a_pilot(groups, each)]
     return (
-        f"a promise needs about {fewest_groups_for_a_pilot(accuracy):,} groups for a pilot, or "
-        f"{past_groups_needed(accuracy):,} fully measured ones with --past"
+        f"a promise needs about {needed:,} groups for a pilot, or {past_groups_needed(accuracy):,} fully "
+        "measured ones with --past" + (f", or an accuracy of {lower[-1]:g}" if lower else "")
     )
 
 
@@ -120,7 +125,8 @@ def worse_than_chance(agreement: RankAgreement | None) -> str | None:
         return None
     return (
         f"the predictions rank worse than chance (rank correlation {agreement.correlation:.2f}), so the "
-        "goal may be wrong, or the sign of the predictions or of the values"
+        "goal or a sign may be wrong: predictions must point the same way as the values, so negate a score "
+        "that is high where the value is low"
     )
 
 

@@ -37,7 +37,8 @@ def status_of(run: Run, *, at_work: Verdict | None = None, halted: Verdict | Non
     if halted is not None:
         return halted
     if run.is_manual:
-        return Verdict("waiting")
+        screening = run.findings.screening
+        return _blocked(run) if screening is not None and screening.is_blocked else Verdict("waiting")
     if state.finished is not None and state.finished.status == "waiting" and not state.pending:
         return Verdict("waiting", "the awaited answers are in; resume to go on")
     if state.finished is not None and state.finished.status != "solved":
@@ -58,6 +59,11 @@ def why_nothing_is_sent(run: Run, *, short_of_money: bool) -> Verdict:
         if phase is Phase.LEASED:
             return Verdict("waiting", f"handed out by `ask`, and awaited by `tell`: {names}")
         return Verdict("waiting", f"in doubt, and held for an answer by hand: {names}")
+    return _blocked(run)
+
+
+def _blocked(run: Run) -> Verdict:
+    state = run.state
     error = next((fault.error for fault in reversed(state.faults) if fault.query in state.failed), "")
     failed = some([run.item_of(query).id for query in state.failed])
     return Verdict("blocked", f"{failed} failed, the last with: {error}")

@@ -23,10 +23,12 @@ THRESHOLD = "screening threshold"
 _REACH = 5
 
 
-def first_choices(problem: Problem, settings: Settings, past: Sequence[MeasuredGroup] = ()) -> dict[str, Any]:
+def first_choices(
+    problem: Problem, ids: Sequence[str], settings: Settings, past: Sequence[MeasuredGroup] = ()
+) -> dict[str, Any]:
     """What a new screening must journal before its first query."""
     assert settings.accuracy is not None
-    draw = Draw.of(problem, settings.accuracy, settings.seed, past)
+    draw = Draw.of(problem, ids, settings.accuracy, settings.seed, past)
     split = {} if draw.basis == "estimate" else {SPLIT: draw.split(settings.accuracy)._asdict()}
     return {DRAW: draw.as_json(), **split}
 
@@ -39,9 +41,8 @@ def choices_for(accuracy: float, choices: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def screening_of(problem: Problem, settings: Settings, snapshot: Snapshot) -> Screening:
-    """A simulation has no journal to take its first choices from, and so makes its own."""
     assert settings.accuracy is not None
-    choices = snapshot.choices if DRAW in snapshot.choices else first_choices(problem, settings)
+    choices = snapshot.choices
     draw = Draw.from_json(choices[DRAW])
     split = Split(**choices[SPLIT]) if SPLIT in choices else None
     return Screening(

@@ -1,8 +1,8 @@
 """A strategy against known values, on a virtual clock."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from heapq import heappop, heappush
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from orchestrator.core.problem import Problem, add_cost
 from orchestrator.core.progress import Progress
@@ -25,9 +25,13 @@ async def simulate(
     settings: Settings,
     value_of: Callable[[int], float],
     latency_of: Callable[[int], float] = lambda _: 1.0,
+    choices: Mapping[str, Any] | None = None,
 ) -> Simulation:
-    """With the default latency, `elapsed` counts rounds. Values are in the problem's own sign."""
-    planner = LocalPlanner(problem, settings, Snapshot())
+    """With the default latency, `elapsed` counts rounds. Values are in the problem's own sign.
+
+    `choices` are those that a run would have journalled before its first query.
+    """
+    planner = LocalPlanner(problem, settings, Snapshot(choices=dict(choices or {})))
     flying: list[tuple[float, int, float]] = []
     replies: list[tuple[int, float | None]] = []
     asked: list[int] = []

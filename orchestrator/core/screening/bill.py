@@ -39,11 +39,13 @@ def bills(screening: Screening, accuracies: Sequence[float], free: Mask) -> list
         pilot = draw.pilot(max(split, sample.split, key=lambda each: each.size))
         # An item in several groups is bought if any of them gets to it.
         chances: Floats = np.where(_items_of(problem, pilot), 1, 1 - (1 - share) ** memberships)
+        queries = round(expected := chances[payable].sum())
+        mean_cost = chances[payable] @ problem.cost[payable] / expected if expected else 0.0
         found.append(
             ScreeningBill(
                 accuracy=accuracy,
-                queries=round(chances[payable].sum()),
-                cost=float(chances[payable] @ problem.cost[payable]),
+                queries=queries,
+                cost=float(f"{queries * mean_cost:.12g}"),
             )
         )
     return found

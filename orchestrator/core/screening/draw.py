@@ -24,46 +24,57 @@ class Draw:
     """Its fields belong to the storage format."""
 
     basis: Basis
-    salt: int
-    """Seeds the breaking of ties."""
+    ties: Sequence[int]
+    """Each item's place in a random order, which breaks ties."""
     groups: Sequence[int]
     """The groups in which an answer could be wrong, in random order. A pilot is the first of them."""
     past: Sequence[MeasuredGroup] = ()
     """In random order too."""
+    heeds_costs: bool = True
+    """Not if only one of the past and the table has costs: the two must be judged by the same rule."""
 
     @classmethod
-    def of(cls, problem: Problem, accuracy: float, seed: int, past: Sequence[MeasuredGroup] = ()) -> Self:
-        salt = _salt(problem, seed)
-        rng = random.Random(f"order {salt}")
-        # Sorted first, so that a table whose rows are shuffled gets the same pilot, and can reuse it.
-        lineups = [lineup for _, lineup in lineups_of(problem, salt)]
-        contested = sorted(
-            (index for index, lineup in enumerate(lineups) if is_contested(lineup, problem.top)),
-            key=lambda index: tuple(lineups[index].predictions),
-        )
+    def of(
+        cls,
+        problem: Problem,
+        ids: Sequence[str],
+        accuracy: float,
+        seed: int,
+        past: Sequence[MeasuredGroup] = (),
+    ) -> Self:
+        rng = _generator(problem, ids, seed)
+        ties = _random_places(ids, rng)
+        lineups = lineups_of(problem, ties)
+        contested = [index for index, (_, lineup) in enumerate(lineups) if is_contested(lineup, problem.top)]
+        contested.sort(key=lambda index: sorted(ids[item] for item in lineups[index][0]))
         rng.shuffle(contested)
-        if past:
-            return cls("past", salt, contested, rng.sample(past, min(len(past), _MOST_PAST_GROUPS)))
-        has_pilot = contested and pilot_split(len(contested), accuracy).size <= _LARGEST_PILOT * len(
-            contested
-        )
-        return cls("pilot" if has_pilot else "estimate", salt, contested)
+        if not past:
+            return cls("pilot" if affords_a_pilot(len(contested), accuracy) else "estimate", ties, contested)
+        past = rng.sample(past, min(len(past), _MOST_PAST_GROUPS))
+        sides = ([group.lineup for group in past], [lineup for _, lineup in lineups])
+        if heeds_costs := all(any(len(set(lineup.costs)) > 1 for lineup in side) for side in sides):
+            return cls("past", ties, contested, past, heeds_costs)
+        unpriced = [group._replace(lineup=group.lineup.at_equal_costs()) for group in past]
+        return cls("past", ties, contested, unpriced, heeds_costs)
+
+    def lineups(self, problem: Problem) -> list[tuple[tuple[int, ...], Lineup]]:
+        found = lineups_of(problem, self.ties)
+        return found if self.heeds_costs else [(members, each.at_equal_costs()) for members, each in found]
 
     def split(self, accuracy: float, present: Split | None = None) -> Split:
         """How to use the pilot or the past groups. `present` is the split of an earlier target."""
         population = None if self.basis == "past" else len(self.groups)
         if present is not None and (split := split_within(present, accuracy, population)):
             return split
-        return (
-            past_split(len(self.past), accuracy) if population is None else pilot_split(population, accuracy)
-        )
+        if population is None:
+            return past_split(len(self.past), accuracy)
+        return pilot_split(population, accuracy)
 
     def pilot(self, split: Split) -> Sequence[int]:
         return self.groups[: split.size] if self.basis == "pilot" else ()
 
     def as_json(self) -> dict[str, Any]:
-        past = [{**group.lineup._asdict(), "values": group.values} for group in self.past]
-        return {"basis": self.basis, "salt": self.salt, "groups": self.groups, "past": past}
+        return vars(self) | {"past": [{**each.lineup._asdict(), "values": each.values} for each in self.past]}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
@@ -71,32 +82,35 @@ class Draw:
             MeasuredGroup(Lineup(*(group[field] for field in Lineup._fields)), group["values"])
             for group in stored["past"]
         ]
-        return cls(stored["basis"], stored["salt"], stored["groups"], past)
+        return cls(stored["basis"], stored["ties"], stored["groups"], past, stored["heeds_costs"])
 
 
-def _salt(problem: Problem, seed: int) -> int:
-    """The predictions count too: a model that has learnt from one run's pilot must get another."""
-    predictions = np.sort(problem.prediction[problem.members]) + 0.0  # Adding 0 turns -0 into 0.
-    digest = hashlib.sha256(f"{seed} ".encode() + predictions.astype("<f8").tobytes()).digest()
-    return int.from_bytes(digest[:6])
+def _generator(problem: Problem, ids: Sequence[str], seed: int) -> random.Random:
+    """It depends on which item has which prediction, so a model that has learnt from one run's pilot gets
+    another. It does not depend on the order of the rows, so a sorted table can reuse its pilot."""
+    predictions = (problem.prediction + 0.0).tolist()  # Adding 0 turns -0 into 0.
+    table = sorted(zip(ids, predictions, strict=True))
+    return random.Random(hashlib.sha256(ascii((seed, table)).encode()).digest())
 
 
-def fewest_groups_for_a_pilot(accuracy: float) -> int:
-    groups = 1
-    while pilot_split(groups, accuracy).size > _LARGEST_PILOT * groups:
-        groups += 1 + groups // 1000
-    return groups
+def _random_places(ids: Sequence[str], rng: random.Random) -> list[int]:
+    order = sorted(range(len(ids)), key=ids.__getitem__)
+    rng.shuffle(order)
+    places: list[int] = np.argsort(order).tolist()
+    return places
+
+
+def affords_a_pilot(groups: int, accuracy: float) -> bool:
+    return groups > 0 and pilot_split(groups, accuracy).size <= _LARGEST_PILOT * groups
 
 
 def is_contested(lineup: Lineup, top: int) -> bool:
     return bool(lineup.predictions) and len(lineup.predictions) + len(lineup.fixed) > top
 
 
-def lineups_of(problem: Problem, salt: int) -> list[tuple[tuple[int, ...], Lineup]]:
+def lineups_of(problem: Problem, ties: Sequence[int]) -> list[tuple[tuple[int, ...], Lineup]]:
     """For each group, its members and its lineup. The members with a fixed value come last."""
-    # Python promises that `random()` repeats in every version, which NumPy does not.
-    rng = random.Random(salt)
-    luck = np.array([rng.random() for _ in range(problem.size)])
+    luck = np.array(ties) / problem.size
     is_fixed = problem.lower == problem.upper
     prediction, cost, lower = problem.prediction.tolist(), problem.cost.tolist(), problem.lower.tolist()
     fixed_counts = np.bincount(problem.owners[is_fixed[problem.members]], minlength=problem.group_count)
@@ -108,16 +122,16 @@ def lineups_of(problem: Problem, salt: int) -> list[tuple[tuple[int, ...], Lineu
             tuple(map(prediction.__getitem__, walked)),
             tuple(map(cost.__getitem__, walked)),
             tuple(map(lower.__getitem__, members[len(walked) :])),
-            rng.random(),
+            luck.item(members[0]),
         )
         found.append((members, lineup))
     return found
 
 
-def measured_groups(problem: Problem, values: Floats, seed: int) -> list[MeasuredGroup]:
+def measured_groups(problem: Problem, ids: Sequence[str], values: Floats, seed: int) -> list[MeasuredGroup]:
     """The contested groups of a past table. Every member must have a prediction and a value."""
     return [
         MeasuredGroup(lineup, values[list(members[: len(lineup.predictions)])].tolist())
-        for members, lineup in lineups_of(problem, _salt(problem, seed))
+        for members, lineup in lineups_of(problem, _random_places(ids, _generator(problem, ids, seed)))
         if is_contested(lineup, problem.top)
     ]

@@ -8,15 +8,16 @@ turn. It may improve the group's answer, but it never moves the place where the 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 from typing import Any
 
 from orchestrator.core.measured_selection import edge_within
 from orchestrator.core.problem import Problem
 from orchestrator.core.screening import alone
 from orchestrator.core.screening.calibration import Split
-from orchestrator.core.screening.draw import Draw, is_contested, lineups_of
+from orchestrator.core.screening.draw import Draw, is_contested
 from orchestrator.core.screening.sample import Sample
-from orchestrator.core.screening.shift import shift_between
+from orchestrator.core.screening.shift import Seen, change_of_scale, shift_between
 from orchestrator.core.screening.walk import Lineup, MeasuredGroup, Question, Walk
 
 
@@ -51,6 +52,11 @@ class ScreenedGroup:
         return [item for _, item in measured[: top - len(named)]] + named
 
     guess = answer
+
+    def seen(self) -> list[tuple[int, float]]:
+        """The values that have had their turn, each with its position."""
+        values = map(self.values.__getitem__, self.members[: self.walk.position])
+        return [(at, value) for at, value in enumerate(values) if value is not None]
 
     def candidates(self) -> list[int]:
         """Without bounds, no unmeasured item can be ruled out."""
@@ -88,7 +94,7 @@ class Screening:
         self._failed = set(failed)
         self.groups = [
             ScreenedGroup(members, Walk(lineup, self.question), self.values, self._unknown_among(members))
-            for members, lineup in lineups_of(problem, draw.salt)
+            for members, lineup in draw.lineups(problem)
         ]
         self.open_count = self.walking_count = len(self.groups)
         self.pilot = {index: place for place, index in enumerate(draw.pilot(split) if split else ())}
@@ -97,6 +103,8 @@ class Screening:
         if split is not None:
             self.sample = Sample(split, self.question, stored_rule)
             self.sample.add(enumerate(draw.past[: split.size]))
+        self._shift_in_values: tuple[str | None] | None = None
+        """Kept until a walk moves."""
         self.revision = 0
         """Rises when the threshold changes, which can move every group."""
         self._advance(range(len(self.groups)))
@@ -130,23 +138,37 @@ class Screening:
         listed = (item for group in self.groups for item in group.members[: group.target])
         return sorted({item for item in listed if not self.known[item]})
 
+    @property
+    def is_blocked(self) -> bool:
+        """Whether only failed items stand between it and its end."""
+        return bool(self.open_count) and not self.walking_count and self._failed.issuperset(self.needed())
+
     def lost_in_pilot(self) -> list[int]:
         return sorted(item for item in self._failed if not self.pilot.keys().isdisjoint(self.groups_of[item]))
 
     @property
     def shift_from_the_past(self) -> str | None:
-        """This waits for the last walk to end, since the short ones end first."""
-        return None if self.walking_count else self._final_shift
-
-    @cached_property
-    def _final_shift(self) -> str | None:
+        """How the groups are unlike the past ones, as far as their walks have shown, if they are."""
         if self.sample is None or self.draw.basis != "past":
             return None
-        return shift_between(self.sample, [self.measured_part(index).values for index in self.draw.groups])
+        if self._shift_in_values is None:
+            groups = [self.groups[index] for index in self.draw.groups]
+            walks = [
+                Seen([value for _, value in group.seen()], group.walk.position if group.has_stopped else inf)
+                for group in groups
+            ]
+            self._shift_in_values = (shift_between(self.sample, walks),)
+        return self._change_of_scale or self._shift_in_values[0]
+
+    @cached_property
+    def _change_of_scale(self) -> str | None:
+        lineups = [self.groups[index].walk.lineup for index in self.draw.groups]
+        return change_of_scale([group.lineup for group in self.draw.past], lineups)
 
     def _advance(self, indices: Sequence[int]) -> list[int]:
         """Take these groups as far as their values allow. Returns the groups that are newly solved."""
         sample = self.sample
+        self._shift_in_values = None
         completed = [index for index in indices if index in self.pilot and self._walk_on(index)]
         if completed and sample is not None:
             threshold = sample.threshold
@@ -224,10 +246,6 @@ class Screening:
         """A group as far as its walk has come, without the items that failed."""
         group = self.groups[index]
         lineup = group.walk.lineup
-        seen = {
-            at: value
-            for at, item in enumerate(group.members[: group.walk.position])
-            if (value := self.values[item]) is not None
-        }
+        seen = dict(group.seen())
         predictions, costs = ([column[at] for at in seen] for column in (lineup.predictions, lineup.costs))
         return MeasuredGroup(Lineup(predictions, costs, lineup.fixed, lineup.luck), list(seen.values()))

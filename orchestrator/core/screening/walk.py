@@ -38,6 +38,9 @@ class Lineup(NamedTuple):
     luck: float
     """A random number from 0 to 1, which breaks ties with other groups."""
 
+    def at_equal_costs(self) -> "Lineup":
+        return self._replace(costs=(1.0,) * len(self.costs))
+
 
 class Walk:
     """Running sums of a group's values in order. It sees nothing out of turn, as the promise needs."""
@@ -70,7 +73,7 @@ class Walk:
         # x is a prediction and y a value. The sums are of products of deviations from the means.
         self.mean_x = self.mean_y = self.sxx = self.sxy = self.syy = 0.0
         self.mean_cost = fsum(lineup.costs) / max(1, len(lineup.costs))
-        self.prediction_spread = _deviation(lineup.predictions[:LEADERS])
+        self.prediction_spread = spread_of(lineup)
         self._best: list[float] = []
         """The `top` best values, negated, so that the heap's root is the worst of them."""
         for value in lineup.fixed:
@@ -159,8 +162,9 @@ class MeasuredGroup(NamedTuple):
         return walk
 
 
-def _deviation(numbers: Sequence[float]) -> float:
-    if not numbers:
+def spread_of(lineup: Lineup) -> float:
+    """The standard deviation of the leaders' predictions."""
+    if not (numbers := lineup.predictions[:LEADERS]):
         return 0.0
     mean = fsum(numbers) / len(numbers)
     return sqrt(sum((number - mean) * (number - mean) for number in numbers) / len(numbers))

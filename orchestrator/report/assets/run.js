@@ -79,7 +79,7 @@ function runView(instance, controls) {
         barRow("Measuring everything", everything, everything, figure(everything)),
       ),
       el("p", { class: holds ? "soft" : "warning" }, !screening && "No exact proof costs less than the floor. ", sentence(statement)),
-      screening?.at_least > 0 && el("p", { class: "soft" }, `With 90% confidence, this run has at least ${percent(Math.floor(1000 * screening.at_least) / 1000)} of all groups right.`),
+      screening?.at_least > 0 && el("p", { class: "soft" }, `With 90% confidence, this run has at least ${percent(Math.floor(1000 * screening.at_least) / 1000)} of all groups right${screening.basis === "past" ? ", if they are like the past ones" : ""}.`),
     );
     const free = result.queries.length - measured;
     show(learnt, screening && screeningCard(screening, askable.length - free, result.status === "solved" ? measured : undefined));

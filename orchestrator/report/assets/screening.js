@@ -10,7 +10,7 @@ const GROUPS_ARE = { proven: "proven", screened: "screened", estimate: "estimate
 
 function tradeoffCurve({ forecast, accuracy, at_least }, everything, measured) {
   const { width, height, left, right, top, bottom } = CURVE;
-  const lowest = Math.min(0.8, Math.floor(10 * Math.min(accuracy, at_least ?? 1)) / 10);
+  const lowest = Math.min(0.8, Math.floor(10 * Math.min(accuracy, measured === undefined ? 1 : at_least)) / 10);
   const x = (share) => left + share * (width - left - right);
   const y = (share) => top + ((1 - share) / (1 - lowest)) * (height - top - bottom);
   const points = [...forecast.filter((bill) => bill.accuracy >= lowest).map((bill) => [bill.queries / everything, bill.accuracy]), [1, 1]];
@@ -28,7 +28,7 @@ function tradeoffCurve({ forecast, accuracy, at_least }, everything, measured) {
     label("groups right", { transform: `translate(11 ${y((1 + lowest) / 2)}) rotate(-90)`, "text-anchor": "middle" }),
     svg("polyline", { points: points.map(([share, right]) => `${x(share)},${y(right)}`).join(" ") }),
     here !== undefined && [
-      at_least !== null && at_least < accuracy && svg("line", { class: "run", x1: here, x2: here, y1: y(accuracy), y2: y(at_least) }),
+      at_least < accuracy && svg("line", { class: "run", x1: here, x2: here, y1: y(accuracy), y2: y(at_least) }),
       svg("circle", { class: "run", cx: here, cy: y(accuracy), r: 5 }),
       label("this run", { class: "run", x: here + (isOnTheRight ? -10 : 10), y: y(accuracy) + 16, "text-anchor": isOnTheRight ? "end" : "start" }),
     ].filter(Boolean),
@@ -40,9 +40,9 @@ function screeningCard(screening, everything, measured) {
   const { accuracy, basis, forecast, pilot, rank_correlation, winner_places } = screening;
   const places = Object.entries(winner_places).map(([place, groups]) => [Number(place), groups]);
   const groups = places.reduce((sum, [, each]) => sum + each, 0);
-  const source = { pilot: `A pilot of ${count(pilot.length)} groups, drawn at random, is measured whole.`, past: "Past groups take the place of a pilot.", estimate: "There are too few groups for a pilot." }[basis];
+  const source = { pilot: `A pilot of ${count(pilot.length)} groups, drawn at random, is measured whole.`, past: "Past groups take the place of a pilot, and these figures are theirs.", estimate: "There are too few groups for a pilot." }[basis];
   const bills = forecast.filter((bill) => bill.accuracy === accuracy || ACCURACIES_COMPARED.includes(bill.accuracy));
-  const hasCurve = forecast.length > 0 && everything > 0;
+  const hasCurve = forecast.length > 0 && everything > 0 && screening.at_least !== null; // An estimate has no share right to draw.
   return el(
     "section",
     { class: "card screening", id: "screening" },
