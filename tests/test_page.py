@@ -157,7 +157,7 @@ def test_a_screening_from_the_form_to_its_curve_and_a_new_target(page, client):
 
 def test_the_bench_and_past_groups_serve_a_screening(page, client):
     write_csv("t.csv", (screen := make(5)).rows())
-    write_csv("past.csv", make(30, seed=1, slope=-1).rows())
+    write_csv("past.csv", make(30, seed=1, slope=-40).rows())
     start(page, client, "t.csv", "manual")
     page.get_by_label("Accuracy, to screen").fill("0.9")
     page.get_by_label("Past groups").set_input_files("past.csv")

@@ -325,7 +325,7 @@ def test_over_many_pasts_the_accuracy_holds():
 
 def test_of_an_earlier_screening_only_its_pilot_is_a_fair_sample():
     earlier = make(100, seed=3, noise=50).solve(directory="earlier")
-    report = make(10).solve(past="earlier").screening
+    report = make(10, noise=50).solve(past="earlier").screening
     assert sum(report.winner_places.values()) == len(earlier.screening.pilot)
 
 
