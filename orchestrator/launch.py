@@ -2,7 +2,6 @@
 
 import asyncio
 import sys
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, nullcontext
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from orchestrator.core.problem import add_cost
 from orchestrator.model.entries import Choice
-from orchestrator.model.errors import InputError, InputWarning, validated
+from orchestrator.model.errors import InputError, validated, warn_of_input
 from orchestrator.model.instance import Instance
 from orchestrator.model.query import Oracle, OracleSetup
 from orchestrator.model.result import Result
@@ -139,11 +138,10 @@ def _warn_before_paying(run: Run, past: Past | None) -> None:
     if budget is not None and (screening := run.findings.screening) is not None and screening.pilot:
         cost = reduce(add_cost, run.problem.cost[screening.needed()].tolist(), 0.0)
         if budget < cost:
-            message = (
+            warn_of_input(
                 f"budget: the pilot alone costs {cost:g}, and until it is complete only its own groups "
                 "are answered"
             )
-            warnings.warn(message, InputWarning, stacklevel=1)
 
 
 def _resume(run: Run, request: Request) -> Launch:

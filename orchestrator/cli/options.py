@@ -13,7 +13,7 @@ from orchestrator.model.errors import InputError
 if TYPE_CHECKING:
     from orchestrator.formats.source import Reading
     from orchestrator.formats.table import Table
-    from orchestrator.runtime.past import Past as Earlier
+    from orchestrator.runtime.past import Past
 
 File = Annotated[Path, Argument(metavar="FILE", help="A table (CSV, TSV, xlsx), or JSON or HIF.")]
 RunDirectory = Annotated[Path, Argument(metavar="DIR", help="The run's directory.")]
@@ -33,7 +33,7 @@ Accuracy = Annotated[
     float | None,
     Option(metavar="SHARE", help="Screen from predictions alone, with this share of groups right, as 0.95."),
 ]
-Past = Annotated[
+PastPath = Annotated[
     Path | None,
     Option(metavar="PATH", help="Earlier groups with predictions and values: a table or a run's directory."),
 ]
@@ -122,8 +122,8 @@ def reading(
 
 def past_at(
     path: Path | None, how: "Reading", column: Sequence[str] | None, sheet: str | None
-) -> "Earlier | None":
-    """Unless it is given headers of its own, a past table shares those of the run's table that it has."""
+) -> "Past | None":
+    """`how` is how the run's own table is read. Without `column`, its headers serve the past too."""
     from orchestrator.runtime.past import read_past
 
     if path is None:
@@ -135,7 +135,7 @@ def past_at(
         if column
         else replace(how, sheet=sheet, lenient=True)
     )
-    return read_past(path, replace(own, flags="--past-"))
+    return read_past(path, replace(own, flag_prefix="--past-"))
 
 
 def table_at(path: Path, how: "Reading", margin: float | None = None) -> "Table":

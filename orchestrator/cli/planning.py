@@ -21,7 +21,7 @@ def plan(
     tolerance: o.Tolerance = None,
     within: o.Within = None,
     accuracy: o.Accuracy = None,
-    past: o.Past = None,
+    past: o.PastPath = None,
     measure_winners: o.MeasureWinners = None,
     margin: o.Margin = None,
     known: o.Known = None,

@@ -85,7 +85,7 @@ def run(
     tolerance: o.Tolerance = None,
     within: o.Within = None,
     accuracy: o.Accuracy = None,
-    past: o.Past = None,
+    past: o.PastPath = None,
     margin: o.Margin = None,
     known: o.Known = None,
     strategy: o.Strategy = None,

@@ -10,8 +10,6 @@ from orchestrator.model.result import Result, ScreeningBill, ScreeningReport
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import CONFIDENCE, percent, report_of, why_no_pilot
 
-_MOST_WINNERS = 0.9
-
 
 def announce_start(run: Run, screening: Screening) -> None:
     note(to_find(run.instance))
@@ -37,6 +35,10 @@ def announce_calibration(run: Run, screening: Screening) -> None:
     note(f"For another target, stop the run, then: {command('resume', run.directory, '--accuracy', 'SHARE')}")
 
 
+def _compared(forecast: Sequence[ScreeningBill], target: float) -> list[ScreeningBill]:
+    return [bill for bill in forecast if bill.accuracy in (*ACCURACIES_COMPARED, target)]
+
+
 def bill_rows(forecast: Sequence[ScreeningBill], accuracy: float) -> list[tuple[str, ...]]:
     return [
         ("accuracy", "measurements in all", "cost", ""),
@@ -47,8 +49,7 @@ def bill_rows(forecast: Sequence[ScreeningBill], accuracy: float) -> list[tuple[
                 number(bill.cost),
                 "(the target)" if bill.accuracy == accuracy else "",
             )
-            for bill in forecast
-            if bill.accuracy in (*ACCURACIES_COMPARED, accuracy)
+            for bill in _compared(forecast, accuracy)
         ),
     ]
 
@@ -58,7 +59,7 @@ def quality_of_predictions(report: ScreeningReport) -> str:
     correlation = "none" if report.rank_correlation is None else f"{report.rank_correlation:.2f}"
     if not places:
         return f"rank correlation {correlation}"
-    usual = places[math.ceil(_MOST_WINNERS * len(places)) - 1]
+    usual = places[math.ceil(0.9 * len(places)) - 1]
     most = f", in the first {usual:,} in nine groups of ten" if 1 < usual < places[-1] else ""
     worst = f", and at worst in place {places[-1]:,}" if places[-1] > 1 else ""
     return (
@@ -90,10 +91,9 @@ def screening_figures(result: Result, report: ScreeningReport) -> Iterator[tuple
         yield "Predictions", f"{where[report.basis]}, {quality_of_predictions(report)}"
     # Once the run has ended, its own bill is known, and a lower target gives no money back.
     lowest = report.accuracy if result.status == "solved" else 0
-    forecast = [bill for bill in report.forecast if bill.accuracy > lowest and bill.cost > result.spent]
     if bills := [
         f"about {number(bill.cost)} at {percent(bill.accuracy)}"
-        for bill in forecast
-        if bill.accuracy in (*ACCURACIES_COMPARED, report.accuracy)
+        for bill in _compared(report.forecast, report.accuracy)
+        if bill.accuracy > lowest and bill.cost > result.spent
     ]:
         yield "Forecast", f"a cost in all of {', '.join(bills)}; resume --accuracy changes the target"

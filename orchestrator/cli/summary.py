@@ -125,9 +125,7 @@ def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, 
     )
     # A saving that was made by trusting bad bounds is nothing to boast of.
     is_sound = result.status == "solved" and not (result.doubtful or run.findings.doubt.refutes_bounds)
-    payable = problem.askable.copy()
-    payable[list(state.known_at_start)] = False
-    everything = math.fsum(problem.cost[payable].tolist())
+    everything = math.fsum(problem.cost[problem.askable_except(state.known_at_start)].tolist())
     saved = (
         f", so {1 - result.spent / everything:.0%} was saved"
         if is_sound and result.spent < everything

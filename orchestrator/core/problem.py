@@ -1,6 +1,6 @@
 """An instance as arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, pairwise
@@ -101,6 +101,11 @@ class Problem:
     def equal_costs(self) -> bool:
         costs = self.cost[self.askable]
         return bool((costs == costs[:1]).all())
+
+    def askable_except(self, items: Iterable[int]) -> Mask:
+        found = self.askable.copy()
+        found[list(items)] = False
+        return found
 
     def any_membership(self, flags: Mask) -> Mask:
         """The items for which one of the flags, given per entry of `members`, is set."""

@@ -70,7 +70,7 @@ def run_batch(spec: Spec, numbers: list[int]) -> Finished:
 
 
 def _cells(spec: Spec, scenario: Scenario) -> Iterator[tuple[Row, Settings]]:
-    for (strategy, gamma, accuracy), concurrency in product(spec.choices(), spec.concurrency):
+    for (strategy, gamma, accuracy), concurrency in product(spec.variants(), spec.concurrency):
         yield (
             Row(
                 spec.label(scenario.family),
@@ -169,8 +169,9 @@ def _judge_screening(row: Row, outcome: Simulation, screening: Screening, values
     _, tolerance, within = screening.question
     right = 0
     for group in screening.groups:
-        answer = values[group.answer()]
-        rest = values[list(set(group.members) - set(group.answer()))].min(initial=np.inf)
+        named = group.answer()
+        answer = values[named]
+        rest = values[list(set(group.members) - set(named))].min(initial=np.inf)
         right += (
             answer.max() <= rest + tolerance if within is None else rest > edge_within(answer.min(), within)
         )

@@ -24,8 +24,6 @@ class ScreeningForecast(BaseModel):
 
 def screening_forecast(run: Run, screening: Screening) -> ScreeningForecast:
     problem, concurrency = run.problem, run.state.settings.concurrency
-    unknown = problem.askable.copy()
-    unknown[list(run.state.values)] = False
     return ScreeningForecast(
         strategy=run.strategy.name,
         concurrency=concurrency,
@@ -33,5 +31,5 @@ def screening_forecast(run: Run, screening: Screening) -> ScreeningForecast:
         groups=problem.group_count,
         certain=bill_for(problem.cost[screening.needed()], concurrency),
         screening=report_of(screening, run.state, run.group_names),
-        everything=bill_for(problem.cost[unknown], concurrency),
+        everything=bill_for(problem.cost[problem.askable_except(run.state.values)], concurrency),
     )

@@ -54,9 +54,9 @@ class Spec(BaseModel):
 
     @property
     def cells_a_scenario(self) -> int:
-        return len(self.choices()) * len(self.concurrency)
+        return len(self.variants()) * len(self.concurrency)
 
-    def choices(self) -> list[tuple[StrategyName, float, float | None]]:
+    def variants(self) -> list[tuple[StrategyName, float, float | None]]:
         """Each strategy with each of its gammas or accuracies."""
         found: list[tuple[StrategyName, float, float | None]] = []
         for name in self.strategies:

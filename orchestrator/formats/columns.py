@@ -36,7 +36,7 @@ def find_columns(
 ) -> dict[str, int]:
     """The position of each known column that the file has."""
     plain = [_plain(header) for header in grid.header]
-    flag = f"{reading.flags}column"
+    flag = f"{reading.flag_prefix}column"
     if reading.lenient:
         reading = replace(
             reading,

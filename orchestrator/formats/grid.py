@@ -101,7 +101,7 @@ def read_grid(source: Source, reading: Reading, score: Score) -> Grid:
         if best and len(tied := [sheet for sheet, (points, _) in found.items() if points == best]) > 1:
             raise InputError(
                 f"{source.name}: the sheets {some(tied)} all hold a table; "
-                f"choose one with {reading.flags}sheet"
+                f"choose one with {reading.flag_prefix}sheet"
             )
         candidates = list(found.values())
     else:

@@ -37,8 +37,8 @@ class Reading:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
-    flags: str = "--"
-    """How this file's own flags for columns and sheets begin, such as `--past-`, for advice."""
+    flag_prefix: str = "--"
+    """For advice in messages: with `--past-`, they name `--past-column` and `--past-sheet`."""
 
 
 @dataclass(frozen=True)

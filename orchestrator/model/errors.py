@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
@@ -35,6 +36,10 @@ class FieldError(ValueError):
     def __init__(self, location: Location, cause: str) -> None:
         super().__init__(cause)
         self.location = location
+
+
+def warn_of_input(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def dotted(location: Location) -> str:

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 Status = Literal["solved", "running", "waiting", "budget", "blocked", "stopped"]
 AnswerKind = Literal["proven", "screened", "estimate"]
+Basis = Literal["pilot", "past", "estimate"]
 _MOST_ENTRIES_SHOWN = 50
 
 
@@ -85,7 +86,7 @@ class ScreeningReport(_Frozen):
     """What the answers of a screening are worth, and what it has learnt of the predictions."""
 
     accuracy: float
-    basis: Literal["pilot", "past", "estimate"]
+    basis: Basis
     pilot: list[str] = Field(description="The groups that are measured whole to set the rule.")
     at_least: float | None = Field(
         description="A share of all the groups that are answered rightly, with 90% confidence. "

@@ -57,9 +57,9 @@ class Desk:
     def _why_no_more(self) -> str | None:
         run = self._run
         if status_of(run).status == "solved":
-            doubt = doubt_in_words(run) if run.findings.doubt.doubtful_groups() else None
             if run.findings.screening is not None:
                 return "every group is answered"
+            doubt = doubt_in_words(run) if run.findings.doubt.doubtful_groups() else None
             return f"every group is answered, but {doubt}" if doubt else "every group is solved"
         if is_stopped_by_distrust(run):
             return why_stopped(run)

@@ -180,7 +180,8 @@ class Engine:
             elif type(entry) is entries.Fault and entry.query in run.state.failed:
                 self._failures_in_a_row.append(entry.query)
                 self._land(entry.query)
-                if (count := len(self._failures_in_a_row)) >= self._most_failures():
+                count = len(self._failures_in_a_row)
+                if self._ending is None and count >= self._most_failures():
                     cause = f"{count} items in a row failed, the last with: {entry.error}"
                     self._end(Verdict("blocked", cause))
         if self._recorder.error is not None:
@@ -189,7 +190,7 @@ class Engine:
 
     def _most_failures(self) -> int:
         screening = self.run.findings.screening
-        if screening is None or len(screening.groups) == 1 or self._ending is not None:
+        if screening is None or len(screening.groups) == 1:
             return _MOST_FAILURES_IN_A_ROW
         shared = set.intersection(*(set(screening.groups_of[query]) for query in self._failures_in_a_row))
         return _MOST_FAILURES_IN_ONE_GROUP if shared else _MOST_FAILURES_IN_A_ROW

@@ -1,14 +1,13 @@
 """Carrying values that are already paid for into a run, from wherever they are kept."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from orchestrator.formats.files import read_values
 from orchestrator.model.entries import TAGS, Answer, Correction, KnownValue
-from orchestrator.model.errors import InputError, InputWarning, some
+from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.result import Result
 from orchestrator.runtime import journal, log
 from orchestrator.runtime.run import Run
@@ -53,16 +52,12 @@ def _matching(found: _Found, run: Run) -> dict[str, object]:
     if strangers and not matching:
         raise InputError(f"{found.name}: no item has the id {some(strangers)}")
     if not found.values and found.name != _UNNAMED:
-        _warn(f"{found.name} holds no measured value")
+        warn_of_input(f"{found.name} holds no measured value")
     if strangers:
-        _warn(f"{found.name}: left out, since no item has the id: {some(strangers)}")
+        warn_of_input(f"{found.name}: left out, since no item has the id: {some(strangers)}")
     if awaited := [name for name in found.awaited if name in run.positions]:
-        _warn(f"{found.name} still awaits {some(awaited)}, which this run may buy again")
+        warn_of_input(f"{found.name} still awaits {some(awaited)}, which this run may buy again")
     return matching
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=1)
 
 
 def _read(source: Any) -> _Found:
@@ -93,9 +88,9 @@ def _read_series(series: Any) -> _Found:
 def _read_path(path: Path) -> _Found:
     if path.is_dir() or path.name == journal.FILE_NAME:
         run = Run.read(path if path.is_dir() else path.parent)
-        values = {run.item_of(query).id: value for query, value in run.state.values.items()}
         jobs = [query for query in run.state.failed if run.state.phase(query) is Phase.JOB_UNREACHED]
-        return _Found(str(path), values, [run.item_of(query).id for query in (*run.state.pending, *jobs)])
+        awaited = [run.item_of(query).id for query in (*run.state.pending, *jobs)]
+        return _Found(str(path), run.values_by_id(), awaited)
     return _Found(str(path), _read_log(path) if path.suffix.lower() == ".jsonl" else read_values(path))
 
 
@@ -117,5 +112,7 @@ def _read_log(path: Path) -> dict[str, object]:
     if not is_a_log:
         raise InputError(f"{path}: it is not a run's {log.FILE_NAME}; give a table with `id` and `value`")
     if torn:
-        _warn(f"{path}: {torn:,} of its lines cannot be read, so a value or a correction may be missing")
+        warn_of_input(
+            f"{path}: {torn:,} of its lines cannot be read, so a value or a correction may be missing"
+        )
     return {name: value for name, value in values.items() if value is not None}

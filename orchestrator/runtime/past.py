@@ -1,7 +1,6 @@
 """Earlier predictions with their measured values, from wherever they are kept."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,10 +14,11 @@ from orchestrator.core.screening.draw import measured_groups
 from orchestrator.core.screening.walk import MeasuredGroup
 from orchestrator.formats.files import read_table
 from orchestrator.formats.frames import table_from_frame
+from orchestrator.formats.graphs import QUESTION
 from orchestrator.formats.source import Reading, Source
 from orchestrator.formats.table import Table
 from orchestrator.learning.past_errors import PastErrors
-from orchestrator.model.errors import InputError, InputWarning, some
+from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.instance import Instance
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import percent
@@ -34,11 +34,12 @@ class Past:
     instance: Instance
     values: Mapping[str, float]
     pilot: Sequence[int] | None = None
-    """Set if it was a screening, whose other whole groups are those that the rule found hard."""
+    """The pilot's groups, if it was a screening. Only they are a fair sample: any other group was measured
+    whole because the rule found it hard."""
 
-    def as_problem(self, question: Instance) -> tuple[Problem, Floats]:
+    def _as_problem(self, question: Instance) -> tuple[Problem, Floats]:
         """With the values in the problem's sign, and NaN for those that are missing."""
-        asked = question.model_dump(include={"goal", "top", "tolerance", "within"})
+        asked = question.model_dump(include=set(QUESTION))
         problem = Problem.of(self.instance.model_copy(update=asked))
         values = problem.sign * np.array([self.values.get(item.id, np.nan) for item in self.instance.items])
         return problem, np.where(problem.lower == problem.upper, problem.lower, values)
@@ -53,7 +54,7 @@ class Past:
             name += " (which has no `groups` column)"
         require_enough(name, len(groups), accuracy)
         if left_out:
-            _warn(
+            warn_of_input(
                 f"{self.name}: {left_out:,} {'group is' if left_out == 1 else 'groups are'} only partly "
                 "measured, and left out. If the other "
                 f"{len(groups):,} were measured whole because of their values, they are not like the new "
@@ -62,7 +63,7 @@ class Past:
         return groups
 
     def _usable_groups(self, question: Instance, seed: int) -> tuple[list[MeasuredGroup], int]:
-        problem, values = self.as_problem(question)
+        problem, values = self._as_problem(question)
         gaps = np.bincount(problem.owners, np.isnan(values + problem.prediction)[problem.members])
         blanks = np.bincount(problem.owners, np.isnan(values)[problem.members])
         whole = np.flatnonzero(gaps == 0).tolist()
@@ -73,7 +74,7 @@ class Past:
         return measured_groups(problem.only(whole), ids, values, seed), left_out
 
     def errors(self, question: Instance) -> PastErrors:
-        if not (found := PastErrors.of(*self.as_problem(question))).errors:
+        if not (found := PastErrors.of(*self._as_problem(question))).errors:
             raise InputError(f"{self.name}: no item has both a prediction and a measured value")
         return found
 
@@ -83,7 +84,9 @@ class Past:
         kept = {tuple(group.values) for group in screening.draw.past} if screening else set()
         offered, _ = self._usable_groups(run.instance, run.state.settings.seed)
         if not kept or not kept <= {tuple(group.values) for group in offered}:
-            _warn(f"{self.name} is not used: a run keeps the pilot or the past groups that it began with")
+            warn_of_input(
+                f"{self.name} is not used: a run keeps the pilot or the past groups that it began with"
+            )
 
     def warn_of_buying_twice(self, run: Run) -> None:
         predictions = {item.id: item.prediction for item in self.instance.items if item.id in self.values}
@@ -93,7 +96,7 @@ class Past:
             if predictions.get(item.id, np.nan) == item.prediction and not run.findings.knowledge.known[at]
         ]
         if again:
-            _warn(
+            warn_of_input(
                 f"{self.name} has values for {some(again)}, which this run may pay for again; "
                 "if they still hold, give it with --known too"
             )
@@ -117,9 +120,8 @@ def read_past(source: PastSource, reading: Reading | None = None) -> Past:
         return _of_table(table_from_frame(source, required=_COLUMNS_NEEDED), "past")
     if (path := Path(source)).is_dir():
         run = Run.read(path)
-        values = {run.item_of(query).id: value for query, value in run.state.values.items()}
         screening = run.findings.screening
-        return Past(str(path), run.instance, values, list(screening.pilot) if screening else None)
+        return Past(str(path), run.instance, run.values_by_id(), list(screening.pilot) if screening else None)
     how = reading or Reading()
     return _of_table(read_table(Source.of(path), how, required=_COLUMNS_NEEDED), str(path))
 
@@ -135,7 +137,3 @@ def require_enough(name: str, groups: int, accuracy: float) -> None:
             f"has a prediction and a value, and there are {groups:,}. Lower the accuracy, add groups, or "
             "start without --past"
         )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=1)

@@ -174,6 +174,9 @@ class Run:
         items = self.instance.items
         return items[query % len(items)]
 
+    def values_by_id(self) -> dict[str, float]:
+        return {self.item_of(query).id: value for query, value in self.state.values.items()}
+
     def key(self, query: int) -> str:
         return f"{self.id}-{query}"
 

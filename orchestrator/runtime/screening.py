@@ -3,8 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
-
 from orchestrator.core.ranks import RankAgreement, place_of_the_best
 from orchestrator.core.screening import evidence
 from orchestrator.core.screening.bill import ACCURACIES_DRAWN, bills
@@ -33,16 +31,15 @@ def kind_of(screening: Screening | None) -> AnswerKind:
 
 
 def report_of(screening: Screening, state: RunState, group_names: Sequence[str]) -> ScreeningReport:
-    groups = evidence.telling_groups(screening)
+    groups = evidence.groups_in_evidence(screening)
     agreement = evidence.agreement_in(groups)
-    free = np.zeros(screening.problem.size, bool)
-    free[list(state.values.keys() - state.purchases.keys())] = True
+    free = state.values.keys() - state.purchases.keys()
     return ScreeningReport(
         accuracy=screening.accuracy,
         basis=screening.draw.basis,
         pilot=[group_names[index] for index in screening.pilot],
         at_least=_share_surely_right(screening),
-        warning=misgivings(screening),
+        warning=_misgivings(screening, agreement),
         rank_correlation=agreement and agreement.correlation,
         winner_places=dict(sorted(Counter(place_of_the_best(each.values) for each in groups).items())),
         forecast=bills(screening, sorted({*ACCURACIES_DRAWN, screening.accuracy}), free),
@@ -111,7 +108,11 @@ def why_no_pilot(accuracy: float, groups: int) -> str:
 
 def misgivings(screening: Screening) -> str | None:
     """What the values say against the way in which the screening was set up, if anything."""
-    found = [worse_than_chance(evidence.agreement_in(evidence.telling_groups(screening)))]
+    return _misgivings(screening, evidence.agreement_in(evidence.groups_in_evidence(screening)))
+
+
+def _misgivings(screening: Screening, agreement: RankAgreement | None) -> str | None:
+    found = [worse_than_chance(agreement)]
     if shift := screening.shift_from_the_past:
         found.append(
             f"these groups are not like the past ones: {shift}. So the answers are only an estimate; for a "

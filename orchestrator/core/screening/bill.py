@@ -1,7 +1,7 @@
 """What a screening will cost at each accuracy, judged by the groups that are measured whole."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -16,8 +16,8 @@ ACCURACIES_DRAWN = (0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.88, 0.9, 0.92, 0.94, 0.95,
 _SCORES_IN_THE_TAIL = 8
 
 
-def bills(screening: Screening, accuracies: Sequence[float], free: Mask) -> list[ScreeningBill]:
-    """What a run at each accuracy would buy in all. `free` marks the items that cost nothing.
+def bills(screening: Screening, accuracies: Sequence[float], free: Iterable[int]) -> list[ScreeningBill]:
+    """What a run at each accuracy would buy in all. `free` lists the items that cost nothing.
 
     An accuracy that the past groups are too few for is left out.
     """
@@ -25,16 +25,17 @@ def bills(screening: Screening, accuracies: Sequence[float], free: Mask) -> list
     if sample is None or not sample.is_complete:
         return []
     memberships = np.bincount(problem.members, minlength=problem.size)
-    payable = problem.askable & ~free
+    payable = problem.askable_except(free)
+    fewest = problem.top if problem.measures_answers else 0
+    sample_size = max(1, sum(trace.stops[-1] for trace in sample.traces.values()))
     found = []
     for accuracy in accuracies:
         if draw.basis == "past" and len(draw.past) < past_groups_needed(accuracy):
             continue
         split = draw.split(accuracy, sample.split)
         threshold = _likely_threshold(sample, split.risk)
-        least = problem.top if problem.measures_answers else 0
-        walked = sum(max(trace.stop_at(threshold), least) for trace in sample.traces.values())
-        share = min(1.0, walked / max(1, sum(trace.stops[-1] for trace in sample.traces.values())))
+        walked = sum(max(trace.stop_at(threshold), fewest) for trace in sample.traces.values())
+        share = min(1.0, walked / sample_size)
         # The present pilot is paid for, even if a lower target needs less of it.
         pilot = draw.pilot(max(split, sample.split, key=lambda each: each.size))
         # An item in several groups is bought if any of them gets to it.

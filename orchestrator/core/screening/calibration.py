@@ -36,8 +36,8 @@ import numpy as np
 # costs against what a rough rule and a rough threshold cost in all the other groups.
 _TRAINING_PER_ROOT = 0.6
 _HELD_OUT_PER_ROOT = 1.4
-# Mostly upwards: the smaller k is, the further a single run can fall short of the average.
-_ROUNDING = 0.7
+# k is rounded up more often than down: the smaller it is, the further one run can fall short.
+_ADDED_BEFORE_ROUNDING_DOWN = 0.7
 _FEWEST_PAST_TRAINING = 4
 
 
@@ -75,7 +75,7 @@ def smallest_split(training: int, rank: int, accuracy: float, groups: int | None
 def pilot_split(groups: int, accuracy: float) -> Split:
     """The pilot for a table with this many groups. The training part is the same at any accuracy."""
     root = math.sqrt(groups)
-    rank = max(1, math.floor(_HELD_OUT_PER_ROOT * root * _error_rate(accuracy) + _ROUNDING))
+    rank = max(1, math.floor(_HELD_OUT_PER_ROOT * root * _error_rate(accuracy) + _ADDED_BEFORE_ROUNDING_DOWN))
     return smallest_split(round(_TRAINING_PER_ROOT * root), rank, accuracy, groups)
 
 

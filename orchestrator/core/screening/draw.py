@@ -4,15 +4,15 @@ import hashlib
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 
 from orchestrator.core.problem import Floats, Problem
 from orchestrator.core.screening.calibration import Split, past_split, pilot_split, split_within
 from orchestrator.core.screening.walk import Lineup, MeasuredGroup
+from orchestrator.model.result import Basis
 
-Basis = Literal["pilot", "past", "estimate"]
 # A pilot beyond this share of the groups leaves too little to save on.
 _LARGEST_PILOT = 1 / 3
 # Past groups are stored with the run. More than these would add weight, and hardly any precision.
@@ -31,7 +31,7 @@ class Draw:
     past: Sequence[MeasuredGroup] = ()
     """In random order too."""
     heeds_costs: bool = True
-    """Not if only one of the past and the table has costs: the two must be judged by the same rule."""
+    """With past groups, only if both they and the table have costs: one rule must judge both."""
 
     @classmethod
     def of(
@@ -52,10 +52,10 @@ class Draw:
             return cls("pilot" if affords_a_pilot(len(contested), accuracy) else "estimate", ties, contested)
         past = rng.sample(past, min(len(past), _MOST_PAST_GROUPS))
         sides = ([group.lineup for group in past], [lineup for _, lineup in lineups])
-        if heeds_costs := all(any(len(set(lineup.costs)) > 1 for lineup in side) for side in sides):
-            return cls("past", ties, contested, past, heeds_costs)
-        unpriced = [group._replace(lineup=group.lineup.at_equal_costs()) for group in past]
-        return cls("past", ties, contested, unpriced, heeds_costs)
+        heeds_costs = all(any(len(set(lineup.costs)) > 1 for lineup in side) for side in sides)
+        if not heeds_costs:
+            past = [group._replace(lineup=group.lineup.at_equal_costs()) for group in past]
+        return cls("past", ties, contested, past, heeds_costs)
 
     def lineups(self, problem: Problem) -> list[tuple[tuple[int, ...], Lineup]]:
         found = lineups_of(problem, self.ties)
@@ -86,8 +86,11 @@ class Draw:
 
 
 def _generator(problem: Problem, ids: Sequence[str], seed: int) -> random.Random:
-    """It depends on which item has which prediction, so a model that has learnt from one run's pilot gets
-    another. It does not depend on the order of the rows, so a sorted table can reuse its pilot."""
+    """Seeded also by which item has which prediction, and not by the order of the rows.
+
+    So a model that has learnt from one run's pilot gets another pilot, while a table that was only
+    sorted gets the same one, and can reuse its values.
+    """
     predictions = (problem.prediction + 0.0).tolist()  # Adding 0 turns -0 into 0.
     table = sorted(zip(ids, predictions, strict=True))
     return random.Random(hashlib.sha256(ascii((seed, table)).encode()).digest())

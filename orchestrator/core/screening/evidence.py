@@ -9,7 +9,7 @@ from orchestrator.core.screening.progress import Screening
 from orchestrator.core.screening.walk import MeasuredGroup
 
 
-def telling_groups(screening: Screening) -> list[MeasuredGroup]:
+def groups_in_evidence(screening: Screening) -> list[MeasuredGroup]:
     """The groups that show how good the predictions are: the sample, or else all that is measured."""
     if screening.sample is not None:
         groups = [group for _, group in sorted(screening.sample.groups.items())]

@@ -31,6 +31,7 @@ class ScreenedGroup:
     values: Sequence[float | None]
     """Of every item in the run."""
     unknown: int
+    """How many members have no value."""
     target: int = 0
     """The members before this position are needed."""
     urge: float | None = None
@@ -103,8 +104,6 @@ class Screening:
         if split is not None:
             self.sample = Sample(split, self.question, stored_rule)
             self.sample.add(enumerate(draw.past[: split.size]))
-        self._shift_in_values: tuple[str | None] | None = None
-        """Kept until a walk moves."""
         self.revision = 0
         """Rises when the threshold changes, which can move every group."""
         self._advance(range(len(self.groups)))
@@ -149,16 +148,17 @@ class Screening:
     @property
     def shift_from_the_past(self) -> str | None:
         """How the groups are unlike the past ones, as far as their walks have shown, if they are."""
-        if self.sample is None or self.draw.basis != "past":
-            return None
-        if self._shift_in_values is None:
-            groups = [self.groups[index] for index in self.draw.groups]
-            walks = [
-                Seen([value for _, value in group.seen()], group.walk.position if group.has_stopped else inf)
-                for group in groups
-            ]
-            self._shift_in_values = (shift_between(self.sample, walks),)
-        return self._change_of_scale or self._shift_in_values[0]
+        return (self._change_of_scale or self._shift_in_values) if self.draw.basis == "past" else None
+
+    @cached_property
+    def _shift_in_values(self) -> str | None:
+        """Forgotten whenever a walk may have moved."""
+        assert self.sample is not None
+        walks = [
+            Seen([value for _, value in group.seen()], group.walk.position if group.has_stopped else inf)
+            for group in map(self.groups.__getitem__, self.draw.groups)
+        ]
+        return shift_between(self.sample, walks)
 
     @cached_property
     def _change_of_scale(self) -> str | None:
@@ -168,7 +168,7 @@ class Screening:
     def _advance(self, indices: Sequence[int]) -> list[int]:
         """Take these groups as far as their values allow. Returns the groups that are newly solved."""
         sample = self.sample
-        self._shift_in_values = None
+        vars(self).pop("_shift_in_values", None)
         completed = [index for index in indices if index in self.pilot and self._walk_on(index)]
         if completed and sample is not None:
             threshold = sample.threshold
@@ -204,6 +204,8 @@ class Screening:
             if target == walk.position:
                 group.has_stopped = True
                 self.walking_count -= 1
+                if self.problem.measures_answers and not walk.position:
+                    group.target = self.question.top  # The favourites are the answer, and need values.
                 return True
             group.target = target
             group.urge = None
@@ -235,12 +237,8 @@ class Screening:
     def _is_answered(self, group: ScreenedGroup) -> bool:
         if not group.unknown:
             return True
-        if not group.has_stopped or group.walk.count < group.walk.position:
-            return False
-        if self.problem.measures_answers and not group.walk.position:
-            group.target = self.question.top
-            return not self._unknown_among(group.members[: group.target])
-        return True
+        # A needed item that failed is still unknown, and so keeps its group open.
+        return group.has_stopped and not self._unknown_among(group.members[: group.target])
 
     def measured_part(self, index: int) -> MeasuredGroup:
         """A group as far as its walk has come, without the items that failed."""

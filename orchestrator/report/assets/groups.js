@@ -58,7 +58,7 @@ function groupBrowser(instance) {
   function why(item, isWinner, contenders, cut) {
     const query = answered.get(item.id);
     if (query && query.reason !== "known") {
-      const neverContended = !isWinner && !result.screening && sign * (sign > 0 ? item.lower : item.upper) >= cut;
+      const neverContended = !isWinner && sign * (sign > 0 ? item.lower : item.upper) >= cut;
       const elsewhere = neverContended && memberships.get(item.id) > 1 && query.reason === "mandatory";
       return `${reading(query.value)} · measured${elsewhere ? " for another group" : `: ${REASONS[query.reason] ?? query.reason}`}`;
     }
