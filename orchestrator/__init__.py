@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from orchestrator.api import ask, evaluate, solve, solve_sync, status, tell
-    from orchestrator.formats.files import read_instance, read_values, write_instance
+    from orchestrator.formats.files import read_instance, read_readings, read_values, write_instance
     from orchestrator.formats.frames import from_frame
     from orchestrator.formats.graphs import from_networkx, to_networkx
     from orchestrator.model.errors import InputError, InputWarning, StorageError
@@ -35,6 +35,7 @@ __all__ = [
     "from_frame",
     "from_networkx",
     "read_instance",
+    "read_readings",
     "read_values",
     "solve",
     "solve_sync",
@@ -47,7 +48,7 @@ __all__ = [
 # Names load on first use, so that `orchestrator --help` need not wait for numpy and pydantic.
 _HOMES = {
     "api": ("ask", "evaluate", "solve", "solve_sync", "status", "tell"),
-    "formats.files": ("read_instance", "read_values", "write_instance"),
+    "formats.files": ("read_instance", "read_readings", "read_values", "write_instance"),
     "formats.frames": ("from_frame",),
     "formats.graphs": ("from_networkx", "to_networkx"),
     "model.errors": ("InputError", "InputWarning", "StorageError"),

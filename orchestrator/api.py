@@ -13,6 +13,7 @@ from orchestrator.launch import Request, cluster_at, prepare
 from orchestrator.model.errors import InputError, suggestion
 from orchestrator.model.instance import Instance
 from orchestrator.model.query import Oracle, Query
+from orchestrator.model.readings import Told
 from orchestrator.model.result import Evaluation, Result
 from orchestrator.model.settings import OracleChoice, StrategyName
 from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS, Desk, take_back
@@ -30,6 +31,10 @@ class SolveOptions(TypedDict, total=False):
     name: str | None
     strategy: StrategyName
     accuracy: float | None
+    confidence: float | None
+    noise: float | None
+    reading_range: tuple[float, float] | None
+    max_readings: int
     gamma: float
     concurrency: int
     budget: float | None
@@ -59,7 +64,8 @@ class SolveOptions(TypedDict, total=False):
 async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[SolveOptions]) -> Result:
     """Find each group's answer, asking the oracle for as little as the strategy can.
 
-    The answers are proven from the items' bounds or, with `accuracy`, screened from their predictions.
+    The answers are proven from the items' bounds; or, with `accuracy`, screened from their predictions;
+    or, with `confidence`, significant from repeated noisy readings.
 
     Without a directory, this writes no file and prints nothing. With one, the run is durable: call
     again on the same directory to resume it. Settings that are left out then keep their values.
@@ -72,6 +78,11 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         accuracy: Screen from the predictions alone, with this share of the groups right on average.
         past: For a screening, fully measured groups to use in place of a pilot: a frame, or the path
             of a table or of a run directory.
+        confidence: Repeat noisy readings until each group's answer is right, to within the instance's
+            tolerance, with this chance.
+        noise: The standard deviation of one reading, if it is known.
+        reading_range: The least and the most that a reading can be, for readings that are far from normal.
+        max_readings: The most readings of one item; 100 by default.
         gamma: The worst-case factor over the optimum, from 2 (the default).
         concurrency: The most queries in flight at once; 8 by default.
         budget: The most that the whole run may spend; None for no limit.
@@ -90,7 +101,8 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         cover_seconds: The time limit of one vertex cover search; 10 by default.
         directory: Where to keep the run.
         known: Values that are already measured, which cost nothing: a mapping or a Series by id, a
-            Result, the path of a run directory or of a table, or a list of these.
+            Result, the path of a run directory or of a table, or a list of these. In a race, an item may
+            have a list of readings, or a mapping of them by number.
         retry_failed: On resuming, try the failed items again.
         oracle_options: The options of an oracle that is given by a spec.
         values: The true values, by id, for `replay`, `simulated` and `sensor`.
@@ -173,9 +185,10 @@ def ask(directory: PathLike, count: int = 8, *, lease: float = DEFAULT_LEASE_SEC
     return queries
 
 
-def tell(directory: PathLike, values: Mapping[str, float | None], *, correct: bool = False) -> Result:
+def tell(directory: PathLike, values: Mapping[str, Told], *, correct: bool = False) -> Result:
     """Give a stored run values by id, None for one that failed.
 
+    In a race, give `{id: {query.reading: value}}`. A single value or a list is taken as the next readings.
     With `correct`, they replace earlier ones, and None withdraws one.
     """
     with Run.open(Path(directory)) as run:

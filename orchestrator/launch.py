@@ -114,12 +114,13 @@ def prepare(request: Request) -> Launch:
     if request.values:
         positions_and_values(request.values, {item.id: at for at, item in enumerate(instance.items)})
     oracle, setup = oracle_for(request.oracle, instance, request.values, settings.seed)
+    settings = _within_the_oracle(settings, oracle, request)
     if oracle is None and request.directory is None:
         raise InputError("oracle: `manual` needs a directory to keep the run in")
     truth = {name: float(value) for name, value in request.values.items()} if replays(oracle) else {}
     run = Run(request.run_id or new_run_id(), instance, truth, request.directory)
     choice = request.oracle if isinstance(request.oracle, OracleChoice) else None
-    known = known_values(request.known, run)
+    known = known_values(request.known, run, settings)
     past = None if request.past is None else read_past(request.past)
     run.create([*changes.first_entries(run, settings, choice, known, past), *request.notes])
     try:
@@ -130,7 +131,22 @@ def prepare(request: Request) -> Launch:
     return Launch(run, oracle, setup)
 
 
+def _within_the_oracle(settings: Settings, oracle: Oracle | None, request: Request) -> Settings:
+    """An oracle that has only so many readings of an item, such as a file of them, lowers the usual limit."""
+    most: int = getattr(oracle, "most_readings", settings.max_readings)
+    if settings.confidence is None or most >= settings.max_readings:
+        return settings
+    if "max_readings" in request.settings:
+        raise InputError(f"max_readings: the oracle has only {most:,} readings of an item")
+    return settings.model_copy(update={"max_readings": most})
+
+
 def _warn_before_paying(run: Run, past: Past | None) -> None:
+    if run.is_race and not run.instance.tolerance:
+        warn_of_input(
+            "tolerance: it is 0, so items with equal means can never be told apart, and are read to the "
+            f"limit of {run.state.settings.max_readings:,}. Give the largest difference that does not matter"
+        )
     if past is not None:
         past.warn_of_buying_twice(run)
         warn_of_doubt(run, stacklevel=1)
@@ -155,11 +171,11 @@ def _resume(run: Run, request: Request) -> Launch:
             "name it with --oracle python:MODULE:FUNCTION"
         )
     oracle, setup = oracle_for(chosen, run.instance, run.truth or request.values, run.state.settings.seed)
-    settings = changes.changed_settings(run, request.settings)
+    settings = _within_the_oracle(changes.changed_settings(run, request.settings), oracle, request)
     if request.past is not None:
         read_past(request.past).warn_unless_in_use(run)
     # The call that began the run also resumes it, and must not undo the corrections made since.
-    known = changes.without_corrected(run, known_values(request.known, run))
+    known = changes.without_corrected(run, known_values(request.known, run, settings))
     run.record(
         [
             *changes.reconfiguration(run, settings, chosen if isinstance(chosen, OracleChoice) else None),

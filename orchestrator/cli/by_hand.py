@@ -44,12 +44,13 @@ def ask(
             refuse_to_lose_values(run, out)
         batch = awaited(run) if again else asyncio.run(Desk(run).hand_out(count, lease, lookahead))
         is_refuted = not again and is_stopped_by_distrust(run)
+    rows = batch_rows(batch.queries, numbered=run.is_race)
     if out is not None and batch.queries:
-        write_rows(out, batch_rows(batch.queries))
+        write_rows(out, rows)
     if as_json:
         say_json(batch_document(*batch))
     elif out is None:
-        say_exactly(csv_text(batch_rows(batch.queries)))
+        say_exactly(csv_text(rows))
     elif batch.queries:
         say(
             f"{len(batch.queries):,} to measure. Fill in the `value` column of {out}, then: "
@@ -80,9 +81,9 @@ def tell(
 ) -> None:
     """Give a run the values that were measured."""
     from orchestrator.cli.summary import check_out, present
-    from orchestrator.formats.answers import answers_from
+    from orchestrator.formats.answer_sheet import Tickets
     from orchestrator.formats.source import Source
-    from orchestrator.runtime.batch_files import identifier
+    from orchestrator.runtime.batch_files import identifier, told_in
     from orchestrator.runtime.by_hand import take_back
     from orchestrator.runtime.rescue import ticket_entries
     from orchestrator.runtime.results import result_of
@@ -90,9 +91,9 @@ def tell(
 
     check_out(out)
     with Run.open(directory) as run:
-        tickets: dict[str, str] = {}
-        told = answers_from(
-            Source.of(file), o.reading(column, encoding, decimal, sheet), identifier(run), tickets
+        tickets: Tickets = {}
+        told = told_in(
+            run, Source.of(file), o.reading(column, encoding, decimal, sheet), identifier(run), tickets
         )
         if not (told or tickets):
             note(f"warning: the `value` column of {file} is blank; was the file saved?")
@@ -101,13 +102,13 @@ def tell(
         run.record(ticket_entries(run, tickets))
         result = result_of(run)
     unasked = sorted(run.state.values.keys() - earlier - run.state.purchases.keys())
-    if names := [run.ids[item] for item in unasked]:
+    if names := run.ids_of(unasked):
         message = (
             f"taken, though never asked for: {some(names)}; if an id is a typo, "
             "withdraw its value by telling it as `failed` with --correct"
         )
         warnings.warn(message, InputWarning, stacklevel=1)
-    if outside := [name for name in result.outside if name in told]:
+    if not run.is_race and (outside := [name for name in result.outside if name in told]):
         message = (
             f"outside their bounds: {some(outside)}; if one is a typo, mend it and tell it with --correct"
         )

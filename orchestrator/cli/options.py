@@ -25,13 +25,31 @@ Goal = Annotated[
     Literal["min", "max", "sort"] | None, Option(help="What to find in each group; min by default.")
 ]
 Top = Annotated[int | None, Option(metavar="K", help="How many best items a group; 1 by default.")]
-Tolerance = Annotated[float | None, Option(metavar="T", help="Accept an answer that is wrong by this much.")]
+Tolerance = Annotated[
+    str | None,
+    Option(metavar="T", help="Accept an answer that is wrong by this much; with --confidence, also as 2%."),
+]
 Within = Annotated[
     float | None, Option(metavar="D", help="Find and measure every item this close to its group's best.")
 ]
 Accuracy = Annotated[
     float | None,
     Option(metavar="SHARE", help="Screen from predictions alone, with this share of groups right, as 0.95."),
+]
+Confidence = Annotated[
+    float | None,
+    Option(
+        metavar="CHANCE", help="Repeat noisy readings until each answer is right with this chance, as 0.95."
+    ),
+]
+Noise = Annotated[
+    float | None, Option(metavar="SD", help="One reading's standard deviation, if it is known.")
+]
+ReadingRange = Annotated[
+    str | None, Option(metavar="LEAST:MOST", help="The limits of readings that are far from normal, as 0:1.")
+]
+MaxReadings = Annotated[
+    int | None, Option(metavar="N", help="The most readings of one item; 100 by default.")
 ]
 PastPath = Annotated[
     Path | None,
@@ -64,7 +82,7 @@ Strategy = Annotated[
     Option(
         metavar="NAME",
         help="auto (default), guarded, hop, mandatory, sorting, witness, trusting, leftmost, exhaustive, "
-        "or screen, which --accuracy implies.",
+        "screen (implied by --accuracy) or race (implied by --confidence).",
     ),
 ]
 Gamma = Annotated[

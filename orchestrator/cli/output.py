@@ -14,7 +14,12 @@ if TYPE_CHECKING:
     from orchestrator.model.instance import Instance
 
 BROKEN_BOUND, BAD_INPUT, UNFINISHED, INTERRUPTED = 1, 2, 3, 130
-GROUPS_ARE = {"proven": "proven", "screened": "screened", "estimate": "estimated"}
+GROUPS_ARE = {
+    "proven": "proven",
+    "screened": "screened",
+    "estimate": "estimated",
+    "significant": "significant",
+}
 """For each kind of answer, the word for the groups that have one."""
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 

@@ -10,6 +10,7 @@ from orchestrator.model.errors import some, validated
 
 if TYPE_CHECKING:
     from orchestrator.experiments.forecast import Bill, Forecast
+    from orchestrator.experiments.race_forecast import RaceForecast
     from orchestrator.experiments.screening_forecast import ScreeningForecast
     from orchestrator.model.instance import Instance
 
@@ -22,6 +23,10 @@ def plan(
     within: o.Within = None,
     accuracy: o.Accuracy = None,
     past: o.PastPath = None,
+    confidence: o.Confidence = None,
+    noise: o.Noise = None,
+    reading_range: o.ReadingRange = None,
+    max_readings: o.MaxReadings = None,
     measure_winners: o.MeasureWinners = None,
     margin: o.Margin = None,
     known: o.Known = None,
@@ -43,6 +48,7 @@ def plan(
     from dataclasses import replace
 
     from orchestrator.experiments.forecast import Forecast, forecast
+    from orchestrator.experiments.race_forecast import RaceForecast, race_forecast
     from orchestrator.experiments.screening_forecast import screening_forecast
     from orchestrator.model.settings import Settings
     from orchestrator.runtime.changes import first_entries
@@ -53,6 +59,10 @@ def plan(
     table = o.table_at(file, replace(how, skip=("value",)), margin)
     flags = o.given(
         accuracy=accuracy,
+        confidence=confidence,
+        noise=noise,
+        reading_range=reading_range,
+        max_readings=max_readings,
         strategy=strategy,
         gamma=gamma,
         lookahead=lookahead,
@@ -63,12 +73,14 @@ def plan(
     settings = validated(Settings, flags)
     instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
     earlier = o.past_at(past, how, past_column, past_sheet)
-    found: Forecast | ScreeningForecast
+    found: Forecast | ScreeningForecast | RaceForecast
     with Run(new_run_id(), instance, {}, None) as run:
-        values = known_values(known or (), run)
-        run.create(first_entries(run, settings, None, values, None if accuracy is None else earlier))
+        values = known_values(known or (), run, settings)
+        run.create(first_entries(run, settings, None, values, earlier if accuracy or confidence else None))
         if (screening := run.findings.screening) is not None:
             found = screening_forecast(run, screening)
+        elif (race := run.findings.race) is not None:
+            found = race_forecast(run, race)
         else:
             errors = None if earlier is None else earlier.errors(instance)
             found = asyncio.run(forecast(run.problem, run.ids, run.state.settings, errors))
@@ -78,6 +90,8 @@ def plan(
     say(to_find(instance))
     if isinstance(found, Forecast):
         _say_forecast(found, instance, is_from_past=past is not None)
+    elif isinstance(found, RaceForecast):
+        _say_race_forecast(found, settings.max_readings)
     else:
         _say_screening_forecast(found)
 
@@ -132,6 +146,14 @@ def _say_screening_forecast(found: ScreeningForecast) -> None:
         say("The rest depends on how good the predictions are, which the pilot or --past can show.")
         say(f"To stop after the pilot and look, run with --budget {certain.cost:.15g}.")
     say(f"Measuring everything takes {_in_words(found.everything)}.")
+
+
+def _say_race_forecast(found: RaceForecast, limit: int) -> None:
+    say(f"The next round takes {_in_words(found.certain)}. That much is certain.")
+    say("The rest depends on how close the best means are, beside the noise and the tolerance.")
+    if found.readings_for_a_tie is not None:
+        say(f"Two items with equal means take about {counted(found.readings_for_a_tie, 'reading')} each.")
+    say(f"At the limit of {limit:,} readings an item, the most is {_in_words(found.everything)}.")
 
 
 def _in_words(bill: Bill) -> str:

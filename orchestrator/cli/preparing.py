@@ -2,13 +2,16 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
 from orchestrator.cli import options as o
 from orchestrator.cli.output import command, counted, number, say, say_exactly, say_json, say_table
 from orchestrator.model.errors import InputError
+
+if TYPE_CHECKING:
+    from orchestrator.formats.source import Reading
 
 _COVERAGES_COMPARED = (0.8, 0.9, 0.95, 0.99)
 
@@ -29,7 +32,12 @@ def example(out: Annotated[Path, Option(metavar="DIR", help="The folder to write
 
 def calibrate(
     file: o.File,
-    out: o.Out,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE", help="Where to write the table with bounds. Leave it out to estimate the noise."
+        ),
+    ] = None,
     coverage: Annotated[
         float, Option(metavar="P", help="The share of values that should fall within their bounds.")
     ] = 0.95,
@@ -49,7 +57,14 @@ def calibrate(
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
 ) -> None:
-    """Give every row bounds, from how wrong the predictions were on the measured rows."""
+    """Give every row bounds, from how wrong the predictions were on the measured rows.
+
+    Without --out, estimate the noise of one reading from a table of replicates or a race's directory.
+    """
+    how = o.reading(column, encoding, decimal, sheet)
+    if out is None:
+        _say_noise(past or file, how, as_json)
+        return
     import asyncio
     import json
     from dataclasses import replace
@@ -67,7 +82,6 @@ def calibrate(
     from orchestrator.learning.conformal import Calibration
 
     _spare(past, out)
-    how = o.reading(column, encoding, decimal, sheet)
     table = read_table(
         Source.of(file), replace(how, lenient=past is not None), [UNCERTAINTY], ["id", "prediction"]
     )
@@ -119,6 +133,30 @@ def calibrate(
         "\nNext: "
         f"{command('plan', out, *(['--goal', goal] if goal else []), *(['--top', top] if top else []))}"
     )
+
+
+def _say_noise(path: Path, how: "Reading", as_json: bool) -> None:
+    from orchestrator.formats.files import readings_in
+    from orchestrator.learning.noise import CONFIDENCE, estimate_noise
+    from orchestrator.runtime.race import readings_by_item
+    from orchestrator.runtime.run import Run
+
+    replicates = readings_by_item(Run.read(path)) if path.is_dir() else readings_in(path, how)
+    found = estimate_noise(str(path), (readings.values() for readings in replicates.values()))
+    if as_json:
+        say_json(found)
+        return
+    say(
+        f"From {counted(found.readings, 'reading')} of {counted(found.items, 'item')}, the noise of one "
+        f"reading is {found.noise:.3g}, and with {CONFIDENCE:.0%} confidence at most {found.at_most:.3g}."
+    )
+    if found.is_alike:
+        say(f"Next: race with --confidence 0.95 --noise {found.at_most:.3g} and a --tolerance.")
+    else:
+        say(
+            "Some items are much noisier than others, so leave --noise out: a race then estimates it for "
+            "each."
+        )
 
 
 def learn(

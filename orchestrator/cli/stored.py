@@ -23,7 +23,8 @@ def export(directory: o.RunDirectory, out: o.Out) -> None:
     refuse_to_replace_other_work(run, out)
     warn_of_doubt(run, stacklevel=1)
     write_rows(out, export_rows(run))
-    say(f"Wrote {out}: {counted(len(run.instance.items), 'item')}, {len(run.state.values):,} with a value.")
+    with_a_value = len(run.ids_of(run.state.values))
+    say(f"Wrote {out}: {counted(len(run.instance.items), 'item')}, {with_a_value:,} with a value.")
 
 
 def list_runs(
@@ -79,6 +80,8 @@ def _row(run: dict[str, Any]) -> tuple[str, ...]:
         run["name"] or "",
         "doubtful" if run["status"] == "solved" and run["doubtful"] else run["status"],
         f"{run['solved'] - run['doubtful']:,} of {run['groups']:,} {kind}{doubtful}",
-        f"{run['measured']:,} of {run['items']:,}",
+        counted(run["measured"], "reading")
+        if kind == "significant"
+        else f"{run['measured']:,} of {run['items']:,}",
         number(run["spent"]),
     )

@@ -17,6 +17,7 @@ from orchestrator.cli.output import (
     say_table,
     wanted,
 )
+from orchestrator.cli.race import item_rows, mean_in_words, race_figures, undecided_rows, way_to_a_conclusion
 from orchestrator.cli.screening import screening_figures
 from orchestrator.formats.answers import ANSWERS_HEADER, answer_rows
 from orchestrator.formats.writing import check_replaceable, write_rows
@@ -24,7 +25,8 @@ from orchestrator.model import entries
 from orchestrator.model.errors import some
 from orchestrator.model.instance import fixed_value
 from orchestrator.model.result import Range, Result, kind_of_answer
-from orchestrator.runtime.distrust import distrusts_bounds, doubt_in_words, needs_caution
+from orchestrator.runtime.distrust import distrusts_bounds, doubt_in_words, is_refuted, needs_caution
+from orchestrator.runtime.race import tolerance_in_words
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.transitions import Phase
 
@@ -37,6 +39,7 @@ _HEADLINES = {
     "budget": "Out of budget",
     "blocked": "Blocked by failed items",
     "stopped": "Stopped",
+    "inconclusive": "Inconclusive",
 }
 
 
@@ -61,11 +64,20 @@ def present(run: Run, result: Result, out: Path | None, as_json: bool, ray_flags
         say(f"{doubt[0].upper()}{doubt[1:]}.")
     if result.message and result.message not in (doubt or ""):
         say(f"({result.message})")
-    if result.answer:
+    race = run.findings.race
+    if race is not None and result.estimates and len(instance.groups) == 1:
         say()
-        say_table([("group", wanted(instance), "value"), *_answers(run, result)], "  ")
+        say_table(item_rows(run, race, result), "  ")
+    elif result.answer:
+        say()
+        say_table(
+            [("group", wanted(instance), "value" if race is None else "mean"), *_answers(run, result)], "  "
+        )
         if (rest := len(result.answer) - _MOST_GROUPS_SHOWN) > 0:
             say(f"  ... and {rest:,} more" + ("" if out else "; --out answers.csv writes them all"))
+    if result.estimates and result.open:
+        say()
+        say_table(undecided_rows(result), "  ")
     say()
     step = _next_step(run, result, ray_flags)
     say_table([*_figures(run, result, out), *([("Next", step)] if step else [])])
@@ -77,10 +89,10 @@ def _headline(run: Run, result: Result) -> str:
         opening = "Stopped, because the bounds do not hold"
     elif result.status == "solved" and result.doubtful:
         opening = "Finished in doubt"
-    elif result.status == "solved" and result.screening is not None:
+    elif result.status == "solved" and run.findings.kind != "proven":
         opening = "Finished"
-    kind = GROUPS_ARE[kind_of_answer(result.screening)]
-    tolerance = f", to within {instance.tolerance:g}" if instance.tolerance else ""
+    kind = GROUPS_ARE[kind_of_answer(result)]
+    tolerance = f", to within {tolerance_in_words(instance.tolerance)}" if instance.tolerance else ""
     doubtful = f", and doubtful in {len(result.doubtful):,}" if result.doubtful else ""
     but = f", but {run.findings.misses()}" if needs_caution(run) else ""
     return (
@@ -92,13 +104,17 @@ def _headline(run: Run, result: Result) -> str:
 def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
     def value_of(name: str, group: str) -> str:
         item = run.instance.items[at := run.positions[name]]
+        if name in result.estimates:
+            return mean_in_words(result, name)
         if (value := run.state.values.get(at, fixed_value(item))) is not None:
             return f"{value:g}"
         if result.screening is not None:
             return "not measured: named by its prediction"
+        if item.lower is None:
+            return "not measured: it has no rival"
         basis = (
             "not measured"
-            if group in doubtful or run.findings.doubt.refutes_bounds
+            if group in doubtful or run.is_race or run.findings.doubt.refutes_bounds
             else "proven without measuring it"
         )
         return f"{item.lower:g} to {item.upper:g} ({basis})"
@@ -114,7 +130,7 @@ def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
         )
 
 
-def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
+def _figures_of_values(run: Run, result: Result) -> Iterator[tuple[str, str]]:
     problem, state = run.given_problem, run.state
     measured = len(state.values.keys() & state.purchases.keys())
     known = int((problem.lower == problem.upper).sum()) + len(state.values) - measured
@@ -146,6 +162,10 @@ def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, 
                 "The answers use them, and trust the bounds of the unmeasured items"
             ),
         )
+
+
+def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
+    yield from (race_figures if run.is_race else _figures_of_values)(run, result)
     attempts = command("status", run.directory, "--attempts")
     if result.failed:
         yield "Failed", f"{some(result.failed)}; see {attempts}"
@@ -191,13 +211,18 @@ def _next_step(run: Run, result: Result, ray_flags: Sequence[str]) -> str | None
         case "stopped" if distrusts_bounds(run):
             anew = command("run", "TABLE", "--known", run.directory)
             return f"mend the table, then {anew} ...; or {resume} --trust-bounds"
+        case "stopped" if is_refuted(run):
+            mend = command("tell", run.directory, "FILE", "--correct")
+            return f"{mend}; or {resume} --reading-range LEAST:MOST"
+        case "inconclusive":
+            return way_to_a_conclusion(run, result, resume)
         case "stopped":
             return resume
     return None
 
 
 def attempt_rows(run: Run) -> Iterator[tuple[object, ...]]:
-    yield "time", "item", "attempt", "outcome"
+    yield "time", "item", *(["reading"] if run.is_race else []), "attempt", "outcome"
     attempts: dict[int, int] = {}
     for entry in run.stored_entries():
         match entry:
@@ -218,7 +243,7 @@ def attempt_rows(run: Run) -> Iterator[tuple[object, ...]]:
                 continue
         yield (
             time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(entry.at)),
-            run.item_of(entry.query).id,
+            *run.label(entry.query).values(),
             attempts.get(entry.query, 0),
             outcome,
         )

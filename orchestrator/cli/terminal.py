@@ -16,6 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from orchestrator.cli.output import INTERRUPTED, UNFINISHED, command, note, number
+from orchestrator.cli.race import narrate_race
 from orchestrator.cli.screening import announce_calibration, announce_start
 from orchestrator.cli.summary import check_out, present
 from orchestrator.launch import Launch, Request, cluster_at, prepare
@@ -47,7 +48,7 @@ def run_at_terminal(
         again = command("resume", request.directory, *ray_flags)
         if launch.oracle is not None:
             note(f"If this is interrupted, go on with: {again}")
-            _narrate_screening(launch.run)
+            (narrate_race if launch.run.is_race else _narrate_screening)(launch.run)
         watch = _Watch(stack)
         try:
             result = runner.run(launch.execute(cluster, on_start=watch.start))
@@ -106,14 +107,15 @@ def _progress(engine: Engine) -> RenderableType:
     solved = groups - engine.open_groups
     bar = Table.grid(padding=(0, 2))
     bar.add_row(ProgressBar(groups, solved, width=36), f"{solved:,} of {groups:,} groups answered")
+    measured, items = len(state.values), len(engine.run.instance.items)
     facts = [
-        f"measured {len(state.values):,} of {len(engine.run.instance.items):,}",
+        f"{measured:,} readings" if engine.run.is_race else f"measured {measured:,} of {items:,}",
         f"{len(engine.flights)} in flight",
         f"spent {number(state.spent)}",
     ]
     # The way around a failed item is charged to the ledger too, which spoils its floor.
     if state.ever_failed:
         facts.append(f"{len(state.failed)} failed")
-    elif state.settings.accuracy is None:
+    elif state.settings.accuracy is None and not engine.run.is_race:
         facts.append(f"certified floor {number(engine.scheduler.floor)}")
     return Group(bar, Text(" · ".join(facts)))

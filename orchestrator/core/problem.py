@@ -39,6 +39,8 @@ class Problem:
     sort: bool = False
     top: int = 1
     tolerance: float = 0.0
+    relative_tolerance: float = 0.0
+    """A share of the best value, which only a race can use."""
     within: float | None = None
     measures_answers: bool = False
     """Whether an answer counts only once its items are measured. `within` implies it."""
@@ -54,6 +56,7 @@ class Problem:
         marks = [item.predicted_mandatory for item in items]
         sign = -1.0 if instance.goal == "max" else 1.0
         ids = chain.from_iterable(instance.groups.values())
+        tolerance = instance.tolerance
         return cls(
             lower=lower if sign > 0 else -upper,
             upper=upper if sign > 0 else -lower,
@@ -63,7 +66,8 @@ class Problem:
             starts=np.cumsum([0, *map(len, instance.groups.values())]),
             sort=instance.goal == "sort",
             top=instance.top,
-            tolerance=instance.tolerance,
+            tolerance=0.0 if isinstance(tolerance, str) else tolerance,
+            relative_tolerance=float(tolerance[:-1]) / 100 if isinstance(tolerance, str) else 0.0,
             within=instance.within,
             measures_answers=instance.within is not None,
             sign=sign,

@@ -22,7 +22,10 @@ class GroupProgress(Protocol):
 
 
 class Progress(Protocol):
-    """`Knowledge` is this for bounds, and `Screening` for predictions alone."""
+    """`Knowledge` is this for bounds, `Screening` for predictions alone, and `Race` for noisy readings.
+
+    Only in a race can an item have several queries. Elsewhere a query's number is its item's.
+    """
 
     @property
     def groups(self) -> Sequence[GroupProgress]: ...
@@ -36,11 +39,11 @@ class Progress(Protocol):
     @property
     def open_count(self) -> int: ...
 
-    def learn(self, item: int, value: float) -> list[int]:
+    def learn(self, query: int, value: float, /) -> list[int]:
         """Take in a value, once however often it is told. Returns the groups that it turned."""
 
-    def lose(self, item: int) -> list[int]:
-        """Take in that an item failed, likewise."""
+    def lose(self, query: int, /) -> list[int]:
+        """Take in that a query failed, likewise."""
 
-    def contends(self, item: int) -> bool:
-        """Whether the item is unknown, and its value could still change some answer."""
+    def contends(self, query: int, /) -> bool:
+        """Whether the query has no value yet, and its value could still change some answer."""

@@ -10,6 +10,8 @@ _METALS = ("Pd", "Ni", "Cu", "Rh", "Ir", "Ru", "Co", "Fe", "Pt", "Au", "Mn", "Zn
 _LIGANDS = 30
 _MARGIN = 7.0
 _MOLECULES = 400
+_STRAINS = 6
+_MEDIA = 12
 
 
 def _molecules() -> str:
@@ -27,6 +29,17 @@ def _molecules() -> str:
             rows.append(
                 [f"{molecule}-{at}", round(guess - min(rough), 2), round(offset + energy, 2), molecule]
             )
+    return csv_text(rows)
+
+
+def _media() -> str:
+    """Growth media for several strains, for the goal `max`. A value is the true mean titre, in g/L."""
+    rng = random.Random(0)
+    rows: list[list[object]] = [["id", "value", "groups"]]
+    for strain in range(1, _STRAINS + 1):
+        usual = rng.uniform(8, 14)
+        for medium in range(1, _MEDIA + 1):
+            rows.append([f"S{strain}-M{medium:02}", round(rng.gauss(usual, 1.5), 2), f"strain {strain}"])
     return csv_text(rows)
 
 
@@ -54,6 +67,7 @@ def example_texts() -> dict[str, tuple[str, str]]:
     return {
         "molecules.csv": ("predictions and true energies: ready to screen", _molecules()),
         "catalysts.csv": ("bounds, predictions and true yields: ready to prove", csv_text(bounded)),
+        "media.csv": ("true mean titres, to be read with added noise: ready to race", _media()),
         "predictions.csv": (
             "the same without bounds, a quarter measured: for `calibrate`",
             csv_text(unbounded),

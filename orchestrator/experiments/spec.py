@@ -4,7 +4,7 @@ import hashlib
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from orchestrator.experiments.families import Family, Spoil
 from orchestrator.formats.documents import read_toml
@@ -43,6 +43,13 @@ class Spec(BaseModel):
     ) = 1
     concurrency: list[Annotated[int, Field(ge=1, le=10_000_000)]] = Field(default=[8], min_length=1)
     cover_seconds: float = Field(default=10.0, ge=0)
+
+    @field_validator("strategies")
+    @classmethod
+    def _need_no_noise(cls, names: list[StrategyName]) -> list[StrategyName]:
+        if any(name != "auto" and STRATEGIES[name].repeats for name in names):
+            raise ValueError("a sweep's values are exact, so it has no noisy readings to race")
+        return names
 
     @property
     def scenario_count(self) -> int:

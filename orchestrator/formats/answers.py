@@ -1,100 +1,94 @@
 """The files that carry queries out and answers back."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pydantic import BaseModel, Field
 
-from orchestrator.formats.columns import find_columns, header_score
+from orchestrator.formats.answer_sheet import (
+    TICKET_COLUMN,
+    AnswerSheet,
+    Identify,
+    Tickets,
+    by_id_alone,
+    is_blank,
+)
 from orchestrator.formats.documents import parse_json, table_from_document
-from orchestrator.formats.grid import as_text, read_grid
-from orchestrator.formats.numbers import NOT_MEASURED, decimal_mark, parse_number
+from orchestrator.formats.grid import as_text
 from orchestrator.formats.source import Reading, Source
 from orchestrator.model.errors import InputError, dotted, validated
 from orchestrator.model.instance import Measured
 from orchestrator.model.query import Query
+from orchestrator.model.readings import Told, ToldInJson
 from orchestrator.model.result import Result, kind_of_answer
 
 ANSWERS_HEADER = "group,status,rank,id,value,guess"
-TICKET_COLUMN = "job ticket"
-_FAILED = "failed"
-Identify = Callable[[str, str], str]
-"""From a row's id and key to the item's id. Raises a ValueError that gives the cause."""
+_ONE_VALUE = "give one value an item, or race the replicates with --confidence"
 
 
 class _Values(BaseModel):
-    values: dict[str, Measured | None]
+    values: dict[str, ToldInJson]
 
 
 class _Answered(BaseModel):
     item: str
     value: Measured
+    reading: int = Field(default=1, ge=1)
 
 
 class _SavedResult(BaseModel):
     queries: list[_Answered]
 
 
-def answers_from(
-    source: Source,
-    reading: Reading,
-    identify: Identify = lambda name, _: name,
-    tickets: dict[str, str] | None = None,
-) -> dict[str, float | None]:
-    """Values by id. A blank cell is left out, and the word `failed` becomes None.
+def values_in_json(source: Source, reading: Reading) -> dict[str, Told]:
+    """From an instance with values, a saved result, or an object with `values` by id."""
+    document = parse_json(source.name, source.text(reading.encoding))
+    if isinstance(document, dict) and "items" in document:
+        return dict(table_from_document(source.name, document).values)
+    if isinstance(document, dict) and "run" in document and "queries" in document:
+        found: dict[str, dict[int, float | None]] = {}
+        for query in validated(_SavedResult, document, lambda at: f"{source.name}, {dotted(at)}").queries:
+            found.setdefault(query.item, {})[query.reading] = query.value
+        return dict(found)
+    return validated(_Values, document, lambda at: f"{source.name}, {dotted(at)}").values
 
-    If `tickets` is given, it is filled with the cells of the ticket column, by id.
+
+def answers_from(
+    source: Source, reading: Reading, identify: Identify = by_id_alone, tickets: Tickets | None = None
+) -> dict[str, float | None]:
+    """One value an item, by id. A blank cell is left out, and the word `failed` becomes None.
+
+    If `tickets` is given, it is filled with the cells of the ticket column.
     """
     if source.is_json:
-        document = parse_json(source.name, source.text(reading.encoding))
-        if isinstance(document, dict) and "items" in document:
-            return dict(table_from_document(source.name, document).values)
-        if isinstance(document, dict) and "run" in document and "queries" in document:
-            saved = validated(_SavedResult, document, lambda at: f"{source.name}, {dotted(at)}")
-            return {query.item: query.value for query in saved.queries}
-        return validated(_Values, document, lambda at: f"{source.name}, {dotted(at)}").values
-    reading = replace(
-        reading, columns={name: header for name, header in reading.columns.items() if name in ("id", "value")}
-    )
-    grid = read_grid(source, reading, header_score(("id", "value"), reading))
-    columns = find_columns(grid, ("id", "value"), ("id", "value"), reading)
-    key_at = next((at for at, header in enumerate(grid.header) if header.lower() == "key"), None)
-    ticket_at = grid.header.index(TICKET_COLUMN) if TICKET_COLUMN in grid.header else None
-    rows = list(grid.rows())
-    # The bounds that went out with a batch help to settle the decimal mark, if the values do not.
-    try:
-        mark = decimal_mark(grid, (cells[columns["value"]] for _, cells in rows), reading.decimal)
-    except InputError:
-        bounds = [
-            at
-            for at, header in enumerate(grid.header)
-            if header.lower() in ("lower", "upper", "prediction", "value")
-        ]
-        mark = decimal_mark(grid, (cells[at] for _, cells in rows for at in bounds), None)
+        return {name: _only(told, name, source) for name, told in values_in_json(source, reading).items()}
+    sheet = AnswerSheet(source, reading)
+    columns = sheet.require("id", "value")
+    rows = list(sheet.grid.rows())
+    sheet.settle_decimal_mark([cells[columns["value"]] for _, cells in rows])
     told: dict[str, float | None] = {}
-    for number, cells in rows:
-        cell, column = cells[columns["value"]], "id"
-        is_blank = as_text(cell).lower() in NOT_MEASURED
-        ticket = "" if tickets is None or ticket_at is None else as_text(cells[ticket_at])
-        if is_blank and not ticket:
+    for row, cells in rows:
+        cell = cells[columns["value"]]
+        ticket = "" if tickets is None else sheet.ticket(cells)
+        if is_blank(cell) and not ticket:
             continue
-        try:
-            name = identify(as_text(cells[columns["id"]]), "" if key_at is None else as_text(cells[key_at]))
-            if is_blank and tickets is not None:
-                tickets[name] = ticket
-                continue
-            column = "value"
-            value = None if as_text(cell).lower() == _FAILED else parse_number(cell, mark)
-            if told.setdefault(name, value) != value:
-                raise ValueError(f"an earlier row gives {name!r} another value, {told[name]!r}")
-        except ValueError as error:
-            advice = "; leave it blank if it is not measured yet, or write `failed`"
-            is_word = column == "value" and not any(map(str.isdigit, as_text(cell)))
-            raise InputError(
-                f"{grid.name}, row {number}, column {column}: {error}{advice if is_word else ''}"
-            ) from None
+        with sheet.at(row, "id"):
+            name, _ = identify(as_text(cells[columns["id"]]), sheet.key(cells))
+        if is_blank(cell) and tickets is not None:
+            tickets[name, 1] = ticket
+            continue
+        with sheet.at(row, "value"):
+            if told.setdefault(name, value := sheet.value(cell)) != value:
+                raise ValueError(f"an earlier row gives {name!r} another value, {told[name]!r}; {_ONE_VALUE}")
     return told
+
+
+def _only(told: Told, name: str, source: Source) -> float | None:
+    if not isinstance(told, Mapping | Sequence):
+        return told
+    if len(told) != 1:
+        raise InputError(f"{source.name}: it has {len(told):,} readings of {name!r}; {_ONE_VALUE}")
+    return next(iter(told.values() if isinstance(told, Mapping) else told))
 
 
 def header_with_meta(own: Sequence[str], meta: Sequence[str]) -> list[object]:
@@ -102,23 +96,32 @@ def header_with_meta(own: Sequence[str], meta: Sequence[str]) -> list[object]:
     return [*own, *(f"meta {key}" if key.lower() in (*own, TICKET_COLUMN) else key for key in meta)]
 
 
-def batch_rows(queries: Sequence[Query]) -> Iterator[list[object]]:
+def batch_rows(queries: Sequence[Query], *, numbered: bool) -> Iterator[list[object]]:
     """A sheet to fill in. The key finds an item again even if a spreadsheet rewrites its id."""
     has_bounds = not queries or any(query.item.lower is not None for query in queries)
-    own = ["id", "value", *(("lower", "upper") if has_bounds else ()), "prediction", "key"]
+    own = [
+        "id",
+        *(["reading"] if numbered else []),
+        "value",
+        *(("lower", "upper") if has_bounds else ()),
+        "prediction",
+        "key",
+    ]
     meta = list(dict.fromkeys(key for query in queries for key in query.item.meta))
     yield header_with_meta(own, meta)
     for query in queries:
         item = query.item
         bounds = (item.lower, item.upper) if has_bounds else ()
-        yield [item.id, None, *bounds, item.prediction, query.key, *map(item.meta.get, meta)]
+        number = [query.reading] if numbered else []
+        yield [item.id, *number, None, *bounds, item.prediction, query.key, *map(item.meta.get, meta)]
 
 
 def answer_rows(result: Result) -> Iterator[list[object]]:
     """A row for each item of each group's answer. An open group's guess has a column of its own."""
     values = {query.item: query.value for query in result.queries}
+    values |= {name: estimate.mean for name, estimate in result.estimates.items()}
     yield [*ANSWERS_HEADER.split(",")]
-    doubtful, kind = set(result.doubtful), kind_of_answer(result.screening)
+    doubtful, kind = set(result.doubtful), kind_of_answer(result)
     for group, items in result.answer.items():
         for rank, item in enumerate(items, 1):
             yield [group, "doubtful" if group in doubtful else kind, rank, item, values.get(item), None]
@@ -130,6 +133,7 @@ def answer_rows(result: Result) -> Iterator[list[object]]:
 class HandedOut(BaseModel):
     item: str
     key: str
+    reading: int
     lower: float | None
     upper: float | None
     prediction: float | None
@@ -144,7 +148,9 @@ class BatchDocument(BaseModel):
 def batch_document(queries: Sequence[Query], note: str | None) -> BatchDocument:
     shown = {"lower", "upper", "prediction", "meta"}
     handed = [
-        HandedOut(item=query.item.id, key=query.key, **query.item.model_dump(include=shown))
+        HandedOut(
+            item=query.item.id, key=query.key, reading=query.reading, **query.item.model_dump(include=shown)
+        )
         for query in queries
     ]
     return BatchDocument(queries=handed, note=note)

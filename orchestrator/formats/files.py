@@ -11,6 +11,7 @@ from orchestrator.formats.columns import header_score
 from orchestrator.formats.documents import document_of, parse_json, table_from_document
 from orchestrator.formats.grid import read_grid
 from orchestrator.formats.hif import hif_of, looks_like_hif, table_from_hif
+from orchestrator.formats.replicates import by_number, replicates_from
 from orchestrator.formats.rows import COLUMNS, table_from
 from orchestrator.formats.source import Reading, Source
 from orchestrator.formats.table import Table
@@ -51,7 +52,7 @@ def read_instance(
     *,
     goal: Goal | None = None,
     top: int | None = None,
-    tolerance: float | None = None,
+    tolerance: float | str | None = None,
     within: float | None = None,
     margin: float | None = None,
     columns: Mapping[str, str] | None = None,
@@ -81,6 +82,26 @@ def read_values(
     """The filled cells of a file's `value` column, by id."""
     told = answers_from(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
     return {name: value for name, value in told.items() if value is not None}
+
+
+def read_readings(
+    path: PathLike,
+    *,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    sheet: str | None = None,
+) -> dict[str, dict[int, float]]:
+    """A file's repeated readings, by id and then by number. They may be in rows or in columns."""
+    return readings_in(Path(path), reading_with(columns, encoding, decimal, sheet))
+
+
+def readings_in(path: Path, reading: Reading) -> dict[str, dict[int, float]]:
+    told = replicates_from(Source.of(path), reading)
+    return {
+        name: {number: value for number, value in by_number(readings).items() if value is not None}
+        for name, readings in told.items()
+    }
 
 
 def write_instance(instance: Instance, path: PathLike) -> None:

@@ -18,7 +18,7 @@ def from_frame(
     *,
     goal: Goal | None = None,
     top: int | None = None,
-    tolerance: float | None = None,
+    tolerance: float | str | None = None,
     within: float | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Instance:

@@ -33,7 +33,7 @@ def from_networkx(
     *,
     goal: Goal | None = None,
     top: int | None = None,
-    tolerance: float | None = None,
+    tolerance: float | str | None = None,
     within: float | None = None,
 ) -> Instance:
     """An instance whose items are the nodes, with `lower`, `upper` and so on as their attributes.

@@ -1,11 +1,12 @@
 """The question that a run answers."""
 
 import math
+import re
 import warnings
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, field_validator, model_validator
 
 from orchestrator.model.errors import FieldError, InputWarning, some
 
@@ -19,6 +20,10 @@ Name = Annotated[str, Field(min_length=1, max_length=4096)]
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 Measured = Annotated[Number, Field(strict=True)]
 """Unlike a plain `Number`, it is never made from `true` or from text."""
+_PERCENTAGE = r"^([0-9]{1,2}(\.[0-9]+)?|\.[0-9]+)%$"
+_Percentage = Annotated[str, Field(pattern=_PERCENTAGE)]
+_Distance = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST_NUMBER)]
+_DISTANCE: TypeAdapter[float] = TypeAdapter(_Distance)
 
 
 def just_inside(value: float, lower: float, upper: float) -> float:
@@ -56,7 +61,9 @@ class Instance(BaseModel):
 
     goal: Goal = "min"
     top: int = Field(default=1, ge=1, le=MOST_ITEMS)
-    tolerance: Number = Field(default=0.0, ge=0)
+    tolerance: float | str = Field(
+        default=0.0, description="A distance; or, for repeated readings, a percentage such as `2%`."
+    )
     within: Number | None = Field(
         default=None, ge=0, description="Find every item within this distance of its group's best."
     )
@@ -64,6 +71,15 @@ class Instance(BaseModel):
     groups: dict[Name, list[Name]] = Field(
         default_factory=dict, description="When absent, one group named `all`."
     )
+
+    @field_validator("tolerance", mode="plain", json_schema_input_type=_Distance | _Percentage)
+    @classmethod
+    def _is_a_distance_or_a_percentage(cls, tolerance: object) -> float | str:
+        if not (isinstance(tolerance, str) and "%" in tolerance):
+            return _DISTANCE.validate_python(tolerance)
+        if not re.fullmatch(_PERCENTAGE, text := "".join(tolerance.split())):
+            raise ValueError("a percentage must be from 0% to below 100%, such as 2.5%")
+        return text if float(text[:-1]) else 0.0
 
     @model_validator(mode="after")
     def _check(self) -> Self:

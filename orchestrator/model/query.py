@@ -14,14 +14,16 @@ Options = TypeVar("Options", bound=BaseModel)
 
 @dataclass(frozen=True, slots=True)
 class Query:
-    """A request for one item's value."""
+    """A request for one item's value, or for one noisy reading of it."""
 
     item: Item
     key: str
-    """The same for every attempt at this item in this run, across restarts too."""
+    """The same for every attempt at this query in this run, across restarts too."""
     attempt: int = 1
     ticket: str | None = None
-    """What the oracle last put into `Pending` for this item."""
+    """What the oracle last put into `Pending` for this query."""
+    reading: int = 1
+    """Which of the item's readings this is. Give every item the same seed or test question for one number."""
 
 
 Oracle = Callable[[Query], Awaitable[float] | float]

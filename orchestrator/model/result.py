@@ -5,8 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Status = Literal["solved", "running", "waiting", "budget", "blocked", "stopped"]
-AnswerKind = Literal["proven", "screened", "estimate"]
+Status = Literal["solved", "running", "waiting", "budget", "blocked", "stopped", "inconclusive"]
+AnswerKind = Literal["proven", "screened", "estimate", "significant"]
 Basis = Literal["pilot", "past", "estimate"]
 _MOST_ENTRIES_SHOWN = 50
 
@@ -38,7 +38,7 @@ class Evaluation(_Frozen):
 
 
 class Guarantee(_Frozen):
-    """What the run promises, or why it does not: a bound on its cost, or a screening's accuracy."""
+    """What the run promises, or why it does not: a bound on its cost, an accuracy or a confidence."""
 
     holds: bool
     statement: str
@@ -47,10 +47,16 @@ class Guarantee(_Frozen):
 
 
 class OpenGroup(_Frozen):
-    """A group that has no answer yet. Its guess rests on predictions."""
+    """A group that has no answer yet. Its guess rests on predictions, or on the readings so far."""
 
     guess: list[str]
     contenders: list[str]
+    more_readings: int | None = Field(
+        default=None,
+        description="In a race, about how many more readings it would take, if the means stay as they are. "
+        "Null if the readings so far foretell no end.",
+    )
+    max_readings: int | None = Field(default=None, description="The limit that those readings need.")
 
 
 class AnsweredQuery(_Frozen):
@@ -60,18 +66,21 @@ class AnsweredQuery(_Frozen):
     reason: str
     attempts: int
     seconds: float
+    reading: int = 1
 
 
 class FailedAttempt(_Frozen):
     item: str
     attempt: int
     error: str
+    reading: int = 1
 
 
 class CorrectedValue(_Frozen):
     item: str
     old: float
     new: float | None = Field(description="Null if the value was withdrawn.")
+    reading: int = 1
 
 
 class ScreeningBill(_Frozen):
@@ -102,14 +111,29 @@ class ScreeningReport(_Frozen):
     )
 
 
-def kind_of_answer(screening: ScreeningReport | None) -> AnswerKind:
-    if screening is None:
-        return "proven"
-    return "estimate" if screening.at_least is None else "screened"
+class Estimate(_Frozen):
+    """What a race has read of one item."""
+
+    mean: float
+    readings: int
+    spread: float | None = Field(description="The readings' standard deviation; null for a single one.")
+    dropped_out: dict[str, int] = Field(
+        description="The groups in whose race it no longer is, each with the count of its readings by then."
+    )
+
+
+class RaceReport(_Frozen):
+    """The terms of a race, and what its readings say against them."""
+
+    confidence: float
+    noise: float | None
+    reading_range: tuple[float, float] | None
+    max_readings: int
+    warning: str | None
 
 
 class Result(_Frozen):
-    """A run's state. `answer` holds the groups that are proven or screened, `doubtful` ones included."""
+    """A run's state. `answer` holds the groups that have one, `doubtful` ones included."""
 
     format: Literal[1] = 1
     run: str
@@ -121,14 +145,15 @@ class Result(_Frozen):
     answer: dict[str, list[str]]
     doubtful: list[str] = Field(
         default=[],
-        description="The answered groups that rest on bounds which the run has reason to distrust.",
+        description="The answered groups that rest on bounds, or on a model of the noise, "
+        "which the run has reason to distrust.",
     )
     open: dict[str, OpenGroup]
     queries: list[AnsweredQuery]
     pending: list[str] = Field(description="Sent, and neither answered nor given up.")
     failed: list[str]
     faults: list[FailedAttempt]
-    outside: list[str]
+    outside: list[str] = Field(description="Items whose value, or in a race whose mean, misses their bounds.")
     corrections: list[CorrectedValue]
     spent: float
     budget: float | None
@@ -136,9 +161,19 @@ class Result(_Frozen):
     errors: Errors | None = Field(description="Null without bounds.")
     guarantee: Guarantee
     screening: ScreeningReport | None = Field(default=None, description="Null unless `accuracy` is set.")
+    race: RaceReport | None = Field(default=None, description="Null unless `confidence` is set.")
+    estimates: dict[str, Estimate] = Field(default={}, description="In a race, each item that was read.")
 
     def __repr_args__(self) -> Iterator[tuple[str | None, object]]:
         # A notebook shows this, and Python 3.11's `asyncio.run` builds it unasked.
         for name, value in super().__repr_args__():
             is_long = isinstance(value, list | dict) and len(value) > _MOST_ENTRIES_SHOWN
             yield name, f"<{len(value):,} entries>" if is_long else value
+
+
+def kind_of_answer(result: Result) -> AnswerKind:
+    if result.race is not None:
+        return "significant"
+    if result.screening is None:
+        return "proven"
+    return "estimate" if result.screening.at_least is None else "screened"

@@ -11,7 +11,7 @@ from orchestrator.runtime.events import event_of
 from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run
 
-_VIEW_SCRIPTS = ("dom.js", "screening.js", "groups.js", "timeline.js", "run.js")
+_VIEW_SCRIPTS = ("dom.js", "screening.js", "race.js", "groups.js", "timeline.js", "run.js")
 
 
 def _asset(name: str) -> str:
@@ -41,7 +41,7 @@ def service_page() -> str:
 
 
 def report_of(run: Run) -> str:
-    events = (event_of(entry, run.item_of) for entry in run.stored_entries())
+    events = (event_of(entry, run.label) for entry in run.stored_entries())
     data = {
         # `meta` is for the oracle, and may not be fit to pass around.
         "instance": run.instance.model_dump(mode="json", exclude={"items": {"__all__": {"meta"}}}),

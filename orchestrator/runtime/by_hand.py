@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from orchestrator.model.errors import InputError, validated
 from orchestrator.model.query import Query
+from orchestrator.model.readings import Told
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.changes import told_entries
 from orchestrator.runtime.distrust import doubt_in_words, is_stopped_by_distrust, why_stopped
@@ -13,6 +14,7 @@ from orchestrator.runtime.results import announce, result_of
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.scheduler import Scheduler, lost_attempts
 from orchestrator.runtime.status import status_of
+from orchestrator.runtime.told import queries_told
 from orchestrator.runtime.transitions import Phase
 
 DEFAULT_LEASE_SECONDS = 7 * 24 * 3600.0
@@ -56,10 +58,13 @@ class Desk:
 
     def _why_no_more(self) -> str | None:
         run = self._run
-        if status_of(run).status == "solved":
+        verdict = status_of(run)
+        if verdict.status == "inconclusive":
+            return f"{verdict.message}; resume with a higher --max-readings"
+        if verdict.status == "solved":
             if run.findings.screening is not None:
                 return "every group is answered"
-            doubt = doubt_in_words(run) if run.findings.doubt.doubtful_groups() else None
+            doubt = doubt_in_words(run) if run.findings.doubtful_groups() else None
             return f"every group is answered, but {doubt}" if doubt else "every group is solved"
         if is_stopped_by_distrust(run):
             return why_stopped(run)
@@ -67,6 +72,8 @@ class Desk:
             return "the budget allows no more; raise it to go on"
         if run.state.pending:
             note = f"what comes next depends on answers that are still awaited ({len(run.state.pending):,})"
+            if run.is_race and not _has_met_a_machine(run):
+                return f"{note}. A lookahead of 1 fills a batch with readings that may prove needless"
             elsewhere = _not_at_hand(run) if _has_met_a_machine(run) else None
             return (
                 f"{note}; {elsewhere}. `tell` their values, or resume with that oracle" if elsewhere else note
@@ -94,8 +101,8 @@ def awaited(run: Run) -> Batch:
     return Batch([run.request(query) for query in run.state.pending], _not_at_hand(run))
 
 
-def take_back(run: Run, told: Mapping[str, float | None], *, correct: bool = False) -> None:
+def take_back(run: Run, told: Mapping[str, Told], *, correct: bool = False) -> None:
     """Record values by id, None being a measurement that failed."""
-    run.record(new := told_entries(run, told, correct=correct))
+    run.record(new := told_entries(run, queries_told(run, told, correct=correct), correct=correct))
     if new and status_of(run).status == "solved":
         announce(run, result_of(run))

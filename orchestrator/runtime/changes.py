@@ -7,30 +7,30 @@ from typing import Any
 
 from orchestrator.model import entries
 from orchestrator.model.errors import InputError, some, validated
-from orchestrator.model.instance import Instance, Item, fixed_value, misses_bounds
+from orchestrator.model.instance import Instance, fixed_value, misses_bounds
 from orchestrator.model.settings import OracleChoice, Settings
 from orchestrator.runtime.past import Past, require_enough
 from orchestrator.runtime.run import Run, instance_json
 from orchestrator.runtime.transitions import AWAITED, GIVEN_UP, Phase
-from orchestrator.runtime.values import positions_and_values
-from orchestrator.strategies import screen
-from orchestrator.strategies.catalogue import choose_strategy
+from orchestrator.strategies import race, screen
+from orchestrator.strategies.catalogue import choose_strategy, require_range_to_fit
 from orchestrator.strategies.gamma import DRAWN_GAMMA, drawn_gamma
 
 # The guarantee holds for the run as a whole only if these never change.
 _FIXED_SETTINGS = ("strategy", "gamma", "seed")
+_NOISE_MODELS = ("noise", "reading_range")
 
 
 def first_entries(
     run: Run,
     settings: Settings,
     oracle: OracleChoice | None,
-    known: Mapping[str, float],
+    known: Mapping[int, float],
     past: Past | None = None,
 ) -> list[entries.Entry]:
-    """What a new run begins with. `known` is as `known_values` gives it, checked and by id."""
+    """What a new run begins with. `known` is as `known_values` gives it, checked and by query."""
     problem = run.given_problem
-    if settings.measure_winners and settings.accuracy is None:
+    if settings.measure_winners and settings.accuracy is None and settings.confidence is None:
         problem = problem.measuring_winners()
     settings = settings.model_copy(update={"strategy": choose_strategy(settings, problem, run.ids).name})
     first: list[entries.Entry] = [
@@ -45,17 +45,29 @@ def first_entries(
             "past: it serves a screening, so give --accuracy too. "
             "To make bounds from past results, use `orchestrator calibrate --past`"
         )
+    if settings.confidence is not None:
+        first += starmap(entries.Choice, race.choices_for(settings.max_readings, {}).items())
     now = time.time()
-    for name, value in known.items():
-        query = run.positions[name]
-        _require_admissible(run.item_of(query), value, settings)
+    for query, value in known.items():
+        _require_admissible(run, query, value, settings)
         first.append(entries.KnownValue(query, value, now))
     return first
 
 
 def changed_settings(run: Run, changes: Mapping[str, Any]) -> Settings:
     old = run.state.settings
-    new = validated(Settings, old.model_dump() | dict(changes))
+    for name in ("accuracy", "confidence"):
+        if name in changes and (changes[name] is None) != (getattr(old, name) is None):
+            began = (
+                "as a race" if run.is_race else "from bounds" if old.accuracy is None else "as a screening"
+            )
+            raise InputError(
+                f"{name}: this run began {began}. For another kind of answer, start a new run with "
+                f"--known {run.directory}, which keeps what is measured"
+            )
+    # One model of the noise takes the place of the other.
+    replaced = dict.fromkeys(_NOISE_MODELS) if any(changes.get(name) for name in _NOISE_MODELS) else {}
+    new = validated(Settings, old.model_dump() | replaced | dict(changes))
     if new.strategy == "auto":
         new = new.model_copy(update={"strategy": old.strategy})
     for name in _FIXED_SETTINGS:
@@ -63,12 +75,10 @@ def changed_settings(run: Run, changes: Mapping[str, Any]) -> Settings:
             raise InputError(
                 f"{name}: this run began with {getattr(old, name)!r}; start a new run to change it"
             )
-    if (new.accuracy is None) != (old.accuracy is None):
-        began = "from bounds" if old.accuracy is None else "as a screening"
-        raise InputError(
-            f"accuracy: this run began {began}. For the other kind of answer, start a new run with "
-            f"--known {run.directory}, which keeps what is measured"
-        )
+    if new.reading_range != old.reading_range:
+        require_range_to_fit(new, run.problem, run.ids)
+        for query, value in run.state.values.items():
+            _require_admissible(run, query, value, new)
     if new.accuracy is not None and (past := run.state.choices[screen.DRAW]["past"]):
         require_enough("past", len(past), new.accuracy)
     return new
@@ -82,6 +92,8 @@ def reconfiguration(run: Run, settings: Settings, oracle: OracleChoice | None) -
     choices = {}
     if settings.accuracy is not None and settings.accuracy != state.settings.accuracy:
         choices = screen.choices_for(settings.accuracy, state.choices)
+    if settings.confidence is not None:
+        choices = race.choices_for(settings.max_readings, state.choices)
     return [*starmap(entries.Choice, choices.items()), _configuration(settings, oracle)]
 
 
@@ -109,34 +121,31 @@ def retries(run: Run) -> list[entries.Entry]:
 
 
 def told_entries(
-    run: Run, told: Mapping[str, float | None], *, correct: bool = False, settings: Settings | None = None
+    run: Run, told: Mapping[int, float | None], *, correct: bool = False, settings: Settings | None = None
 ) -> list[entries.Entry]:
-    """The entries for these values, None being a measurement that failed. All are taken or none.
+    """The entries for these values by query, None being a measurement that failed. All are taken or none.
 
     `settings` are those that will be in force, if they are about to change.
     """
     state, now = run.state, time.time()
-    numbers = positions_and_values(
-        {name: 0 if value is None else value for name, value in told.items()}, run.positions
-    )
     new: list[entries.Entry] = []
     conflicts = []
-    for query, number in numbers.items():
+    for query, value in told.items():
         item, phase, old = run.item_of(query), state.phase(query), state.values.get(query)
-        value = None if told[item.id] is None else number
         if old is not None and old == value:
             continue
         if value is not None and (old is None or correct or fixed_value(item) is not None):
-            _require_admissible(item, value, settings or state.settings)
+            _require_admissible(run, query, value, settings or state.settings)
         if old is not None and correct:
             new.append(entries.Correction(query, value, now))
         elif old is not None:
-            conflicts.append(f"{item.id}: {old!r}, now {'failed' if value is None else repr(value)}")
+            name = f"{item.id}, reading {run.reading_of(query)}" if run.is_race else item.id
+            conflicts.append(f"{name}: {old!r}, now {'failed' if value is None else repr(value)}")
         elif value is None:
             if phase in AWAITED:
                 new.append(entries.Fault(query, "reported as failed", "failed", now))
             elif phase not in GIVEN_UP and not correct:
-                raise InputError(f"{item.id!r} is not awaited, so it cannot be reported as failed")
+                raise InputError(f"{run.describe(query)} is not awaited, so it cannot be reported as failed")
         elif phase is not Phase.UNASKED:
             new.append(entries.Answer(query, value, now - state.purchases[query].first_sent_at, now))
         elif fixed_value(item) is None:
@@ -149,7 +158,13 @@ def told_entries(
     return new
 
 
-def _require_admissible(item: Item, value: float, settings: Settings) -> None:
+def _require_admissible(run: Run, query: int, value: float, settings: Settings) -> None:
+    item = run.item_of(query)
+    if (ends := settings.reading_range) is not None and not ends[0] <= value <= ends[1]:
+        raise InputError(
+            f"reading {run.reading_of(query)} of {item.id!r} is {value!r}, outside the range of {ends[0]:g} "
+            f"to {ends[1]:g}. Mend the value; if it is right, run or resume with a wider --reading-range"
+        )
     if fixed_value(item) not in (None, value):
         raise InputError(
             f"the bounds fix {item.id!r} at {item.lower!r}, not {value!r}. To change that, mend the "
@@ -162,7 +177,7 @@ def _require_admissible(item: Item, value: float, settings: Settings) -> None:
         )
 
 
-def without_corrected(run: Run, told: Mapping[str, float | None]) -> dict[str, float | None]:
+def without_corrected(run: Run, told: Mapping[int, float | None]) -> dict[int, float | None]:
     """What an old file or call says, less the values that have been corrected or withdrawn since."""
-    corrected = {(run.item_of(change.query).id, change.old) for change in run.state.corrections}
-    return {name: value for name, value in told.items() if (name, value) not in corrected}
+    corrected = {(change.query, change.old) for change in run.state.corrections}
+    return {query: value for query, value in told.items() if (query, value) not in corrected}

@@ -1,9 +1,11 @@
 """What a run does and says when its values speak against its assumptions.
 
-`core/doubt.py` weighs the evidence against bounds, and `runtime/screening.py` puts a screening's in words.
+`core/doubt.py` weighs the evidence against bounds. `runtime/screening.py` and `runtime/race.py` put that of
+the other kinds of run in words.
 """
 
 from orchestrator.model.errors import some
+from orchestrator.runtime.race import objections_in_words, why_out_of_range
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import misgivings, worse_than_chance
 
@@ -17,10 +19,16 @@ def distrusts_bounds(run: Run) -> bool:
     )
 
 
+def is_refuted(run: Run) -> bool:
+    """Whether the run must buy nothing more, for that reason or for a reading outside its stated range."""
+    race = run.findings.race
+    return distrusts_bounds(run) if race is None else bool(race.out_of_range)
+
+
 def is_stopped_by_distrust(run: Run) -> bool:
     """Whether that leaves it unfinished. If all that matters is measured, wrong bounds did no harm."""
     findings = run.findings
-    return distrusts_bounds(run) and bool(findings.knowledge.open_count or findings.doubt.doubtful_groups())
+    return is_refuted(run) and bool(findings.knowledge.open_count or findings.doubtful_groups())
 
 
 def needs_caution(run: Run) -> bool:
@@ -42,6 +50,8 @@ def _reversed_order(run: Run) -> str | None:
 
 def why_stopped(run: Run) -> str:
     """The refutation, and the ways on."""
+    if run.findings.race is not None:
+        return why_out_of_range(run, run.findings.race)
     return (
         f"{_refutation(run)}. Mend the table and start a new run with --known and this run's directory, "
         "which keeps what is measured; or go on with --trust-bounds, which leaves the answers doubtful"
@@ -52,6 +62,8 @@ def doubt_in_words(run: Run) -> str | None:
     """What the user must be told before any answer, if anything."""
     if run.findings.screening is not None:
         return misgivings(run.findings.screening)
+    if run.findings.race is not None:
+        return objections_in_words(run, run.findings.race)
     if is_stopped_by_distrust(run):
         return why_stopped(run)
     doubt = run.findings.doubt

@@ -19,7 +19,7 @@ from orchestrator.model.instance import misses_bounds
 from orchestrator.model.result import Result
 from orchestrator.runtime.attempts import Attempts
 from orchestrator.runtime.calls import Calls, Flight, Gate
-from orchestrator.runtime.distrust import distrusts_bounds
+from orchestrator.runtime.distrust import is_refuted
 from orchestrator.runtime.oracles import AsyncOracle
 from orchestrator.runtime.pace import ANSWERS_REMEMBERED, Pace
 from orchestrator.runtime.recorder import Recorder
@@ -116,7 +116,9 @@ class Engine:
         if (verdict := status_of(self.run)).status == "solved":
             return verdict
         if self._is_suspended and self._ending is None:
-            return Verdict("stopped", "its values had refuted the bounds")
+            return Verdict(
+                "stopped", f"its values had refuted the {'range' if self.run.is_race else 'bounds'}"
+            )
         return self._ending or why_nothing_is_sent(self.run, short_of_money=self.scheduler.short_of_money)
 
     # Sending
@@ -132,14 +134,14 @@ class Engine:
             await self._news.wait()
 
     async def _dispatch(self, tasks: asyncio.TaskGroup) -> None:
-        if self._is_suspended and not (self._ending or self.flights or distrusts_bounds(self.run)):
+        if self._is_suspended and not (self._ending or self.flights or is_refuted(self.run)):
             self._is_suspended = False
             self._calls.go_on()
             self.scheduler.close()  # Its strategy may count queries as sent that the suspension held back.
         overdue = [query for query in self._overdue if query in self.flights]
         found = await self.scheduler.next_round(self._free_slots(), overdue=overdue)
         self.open_groups = self.run.findings.knowledge.open_count
-        if distrusts_bounds(self.run):
+        if is_refuted(self.run):
             self._is_suspended = True
             self._calls.stop()
         # A stop or a refutation may have come while the strategy was thinking.
@@ -182,7 +184,8 @@ class Engine:
                 self._land(entry.query)
                 count = len(self._failures_in_a_row)
                 if self._ending is None and count >= self._most_failures():
-                    cause = f"{count} items in a row failed, the last with: {entry.error}"
+                    what = "readings" if run.is_race else "items"
+                    cause = f"{count} {what} in a row failed, the last with: {entry.error}"
                     self._end(Verdict("blocked", cause))
         if self._recorder.error is not None:
             self._calls.stop()

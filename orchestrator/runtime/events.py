@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from orchestrator.model import entries
-from orchestrator.model.instance import Instance, Item, misses_bounds
+from orchestrator.model.instance import Instance, misses_bounds
 from orchestrator.runtime.state import RunState
 
 EventFields = dict[str, Any]
+Label = Callable[[int], dict[str, object]]
+"""From a query to the fields that name it."""
 
 _SHOWN: dict[type[entries.Entry], tuple[str, ...]] = {
     entries.Sent: ("reason", "cost", "at"),
@@ -24,24 +26,24 @@ _SHOWN: dict[type[entries.Entry], tuple[str, ...]] = {
 """The fields that anyone may see. A ticket or an oracle's spec could hold a secret."""
 
 
-def event_of(entry: entries.Entry, item_of: Callable[[int], Item]) -> EventFields | None:
+def event_of(entry: entries.Entry, label: Label) -> EventFields | None:
     """None for an entry that is the run's own business."""
     if (shown := _SHOWN.get(type(entry))) is None:
         return None
     event: EventFields = {"event": entries.TAGS[type(entry)]}
     if (query := getattr(entry, "query", None)) is not None:
-        event["item"] = item_of(query).id
+        event |= label(query)
     for name in shown:
         event[name] = getattr(entry, name)
     return event
 
 
 def logged_events(
-    entry: entries.Entry, state: RunState, instance: Instance, item_of: Callable[[int], Item]
+    entry: entries.Entry, state: RunState, instance: Instance, label: Label
 ) -> Iterator[EventFields]:
     """The log's version, for an entry that has just been applied: it adds where the run stands."""
     # The log tells of the finish later, together with the result's figures.
-    if type(entry) is entries.Finished or (event := event_of(entry, item_of)) is None:
+    if type(entry) is entries.Finished or (event := event_of(entry, label)) is None:
         return
     del event["at"]  # Each line of a log has its own timestamp.
     event["entry"] = state.length
@@ -62,7 +64,8 @@ def logged_events(
             # In the standard library's log records, `name` is taken.
             event.update(state.settings.model_dump(exclude={"name"}), run_name=state.settings.name)
     yield event
-    if (value := event.get("value")) is not None:
-        item = item_of(entry.query)  # type: ignore[union-attr]
+    # A noisy reading may well miss the bounds of its item's mean.
+    if (value := event.get("value")) is not None and "reading" not in event:
+        item = instance.items[entry.query]  # type: ignore[union-attr]
         if misses_bounds(item, value):
             yield {"event": "value.outside", "item": item.id, "value": value, "entry": state.length}

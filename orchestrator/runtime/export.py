@@ -3,13 +3,16 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from orchestrator.core.race.progress import Race
+from orchestrator.formats.answer_sheet import by_id_alone
 from orchestrator.formats.answers import header_with_meta
+from orchestrator.formats.replicates import EACH_READING
 from orchestrator.formats.source import Source
 from orchestrator.formats.writing import check_writable, csv_text, delimiter_of
 from orchestrator.model.errors import InputError
 from orchestrator.runtime.batch_files import can_be_replaced, holds_only_what_is_told
+from orchestrator.runtime.race import estimates_of, readings_by_item
 from orchestrator.runtime.run import Run
-from orchestrator.runtime.screening import kind_of
 from orchestrator.runtime.transitions import AWAITED, GIVEN_UP, Phase
 
 _OWN_COLUMNS = (
@@ -28,7 +31,7 @@ _OWN_COLUMNS = (
 
 def export_rows(run: Run) -> Iterator[list[object]]:
     """The header, then each item in the table's order, with the user's own columns last."""
-    knowledge, doubtful = run.findings.knowledge, run.findings.doubt.doubtful_groups()
+    knowledge, doubtful = run.findings.knowledge, run.findings.doubtful_groups()
     answered_in: dict[int, list[str]] = {}
     doubtful_in: dict[int, list[str]] = {}
     if run.instance.goal != "sort":
@@ -38,13 +41,16 @@ def export_rows(run: Run) -> Iterator[list[object]]:
                 groups_won.setdefault(winner, []).append(run.group_names[index])
     meta = _meta_columns(run)
     yield header_with_meta(_own_columns(run), meta)
-    kind = [] if run.findings.screening is None else [kind_of(run.findings.screening)]
+    kind = [] if run.findings.kind == "proven" else [run.findings.kind]
+    raced = None if run.findings.race is None else _RacedItems(run, run.findings.race)
     for at, item in enumerate(run.instance.items):
         groups = knowledge.groups_of[at]
         yield [
             item.id,
-            run.state.values.get(at),
-            _outcome(run, at, is_in_doubt=not doubtful.isdisjoint(groups)),
+            run.state.values.get(at) if raced is None else raced.mean(at),
+            _outcome(run, at, is_in_doubt=not doubtful.isdisjoint(groups))
+            if raced is None
+            else raced.outcome(at),
             "|".join(answered_in.get(at, ())),
             "|".join(doubtful_in.get(at, ())),
             item.lower,
@@ -53,6 +59,7 @@ def export_rows(run: Run) -> Iterator[list[object]]:
             item.cost,
             "|".join(run.group_names[index] for index in groups),
             *(kind if at in answered_in else [None] * len(kind)),
+            *(() if raced is None else raced.cells(at)),
             *map(item.meta.get, meta),
         ]
 
@@ -63,7 +70,7 @@ def refuse_to_replace_other_work(run: Run, path: Path) -> None:
 
     def is_an_untouched_export(source: Source) -> bool:
         has_our_header = _first_line(source.text()) == _first_line(header)
-        return has_our_header and holds_only_what_is_told(run, source, lambda name, _: name)
+        return has_our_header and holds_only_what_is_told(run, source, by_id_alone)
 
     check_writable(path)
     if not can_be_replaced(path, is_an_untouched_export):
@@ -73,6 +80,8 @@ def refuse_to_replace_other_work(run: Run, path: Path) -> None:
 
 
 def _own_columns(run: Run) -> tuple[str, ...]:
+    if run.is_race:
+        return (*_OWN_COLUMNS, "answer_is", "readings", "spread", "dropped_out_after", EACH_READING)
     return _OWN_COLUMNS if run.findings.screening is None else (*_OWN_COLUMNS, "answer_is")
 
 
@@ -97,3 +106,36 @@ def _outcome(run: Run, item: int, *, is_in_doubt: bool) -> str:
     if knowledge.contends(item):
         return "undecided"
     return "spared in doubt" if is_in_doubt or run.findings.doubt.refutes_bounds else "spared"
+
+
+class _RacedItems:
+    """The cells that tell of an item's readings."""
+
+    def __init__(self, run: Run, race: Race) -> None:
+        self._run = run
+        self._race = race
+        self._estimates = estimates_of(run, race)
+        self._readings = readings_by_item(run)
+        self._racing = {item for group in race.groups if not group.solved for item in group.candidates()}
+
+    def mean(self, item: int) -> float | None:
+        return estimate.mean if (estimate := self._estimates.get(self._run.ids[item])) else None
+
+    def outcome(self, item: int) -> str:
+        if item in self._race.readings.given_up:
+            return "failed"
+        if self._race.readings.is_fixed(item):
+            return "known"
+        if item in self._racing:
+            return "undecided"
+        return "measured" if item in self._readings else "spared"
+
+    def cells(self, item: int) -> list[object]:
+        if (estimate := self._estimates.get(self._run.ids[item])) is None:
+            return [0, None, None, None]
+        readings, dropped = self._readings[item], estimate.dropped_out
+        is_out_everywhere = len(dropped) == len(self._race.groups_of[item])
+        # A dash keeps the place of a reading that failed or is awaited.
+        each = " ".join(str(readings.get(number, "-")) for number in range(1, max(readings) + 1))
+        after = max(dropped.values(), default=None) if is_out_everywhere else None
+        return [estimate.readings, estimate.spread, after, each]

@@ -1,12 +1,17 @@
 """What a run's values answer, and what they say against its bounds, kept up one value at a time."""
 
+from itertools import chain
+
 import numpy as np
 
 from orchestrator.core.doubt import Doubt
 from orchestrator.core.mismatch import likely_cause
 from orchestrator.core.problem import Problem
+from orchestrator.core.race.progress import Race
 from orchestrator.core.ranks import RankAgreement, rank_agreement
 from orchestrator.core.screening.progress import Screening
+from orchestrator.model.result import AnswerKind
+from orchestrator.runtime.screening import kind_of
 from orchestrator.runtime.state import RunState
 from orchestrator.strategies.catalogue import strategy_for
 from orchestrator.strategies.context import Snapshot
@@ -26,19 +31,36 @@ class Findings:
         strategy = strategy_for(state.settings.strategy, problem)
         self.knowledge = strategy.progress(problem, state.settings, snapshot_of(state, problem.sign))
         self.screening = self.knowledge if isinstance(self.knowledge, Screening) else None
+        self.race = self.knowledge if isinstance(self.knowledge, Race) else None
+        self._proves = strategy.proves
         self.doubt = Doubt(given, self.knowledge)
-        """It stays empty in a screening, which rests on no bounds."""
+        """It stays empty unless the answers are to be proven."""
         for item, value in state.values.items():
             self._test_bounds(item, problem.sign * value)
 
-    def learn(self, item: int, value: float) -> list[int]:
+    def learn(self, query: int, value: float) -> list[int]:
         """Take in a value as it was measured. Returns the groups that it solved or reopened."""
         value *= self.problem.sign
-        self._test_bounds(item, value)
-        return self.knowledge.learn(item, value)
+        self._test_bounds(query, value)
+        return self.knowledge.learn(query, value)
+
+    @property
+    def kind(self) -> AnswerKind:
+        if self.race is not None:
+            return "significant"
+        return "proven" if self.screening is None else kind_of(self.screening)
+
+    def doubtful_groups(self) -> set[int]:
+        """The answered groups that rest on an assumption which the values speak against."""
+        if (race := self.race) is None:
+            return self.doubt.doubtful_groups()
+        suspect = (
+            range(len(race.groups)) if race.out_of_range else chain(*race.evidence.objections().values())
+        )
+        return {index for index in suspect if race.groups[index].solved}
 
     def _test_bounds(self, item: int, value: float) -> None:
-        if self.screening is None:
+        if self._proves:
             lower, upper = self._given.lower.item(item), self._given.upper.item(item)
             outside_by = lower - value if value < lower else value - upper
             self.doubt.note(item, outside_by=outside_by, width=upper - lower)
@@ -76,4 +98,5 @@ def snapshot_of(state: RunState, sign: float) -> Snapshot:
         failed=set(state.failed),
         charges=list(state.charges),
         choices=dict(state.choices),
+        settled=tuple(state.settled) if state.settings.confidence else (),
     )

@@ -5,21 +5,24 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from orchestrator.formats.files import read_values
+from orchestrator.formats.files import read_readings, read_values
 from orchestrator.model.entries import TAGS, Answer, Correction, KnownValue
 from orchestrator.model.errors import InputError, some, warn_of_input
+from orchestrator.model.readings import Told
 from orchestrator.model.result import Result
+from orchestrator.model.settings import Settings
 from orchestrator.runtime import journal, log
+from orchestrator.runtime.race import readings_by_item
 from orchestrator.runtime.run import Run
+from orchestrator.runtime.told import queries_known
 from orchestrator.runtime.transitions import Phase
-from orchestrator.runtime.values import positions_and_values
 
 
 class _Series(Protocol):
     def dropna(self) -> Any: ...
 
 
-KnownSource = Mapping[str, float] | Result | _Series | str | os.PathLike[str]
+KnownSource = Mapping[str, Told] | Result | _Series | str | os.PathLike[str]
 _UNNAMED = "known"
 
 
@@ -30,19 +33,22 @@ class _Found(NamedTuple):
     """Ids that the source has paid for, and has no value of yet."""
 
 
-def known_values(sources: Sequence[KnownSource], run: Run) -> dict[str, float]:
-    """The sources' values by id, for the items that the run has. Two sources must not disagree."""
-    merged: dict[str, float] = {}
-    origins: dict[str, str] = {}
-    for found in map(_read, sources):
-        for item, value in positions_and_values(_matching(found, run), run.positions, found.name).items():
-            name = run.ids[item]
-            if merged.setdefault(name, value) != value:
+def known_values(sources: Sequence[KnownSource], run: Run, settings: Settings) -> dict[int, float]:
+    """The sources' values by query, for the items that the run has. Two sources must not disagree."""
+    repeats = settings.confidence is not None
+    merged: dict[int, float] = {}
+    origins: dict[int, str] = {}
+    for found in (_read(source, repeats=repeats) for source in sources):
+        for query, value in queries_known(run, _matching(found, run), found.name, repeats=repeats).items():
+            if merged.setdefault(query, value) != value:
+                name = repr(run.item_of(query).id)
+                name = f"reading {run.reading_of(query)} of {name}" if repeats else name
                 raise InputError(
-                    f"{name!r} is {merged[name]!r} in {origins[name]} and {value!r} in {found.name}; "
-                    "leave one of them out"
+                    f"{name} is {merged[query]!r} in "
+                    f"{origins[query]} and {value!r} in {found.name}; leave one of them out"
+                    + (", or number the later readings on in a `reading` column" if repeats else "")
                 )
-            origins[name] = found.name
+            origins[query] = found.name
     return merged
 
 
@@ -60,14 +66,16 @@ def _matching(found: _Found, run: Run) -> dict[str, object]:
     return matching
 
 
-def _read(source: Any) -> _Found:
+def _read(source: Any, *, repeats: bool) -> _Found:
     if isinstance(source, Result):
-        values = {query.item: query.value for query in source.queries}
+        values: dict[str, dict[int, float]] = {}
+        for query in source.queries:
+            values.setdefault(query.item, {})[query.reading] = query.value
         return _Found(f"the result of run {source.run}", values, source.pending)
     if isinstance(source, str | os.PathLike):
-        return _read_path(Path(source))
+        return _read_path(Path(source), repeats=repeats)
     if getattr(source, "ndim", None) == 1 and hasattr(source, "dropna"):
-        return _read_series(source)
+        return _read_replicates(source) if repeats else _read_series(source)
     if not hasattr(source, "items") or hasattr(source, "columns"):
         raise InputError("known: give a mapping or a Series of values by id, a Result, or a path")
     # An instance takes a whole number for an id as text, so the same number must match it here.
@@ -85,18 +93,29 @@ def _read_series(series: Any) -> _Found:
     return _Found(_UNNAMED, values)
 
 
-def _read_path(path: Path) -> _Found:
+def _read_replicates(series: Any) -> _Found:
+    """An id comes once for each of its readings."""
+    values: dict[str, list[object]] = {}
+    for (label, value), is_missing in zip(series.items(), series.isna(), strict=True):
+        readings = values.setdefault(str(label), [])
+        readings += [None] if is_missing else value if isinstance(value, list) else [value]
+    return _Found(_UNNAMED, values)
+
+
+def _read_path(path: Path, *, repeats: bool) -> _Found:
     if path.is_dir() or path.name == journal.FILE_NAME:
         run = Run.read(path if path.is_dir() else path.parent)
         jobs = [query for query in run.state.failed if run.state.phase(query) is Phase.JOB_UNREACHED]
-        awaited = [run.item_of(query).id for query in (*run.state.pending, *jobs)]
-        return _Found(str(path), run.values_by_id(), awaited)
-    return _Found(str(path), _read_log(path) if path.suffix.lower() == ".jsonl" else read_values(path))
+        values = {run.ids[item]: readings for item, readings in readings_by_item(run).items()}
+        return _Found(str(path), values, run.ids_of((*run.state.pending, *jobs)))
+    if path.suffix.lower() == ".jsonl":
+        return _Found(str(path), _read_log(path))
+    return _Found(str(path), read_readings(path) if repeats else read_values(path))
 
 
 def _read_log(path: Path) -> dict[str, object]:
     """The last resort, for a run whose journal is damaged."""
-    values: dict[str, object] = {}
+    values: dict[str, dict[object, object]] = {}
     is_a_log, torn = False, 0
     try:
         for event in log.events_in(path):
@@ -106,7 +125,9 @@ def _read_log(path: Path) -> dict[str, object]:
             is_a_log = is_a_log or "event" in event
             if event.get("event") in (TAGS[Answer], TAGS[KnownValue], TAGS[Correction]):
                 # A log of storage format 1 has a correction's value under `new` alone.
-                values[str(event.get("item"))] = event.get("value", event.get("new"))
+                readings = values.setdefault(str(event.get("item")), {})
+                number = event.get("reading", 1)
+                readings[number if isinstance(number, int) else 0] = event.get("value", event.get("new"))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
     if not is_a_log:
@@ -115,4 +136,7 @@ def _read_log(path: Path) -> dict[str, object]:
         warn_of_input(
             f"{path}: {torn:,} of its lines cannot be read, so a value or a correction may be missing"
         )
-    return {name: value for name, value in values.items() if value is not None}
+    kept = {
+        name: {at: value for at, value in each.items() if value is not None} for name, each in values.items()
+    }
+    return {name: readings for name, readings in kept.items() if readings}

@@ -4,7 +4,6 @@ from pydantic import BaseModel, Field
 
 from orchestrator.model.result import AnswerKind, Status
 from orchestrator.runtime.run import Run
-from orchestrator.runtime.screening import kind_of
 from orchestrator.runtime.status import Verdict
 
 
@@ -14,11 +13,11 @@ class Overview(BaseModel):
     name: str | None
     status: Status
     items: int
-    measured: int
+    measured: int = Field(description="Items, or in a race readings.")
     groups: int
     solved: int
     answers_are: AnswerKind = Field(description="What the answers of the solved groups are worth.")
-    doubtful: int = Field(description="Those of the solved groups that rest on distrusted bounds.")
+    doubtful: int = Field(description="Those of the solved groups that rest on a distrusted assumption.")
     spent: float
 
 
@@ -31,7 +30,7 @@ def overview_of(run: Run, verdict: Verdict) -> Overview:
         measured=len(run.state.values),
         groups=groups,
         solved=groups - run.findings.knowledge.open_count,
-        answers_are=kind_of(run.findings.screening),
-        doubtful=len(run.findings.doubt.doubtful_groups()),
+        answers_are=run.findings.kind,
+        doubtful=len(run.findings.doubtful_groups()),
         spent=run.state.spent,
     )

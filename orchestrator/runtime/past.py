@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 from typing import Any, Protocol
 
 import numpy as np
@@ -20,6 +21,7 @@ from orchestrator.formats.table import Table
 from orchestrator.learning.past_errors import PastErrors
 from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.instance import Instance
+from orchestrator.runtime.race import readings_by_item
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import percent
 
@@ -121,7 +123,8 @@ def read_past(source: PastSource, reading: Reading | None = None) -> Past:
     if (path := Path(source)).is_dir():
         run = Run.read(path)
         screening = run.findings.screening
-        return Past(str(path), run.instance, run.values_by_id(), list(screening.pilot) if screening else None)
+        means = {run.ids[item]: fmean(each.values()) for item, each in readings_by_item(run).items()}
+        return Past(str(path), run.instance, means, list(screening.pilot) if screening else None)
     how = reading or Reading()
     return _of_table(read_table(Source.of(path), how, required=_COLUMNS_NEEDED), str(path))
 

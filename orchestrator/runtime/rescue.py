@@ -1,10 +1,10 @@
 """When the disk is full: what was paid for and not saved, as a table that `tell` takes back."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from orchestrator.formats.answers import TICKET_COLUMN
+from orchestrator.formats.answer_sheet import TICKET_COLUMN, Tickets
 from orchestrator.formats.writing import csv_text, safe_cell
 from orchestrator.model.entries import Answer, Entry, Ticket
 from orchestrator.runtime.run import Run
@@ -39,18 +39,19 @@ def rescue_text(run: Run, unsaved: Sequence[Entry]) -> str | None:
     columns: dict[str, Sequence[object]] = {"id": ids, "value": [values.get(query) for query in queries]}
     if tickets:
         columns[TICKET_COLUMN] = [tickets.get(query) for query in queries]
-    if not all(map(_survives_a_terminal, ids)):
+    if run.is_race or not all(map(_survives_a_terminal, ids)):
         columns["key"] = [run.key(query) for query in queries]
     table = csv_text([list(columns), *zip(*columns.values(), strict=True)], line_end="\n")
     what = "answers and running jobs" if tickets else "answers"
     return f"These {what} were not saved. Put them in a file and `tell` it before resuming:\n{table.rstrip()}"
 
 
-def ticket_entries(run: Run, cells: Mapping[str, str]) -> list[Entry]:
-    """The entries for a rescue table's tickets, by id. A query that has moved on is left alone."""
+def ticket_entries(run: Run, cells: Tickets) -> list[Entry]:
+    """The entries for a rescue table's tickets. A query that has moved on is left alone."""
     return [
         Ticket(query, ticket)
-        for name, cell in cells.items()
-        if run.state.phase(query := run.positions[name]) in (Phase.IN_FLIGHT, Phase.IN_DOUBT, Phase.JOB)
+        for (name, reading), cell in cells.items()
+        if run.state.phase(query := run.query_of(name, reading))
+        in (Phase.IN_FLIGHT, Phase.IN_DOUBT, Phase.JOB)
         and (ticket := _ticket_in(cell)) is not None
     ]

@@ -5,9 +5,11 @@ import warnings
 import numpy as np
 
 from orchestrator.core.evaluation import evaluate_problem
+from orchestrator.core.race.progress import Race
 from orchestrator.model.errors import InputWarning
 from orchestrator.model.result import Guarantee, Result
 from orchestrator.runtime.distrust import doubt_in_words
+from orchestrator.runtime.race import estimates_of, outlook_of, promise_of_race, report_of_race
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import promise_of, report_of
 from orchestrator.runtime.status import Verdict, status_of
@@ -32,29 +34,19 @@ def result_of(run: Run, verdict: Verdict | None = None) -> Result:
 
 
 def _new_result(run: Run, verdict: Verdict) -> Result:
-    state, problem, ids = run.state, run.problem, run.ids
+    state, ids = run.state, run.ids
     settings, findings = state.settings, run.findings_as_if_reopened()
+    race = findings.race
     answer, still_open = {}, {}
-    for name, group in zip(run.group_names, findings.knowledge.groups, strict=True):
+    for index, (name, group) in enumerate(zip(run.group_names, findings.knowledge.groups, strict=True)):
         if group.solved:
             answer[name] = [ids[item] for item in group.answer()]
         else:
             still_open[name] = {
                 "guess": [ids[item] for item in group.guess()],
                 "contenders": [ids[item] for item in group.candidates()],
+                **({} if race is None else outlook_of(race, race.groups[index])),
             }
-    replayed = {run.positions[name]: value for name, value in run.truth.items()}
-    values = problem.dense({item: problem.sign * value for item, value in (replayed | state.values).items()})
-    values = np.where(problem.lower == problem.upper, problem.lower, values)
-    evaluation = None
-    if problem.has_bounds:
-        seconds = min(settings.cover_seconds, _COVER_SECONDS_WHILE_OPEN if still_open else np.inf)
-        evaluation = evaluate_problem(problem, values, seconds, run.strategy.marks_in(problem))
-    if (screening := findings.screening) is None:
-        strays = (problem.askable & ((values <= problem.lower) | (values >= problem.upper))).any()
-        guarantee = _guarantee(run, strays=bool(strays))
-    else:
-        guarantee = promise_of(screening, state, ids)
     return Result.model_validate(
         {
             "run": run.id,
@@ -64,34 +56,69 @@ def _new_result(run: Run, verdict: Verdict) -> Result:
             "strategy": settings.strategy,
             "gamma": settings.gamma,
             "answer": answer,
-            "doubtful": [run.group_names[index] for index in sorted(findings.doubt.doubtful_groups())],
+            "doubtful": [run.group_names[index] for index in sorted(findings.doubtful_groups())],
             "open": still_open,
-            "queries": [_answered(run, query, value) for query, value in state.values.items()],
-            "pending": [run.item_of(query).id for query in state.pending],
-            "failed": [run.item_of(query).id for query in state.failed],
+            # A generator, so that a million of these dictionaries never exist at once.
+            "queries": (_answered(run, query, value) for query, value in state.values.items()),
+            "pending": run.ids_of(state.pending),
+            "failed": run.ids_of(state.failed),
             "faults": [
-                {"item": run.item_of(query).id, "attempt": attempt, "error": error}
+                {**run.label(query), "attempt": attempt, "error": error}
                 for query, attempt, error in state.faults
             ],
-            "outside": [ids[item] for item in findings.doubt.outside],
             "corrections": [
-                {"item": run.item_of(query).id, "old": old, "new": new}
-                for query, old, new in state.corrections
+                {**run.label(query), "old": old, "new": new} for query, old, new in state.corrections
             ],
             "spent": state.spent,
             "budget": settings.budget,
-            "optimum": evaluation and evaluation.optimum,
-            "errors": evaluation and evaluation.errors,
-            "guarantee": guarantee,
-            "screening": screening and report_of(screening, state, run.group_names),
+            **(
+                _worth_of_values(run, is_open=bool(still_open))
+                if race is None
+                else _worth_of_readings(run, race)
+            ),
         }
     )
+
+
+def _worth_of_values(run: Run, *, is_open: bool) -> dict[str, object]:
+    """The fields that say what the answers are worth, for a run that takes each value as exact."""
+    state, problem, findings = run.state, run.problem, run.findings
+    replayed = {run.positions[name]: value for name, value in run.truth.items()}
+    values = problem.dense({item: problem.sign * value for item, value in (replayed | state.values).items()})
+    values = np.where(problem.lower == problem.upper, problem.lower, values)
+    evaluation = None
+    if problem.has_bounds:
+        seconds = min(state.settings.cover_seconds, _COVER_SECONDS_WHILE_OPEN if is_open else np.inf)
+        evaluation = evaluate_problem(problem, values, seconds, run.strategy.marks_in(problem))
+    if (screening := findings.screening) is None:
+        strays = (problem.askable & ((values <= problem.lower) | (values >= problem.upper))).any()
+        guarantee = _guarantee(run, strays=bool(strays))
+    else:
+        guarantee = promise_of(screening, state, run.ids)
+    return {
+        "outside": [run.ids[item] for item in findings.doubt.outside],
+        "optimum": evaluation and evaluation.optimum,
+        "errors": evaluation and evaluation.errors,
+        "guarantee": guarantee,
+        "screening": screening and report_of(screening, state, run.group_names),
+    }
+
+
+def _worth_of_readings(run: Run, race: Race) -> dict[str, object]:
+    return {
+        "outside": [run.ids[item] for item in race.evidence.outside_bounds()],
+        "optimum": None,
+        "errors": None,
+        "guarantee": promise_of_race(run, race),
+        "race": report_of_race(run, race),
+        "estimates": estimates_of(run, race),
+    }
 
 
 def _answered(run: Run, query: int, value: float) -> dict[str, object]:
     purchase = run.state.purchases.get(query)
     return {
-        "item": run.item_of(query).id,
+        **run.label(query),
         "value": value,
         "cost": purchase.cost if purchase else 0.0,
         "reason": purchase.reason if purchase else "known",
@@ -139,6 +166,8 @@ def announce(run: Run, result: Result) -> None:
         figures |= {f"{name}_{end}": number for name, found in ranges.items() for end, number in found}
     if result.screening is not None:
         figures |= result.screening.model_dump(mode="json", exclude={"pilot", "forecast"})
+    if result.race is not None:
+        figures |= result.race.model_dump(mode="json")
     totals = {"queries": len(result.queries), "spent": result.spent, "doubtful": len(result.doubtful)}
     if run.log is not None:
         run.log.emit(

@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -168,14 +168,36 @@ class Run:
     def group_names(self) -> list[str]:
         return list(self.instance.groups)
 
+    def query_of(self, name: str, reading: int = 1) -> int:
+        """An item's first query has the item's position for its number. Each further reading of that
+        item adds the number of items, so that numbers and keys never need a counter."""
+        return self.positions[name] + (reading - 1) * len(self.instance.items)
+
+    def position_of(self, query: int) -> int:
+        return query % len(self.instance.items)
+
+    def reading_of(self, query: int) -> int:
+        return query // len(self.instance.items) + 1
+
     def item_of(self, query: int) -> Item:
-        """An item's first query has the item's position for its number. Each further query of that
-        item would add the number of items, so that numbers and keys never need a counter."""
         items = self.instance.items
         return items[query % len(items)]
 
-    def values_by_id(self) -> dict[str, float]:
-        return {self.item_of(query).id: value for query, value in self.state.values.items()}
+    def ids_of(self, queries: Iterable[int]) -> list[str]:
+        """Each id once."""
+        return list(dict.fromkeys(self.item_of(query).id for query in queries))
+
+    def describe(self, query: int) -> str:
+        """For messages."""
+        name = repr(self.item_of(query).id)
+        return (
+            f"reading {self.reading_of(query)} of {name}" if self.is_race or query >= len(self.ids) else name
+        )
+
+    def label(self, query: int) -> dict[str, object]:
+        """The fields that name a query in an event."""
+        name = self.item_of(query).id
+        return {"item": name, "reading": self.reading_of(query)} if self.is_race else {"item": name}
 
     def key(self, query: int) -> str:
         return f"{self.id}-{query}"
@@ -183,7 +205,9 @@ class Run:
     def request(self, query: int) -> Query:
         """What the oracle is given for the present attempt at a query."""
         purchase = self.state.purchases[query]
-        return Query(self.item_of(query), self.key(query), purchase.attempts, purchase.ticket)
+        return Query(
+            self.item_of(query), self.key(query), purchase.attempts, purchase.ticket, self.reading_of(query)
+        )
 
     @cached_property
     def given_problem(self) -> Problem:
@@ -193,6 +217,8 @@ class Run:
     def problem(self) -> Problem:
         """What is being solved. For a proof, the values known before the first query are free in it."""
         state, given = self.state, self.given_problem
+        if self.is_race:
+            return given
         # In a screening, a known value must not take the place of its item's prediction.
         free = state.known_at_start if state.settings.accuracy is None else ()
         version = (len(free), len(state.corrections), state.settings.measure_winners)
@@ -207,6 +233,10 @@ class Run:
     @property
     def strategy(self) -> Strategy:
         return strategy_for(self.state.settings.strategy, self.problem)
+
+    @property
+    def is_race(self) -> bool:
+        return self.state.settings.confidence is not None
 
     @property
     def is_manual(self) -> bool:
@@ -259,7 +289,7 @@ class Run:
             if self.observer is not None:
                 self.observer(entry)
             if sink is not None:
-                for event in logged_events(entry, self.state, self.instance, self.item_of):
+                for event in logged_events(entry, self.state, self.instance, self.label):
                     sink.emit(event)
                 if is_calibration(entry) and (screening := self.findings.screening) is not None:
                     sink.emit(calibration_event(screening, self.state, self.group_names))
@@ -279,8 +309,8 @@ class Run:
         state.apply(entry)
         if findings is None:
             return ()
-        if findings.screening is not None and len(state.failed) < failures:
-            self._findings = None  # Its walks have passed over the item that is now back.
+        if len(state.failed) < failures and not self.strategy.proves:
+            self._findings = None  # They have passed over the query that is now back.
         elif type(entry) is entries.Answer or type(entry) is entries.KnownValue:
             return findings.learn(entry.query, entry.value)
         elif type(entry) is entries.Fault and len(state.failed) > failures:
@@ -295,7 +325,8 @@ class Run:
 
 
 def _question_in(settings: Settings) -> object:
-    return settings.measure_winners, settings.accuracy
+    race = settings.confidence, settings.noise, settings.reading_range, settings.max_readings
+    return settings.measure_winners, settings.accuracy, race
 
 
 def instance_json(instance: Instance) -> str:

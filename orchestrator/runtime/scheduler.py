@@ -21,7 +21,7 @@ from heapq import heappop, heappush
 from orchestrator.core.problem import Problem, add_cost
 from orchestrator.model import entries
 from orchestrator.model.settings import Settings
-from orchestrator.runtime.distrust import distrusts_bounds
+from orchestrator.runtime.distrust import is_refuted
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.transitions import AWAITED, Phase
 from orchestrator.strategies.context import Offer, Proposal, Snapshot
@@ -117,7 +117,7 @@ class Scheduler:
         """
         run, state = self._run, self._run.state
         planner = await self._current_planner()
-        if distrusts_bounds(run):
+        if is_refuted(run):
             slots = 0
         found = Round()
         spent = self._take_paid_queries(found, slots, lease_seconds)

@@ -23,9 +23,7 @@ def percent(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
-def kind_of(screening: Screening | None) -> AnswerKind:
-    if screening is None:
-        return "proven"
+def kind_of(screening: Screening) -> AnswerKind:
     has_no_promise = screening.sample is None or screening.lost_in_pilot() or screening.shift_from_the_past
     return "estimate" if has_no_promise else "screened"
 

@@ -3,10 +3,12 @@
 from collections import Counter
 from typing import NamedTuple, cast
 
+from orchestrator.core.race.progress import Race
 from orchestrator.model.errors import some
 from orchestrator.model.result import Status
 from orchestrator.runtime.distrust import is_stopped_by_distrust, why_stopped
 from orchestrator.runtime.lock import is_locked
+from orchestrator.runtime.race import why_inconclusive
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.transitions import Phase
 
@@ -19,7 +21,7 @@ class Verdict(NamedTuple):
 
 
 def status_of(run: Run, *, at_work: Verdict | None = None, halted: Verdict | None = None) -> Verdict:
-    """The first of these that applies: at work, refuted, solved, halted, and how it last finished.
+    """The first that applies: at work, refuted, solved, halted, at a race's end, or how it last finished.
 
     Args:
         at_work: From a host that has the run at work now.
@@ -36,12 +38,14 @@ def status_of(run: Run, *, at_work: Verdict | None = None, halted: Verdict | Non
         return Verdict("solved")
     if halted is not None:
         return halted
+    if (race := run.findings.race) is not None and not race.is_running():
+        return _end_of(race, run)
     if run.is_manual:
         screening = run.findings.screening
         return _blocked(run) if screening is not None and screening.is_blocked else Verdict("waiting")
     if state.finished is not None and state.finished.status == "waiting" and not state.pending:
         return Verdict("waiting", "the awaited answers are in; resume to go on")
-    if state.finished is not None and state.finished.status != "solved":
+    if state.finished is not None and state.finished.status not in ("solved", "inconclusive"):
         return Verdict(cast("Status", state.finished.status), state.finished.message)
     return Verdict("stopped", "the process ended without finishing" if state.is_started else None)
 
@@ -49,21 +53,30 @@ def status_of(run: Run, *, at_work: Verdict | None = None, halted: Verdict | Non
 def why_nothing_is_sent(run: Run, *, short_of_money: bool) -> Verdict:
     """Why a run with open groups has no query to send, and none in flight in this process."""
     state = run.state
+    if (race := run.findings.race) is not None and not race.is_running():
+        return _end_of(race, run)
     contending = list(filter(run.findings.knowledge.contends, state.pending))
     if short_of_money:
         kept = ", with what is set aside for the groups that await answers" if contending else ""
         return Verdict("budget", f"the next query does not fit the budget of {state.settings.budget:g}{kept}")
     if awaited := contending or ([] if state.failed else list(state.pending)):
         [(phase, _)] = Counter(state.purchases[query].phase for query in awaited).most_common(1)
-        names = some([run.item_of(query).id for query in awaited if state.purchases[query].phase is phase])
+        names = some(run.ids_of(query for query in awaited if state.purchases[query].phase is phase))
         if phase is Phase.LEASED:
             return Verdict("waiting", f"handed out by `ask`, and awaited by `tell`: {names}")
         return Verdict("waiting", f"in doubt, and held for an answer by hand: {names}")
     return _blocked(run)
 
 
+def _end_of(race: Race, run: Run) -> Verdict:
+    """For a race with open groups that wants no more readings."""
+    if any(group.is_blocked for group in race.groups):
+        return _blocked(run)
+    return Verdict("inconclusive", why_inconclusive(run, race))
+
+
 def _blocked(run: Run) -> Verdict:
     state = run.state
     error = next((fault.error for fault in reversed(state.faults) if fault.query in state.failed), "")
-    failed = some([run.item_of(query).id for query in state.failed])
+    failed = some(run.ids_of(state.failed))
     return Verdict("blocked", f"{failed} failed, the last with: {error}")

@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from orchestrator.model.instance import Goal, Instance, Measured
+from orchestrator.model.readings import KnownInJson, ToldInJson
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS
 from orchestrator.runtime.overview import Overview
@@ -15,6 +16,8 @@ MOST_LIVE_RUNS = 256
 MOST_STREAMS = 100
 MOST_CONCURRENCY = 10_000
 MOST_COVER_SECONDS = 60
+
+_READINGS = "In a race, an item may have a list of readings, or an object of them by number."
 
 State = Literal["active", "paused", "cancelled"]
 
@@ -49,7 +52,9 @@ class Submission(Settings):
     values: dict[str, Measured] = Field(
         default={}, description="The true values, for `replay` and `simulated`."
     )
-    known: dict[str, Measured] = Field(default={}, description="Values that are already measured.")
+    known: dict[str, KnownInJson] = Field(
+        default={}, description=f"Values that are already measured. {_READINGS}"
+    )
     past: PastTable | None = Field(default=None, description="For a screening, in place of a pilot.")
     concurrency: int = Field(default=8, ge=1, le=MOST_CONCURRENCY)
     cover_seconds: float = Field(default=10.0, ge=0, le=MOST_COVER_SECONDS)
@@ -61,7 +66,7 @@ class Upload(_Body):
     name: str = Field(default="the table", max_length=200)
     goal: Goal | None = None
     top: int | None = None
-    tolerance: float | None = None
+    tolerance: str | None = Field(default=None, description="A distance, or a percentage such as `2%`.")
     within: float | None = None
     margin: float | None = None
     column: list[str] = Field(default=[], description="NAME=HEADER")
@@ -77,11 +82,13 @@ class Asking(_Body):
 
 
 class Telling(_Body):
-    values: dict[str, Measured | None] = Field(description="By id. Null is a measurement that failed.")
+    values: dict[str, ToldInJson] = Field(
+        description=f"By id. Null is a measurement that failed. {_READINGS}"
+    )
 
 
 class Correcting(_Body):
-    values: dict[str, Measured | None] = Field(description="By id. Null withdraws a value.")
+    values: dict[str, ToldInJson] = Field(description=f"By id. Null withdraws a value. {_READINGS}")
 
 
 class Budgeting(_Body):
@@ -95,6 +102,10 @@ class Resuming(_Body):
     )
     measure_winners: bool | None = None
     accuracy: float | None = Field(default=None, description="A screening's new target.")
+    confidence: float | None = Field(default=None, description="This and the next three are for a race.")
+    max_readings: int | None = None
+    noise: float | None = None
+    reading_range: tuple[float, float] | None = None
 
 
 class Created(BaseModel):

@@ -15,10 +15,12 @@ from orchestrator.formats.writing import csv_text
 from orchestrator.model.entries import Entry
 from orchestrator.model.errors import some
 from orchestrator.model.instance import Instance
+from orchestrator.model.readings import Told
 from orchestrator.model.result import Result
 from orchestrator.runtime.by_hand import awaited, take_back
 from orchestrator.runtime.changes import changed_settings, reconfiguration, retries, told_entries
 from orchestrator.runtime.run import Run
+from orchestrator.runtime.told import queries_told
 from orchestrator.service import documents as d
 from orchestrator.service.bodies import body_of, input_warnings, parsed, takes
 from orchestrator.service.host import Host
@@ -157,8 +159,8 @@ async def events(
 ) -> Response:
     """Server-sent events after the given id. With `follow=false` the stream ends at the newest."""
     async with hosted.lock:
-        item_of = await hosted.in_thread(lambda run: run.item_of)
-    return EventStream(host, hosted, item_of, after if last_event_id is None else last_event_id, follow)
+        label = await hosted.in_thread(lambda run: run.label)
+    return EventStream(host, hosted, label, after if last_event_id is None else last_event_id, follow)
 
 
 @router.post("/runs/{run}/ask", response_model=BatchDocument, openapi_extra=takes(d.Asking))
@@ -189,13 +191,14 @@ async def correct(host: TheHost, hosted: TheRun, body: Body, prefer: Prefer = No
 
 
 async def _take(
-    host: Host, hosted: Hosted, values: Mapping[str, float | None], prefer: list[str] | None, *, correct: bool
+    host: Host, hosted: Hosted, values: Mapping[str, Told], prefer: list[str] | None, *, correct: bool
 ) -> Response:
     def change(run: Run) -> Sequence[Entry]:
         engine = hosted.worker and hosted.worker.engine
-        if engine and any(run.positions.get(name) in engine.flights for name in values):
+        told = queries_told(run, values, correct=correct)
+        if engine and any(query in engine.flights for query in told):
             raise d.RefusalError(409, "the oracle is measuring one of these items now", "values")
-        return told_entries(run, values, correct=correct)
+        return told_entries(run, told, correct=correct)
 
     is_minimal = any(map(_MINIMAL.search, prefer or ()))
     async with hosted.lock:

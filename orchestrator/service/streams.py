@@ -2,15 +2,14 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from itertools import count
 
 from anyio import to_thread
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from orchestrator.model.instance import Item
-from orchestrator.runtime.events import event_of
+from orchestrator.runtime.events import Label, event_of
 from orchestrator.runtime.journal import read_entries
 from orchestrator.service.documents import MOST_STREAMS, RefusalError
 from orchestrator.service.host import Host
@@ -19,17 +18,16 @@ from orchestrator.service.hosted import Hosted
 _POLL_SECONDS = 0.25
 _POLLS_A_HEARTBEAT = 60
 _ENTRIES_AT_ONCE = 2000
-ItemOf = Callable[[int], Item]
 
 
 class EventStream(StreamingResponse):
-    def __init__(self, host: Host, hosted: Hosted, item_of: ItemOf, after: int, follow: bool) -> None:
+    def __init__(self, host: Host, hosted: Hosted, label: Label, after: int, follow: bool) -> None:
         if host.streams >= MOST_STREAMS:
             raise RefusalError(
                 429, f"the limit of {MOST_STREAMS} streams are open; close one, or poll the run"
             )
         super().__init__(
-            _events(host, hosted, item_of, after, follow),
+            _events(host, hosted, label, after, follow),
             media_type="text/event-stream",
             headers={"X-Accel-Buffering": "no"},
         )
@@ -43,13 +41,11 @@ class EventStream(StreamingResponse):
             self._host.streams -= 1
 
 
-async def _events(
-    host: Host, hosted: Hosted, item_of: ItemOf, after: int, follow: bool
-) -> AsyncIterator[str]:
+async def _events(host: Host, hosted: Hosted, label: Label, after: int, follow: bool) -> AsyncIterator[str]:
     for poll in count():
         entries = await to_thread.run_sync(read_entries, hosted.directory, after, _ENTRIES_AT_ONCE)
         events = [
-            (at, event) for at, entry in enumerate(entries, after + 1) if (event := event_of(entry, item_of))
+            (at, event) for at, entry in enumerate(entries, after + 1) if (event := event_of(entry, label))
         ]
         after += len(entries)
         if events:

@@ -9,20 +9,25 @@ import numpy as np
 from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.problem import Mask, Problem
 from orchestrator.core.progress import Progress
+from orchestrator.core.race.significance import pairs_at_risk
 from orchestrator.model.errors import InputError, some
 from orchestrator.model.settings import Settings, StrategyName
 from orchestrator.strategies import theorems
-from orchestrator.strategies.context import Context, Snapshot, StrategyContext
+from orchestrator.strategies.context import Context, ItemContext, Snapshot, StrategyContext
 from orchestrator.strategies.exhaustive import exhaustive
 from orchestrator.strategies.guarded import guarded
 from orchestrator.strategies.hop import hop
 from orchestrator.strategies.leftmost import leftmost
 from orchestrator.strategies.mandatory import mandatory
+from orchestrator.strategies.race import race, race_of
 from orchestrator.strategies.screen import screen, screening_of
 from orchestrator.strategies.sorting import sorting
 from orchestrator.strategies.trusting import trusting
 from orchestrator.strategies.turns import Steps
 from orchestrator.strategies.witness import witness
+
+# A race keeps a record for each pair that it must decide.
+MOST_PAIRS_IN_A_GROUP = 250_000
 
 
 def _beyond_the_paper(problem: Problem) -> str | None:
@@ -58,6 +63,8 @@ class Strategy:
     """Builds its account of the groups, for a run that stands as the snapshot says."""
     proves: bool = True
     """Whether its answers follow from bounds. If not, no group can be planned apart from the others."""
+    repeats: bool = False
+    """Whether it reads an item more than once."""
     theorem: theorems.Theorem | None = None
     obstacle: Callable[[Problem], str | None] = lambda _: None
     """Why it cannot serve a problem, if it cannot."""
@@ -101,13 +108,29 @@ STRATEGIES: dict[str, Strategy] = {
         Strategy("trusting", trusting, obstacle=_beyond_the_paper, waits_for="steps"),
         Strategy("leftmost", leftmost),
         Strategy("exhaustive", exhaustive, waits_for="everything"),
-        Strategy("screen", screen, context=Context, progress=screening_of, proves=False),
+        Strategy("screen", screen, context=ItemContext, progress=screening_of, proves=False),
+        Strategy(
+            "race",
+            race,
+            context=Context,
+            progress=race_of,
+            proves=False,
+            repeats=True,
+            waits_for="everything",
+        ),
     )
 }
 
 
 def choose_strategy(settings: Settings, problem: Problem, ids: Sequence[str]) -> Strategy:
     """For a new run: resolve `auto`, and refuse a strategy that cannot serve the problem."""
+    if settings.confidence is not None or settings.strategy == "race":
+        _require_fit_for_a_race(settings, problem, ids)
+        return STRATEGIES["race"]
+    if problem.relative_tolerance:
+        raise InputError(
+            "tolerance: a percentage serves only repeated readings, with --confidence; give a distance"
+        )
     if settings.accuracy is not None or settings.strategy == "screen":
         _require_fit_for_screening(settings, problem, ids)
         return STRATEGIES["screen"]
@@ -146,6 +169,37 @@ def _require_fit_for_screening(settings: Settings, problem: Problem, ids: Sequen
         )
 
 
+def _require_fit_for_a_race(settings: Settings, problem: Problem, ids: Sequence[str]) -> None:
+    if settings.confidence is None:
+        raise InputError("strategy: `race` needs the chance of being right, such as --confidence 0.95")
+    if settings.strategy not in ("auto", "race"):
+        raise InputError(
+            f"strategy: `{settings.strategy}` takes one reading as exact, and has no use for a confidence; "
+            "leave one of the two out"
+        )
+    if problem.within is not None:
+        raise InputError(
+            "within: noisy readings cannot settle the edge of such a set; use --top and --tolerance"
+        )
+    largest = int(np.diff(problem.starts).max())
+    if problem.sort or problem.top > 1:
+        pairs = pairs_at_risk(largest, None if problem.sort else problem.top)
+        if pairs > MOST_PAIRS_IN_A_GROUP:
+            raise InputError(
+                f"{'goal' if problem.sort else 'top'}: a group of {largest:,} items would have {pairs:,} "
+                f"pairs to decide, and the limit is {MOST_PAIRS_IN_A_GROUP:,}; race fewer items, or for "
+                "fewer places"
+            )
+    require_range_to_fit(settings, problem, ids)
+
+
+def require_range_to_fit(settings: Settings, problem: Problem, ids: Sequence[str]) -> None:
+    if settings.reading_range is not None:
+        least, most = sorted(problem.sign * end for end in settings.reading_range)
+        if beyond := _named((problem.upper < least) | (problem.lower > most), ids):
+            raise InputError(f"reading_range: the bounds of {beyond} lie outside it")
+
+
 def _why_bounds_are_needed(problem: Problem, ids: Sequence[str]) -> str:
     unbounded = np.isinf(problem.lower)
     lack = (
@@ -154,6 +208,7 @@ def _why_bounds_are_needed(problem: Problem, ids: Sequence[str]) -> str:
     return (
         f"{lack} (`lower` and `upper`), so say what kind of answer you want:\n"
         "  screened from the predictions alone, right in a stated share of the groups: give --accuracy 0.95\n"
+        "  significant from noisy readings, which are repeated: give --confidence 0.95 and a --tolerance\n"
         "  proven from bounds: add them, make them with `orchestrator calibrate`, or give --margin"
     )
 

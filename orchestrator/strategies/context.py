@@ -5,7 +5,7 @@ of free slots; the strategy sends what it wants, and awaits `turn()`. A strategy
 races with a reply, and can be driven as well by people, a simulation or a Ray actor.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Generic, TypeVar
@@ -32,6 +32,7 @@ class Reason(StrEnum):
     EXHAUSTIVE = "exhaustive"
     PILOT = "pilot"
     SCREEN = "screen"
+    RACE = "race"
 
 
 @dataclass
@@ -45,6 +46,8 @@ class Snapshot:
     failed: set[int] = field(default_factory=set)
     charges: list[list[int]] = field(default_factory=list)
     choices: dict[str, Any] = field(default_factory=dict)
+    settled: Sequence[int] = ()
+    """The queries in the order in which they got a value or failed."""
 
 
 @dataclass
@@ -83,10 +86,6 @@ class Context(Generic[K]):
         self.pending = set(snapshot.pending)
         self.failed = set(snapshot.failed)
         self.overdue: Collection[int] = ()
-        self.fresh: list[bool] = problem.askable.tolist()
-        """Whether each item has yet to be asked."""
-        for item in (*snapshot.values, *self.pending, *self.failed):
-            self.fresh[item] = False
         self.slots = 0
         self.floor = 0.0
         self.proposal = Proposal()
@@ -100,26 +99,29 @@ class Context(Generic[K]):
     def money(self) -> float:
         return float("inf") if self._budget is None else self._budget - self._spent
 
-    def can_afford(self, item: int) -> bool:
-        if self._budget is None or add_cost(self._spent, self.cost[item]) <= self._budget:
+    def price(self, query: int) -> float:
+        return self.cost[query % len(self.cost)]
+
+    def can_afford(self, query: int) -> bool:
+        if self._budget is None or add_cost(self._spent, self.price(query)) <= self._budget:
             return True
-        self._unaffordable[item] = None
+        self._unaffordable[query] = None
         return False
 
-    def send(self, item: int, reason: Reason) -> bool:
-        """Use a slot on a fresh item, if the budget allows."""
+    def send(self, query: int, reason: Reason) -> bool:
+        """Use a slot on a query that has not been asked, if the budget allows."""
         if self._budget is not None:
-            if not self.can_afford(item):
+            if not self.can_afford(query):
                 return False
-            self._spent = add_cost(self._spent, self.cost[item])
+            self._spent = add_cost(self._spent, self.price(query))
         self.slots -= 1
-        self.fresh[item] = False
-        self.pending.add(item)
-        self.proposal.queries.append((item, reason))
+        self._note_asked(query)
+        self.pending.add(query)
+        self.proposal.queries.append((query, reason))
         return True
 
     async def turn(self) -> list[int]:
-        """Wait for the next offer. Returns the items that were answered or given up since."""
+        """Wait for the next offer. Returns the queries that were answered or given up since."""
         replied: list[int] = await until_resumed()
         return replied
 
@@ -131,15 +133,15 @@ class Context(Generic[K]):
         self.overdue = offer.overdue
         self._spent = offer.spent
         self._budget = offer.budget
-        for item, value in offer.replies:
-            self.pending.discard(item)
-            self._unaffordable.pop(item, None)
-            self.fresh[item] = False
+        for query, value in offer.replies:
+            self.pending.discard(query)
+            self._unaffordable.pop(query, None)
+            self._note_asked(query)
             if value is None:
-                self.failed.add(item)
-                self._note_lost(item)
+                self.failed.add(query)
+                self._note_lost(query)
             else:
-                self.knowledge.learn(item, value)
+                self.knowledge.learn(query, value)
 
     def end_turn(self) -> Proposal:
         self.proposal.floor = self.floor
@@ -149,11 +151,28 @@ class Context(Generic[K]):
     def _lacks_money(self) -> bool:
         return bool(self._unaffordable)
 
-    def _note_lost(self, item: int) -> None:
-        self.knowledge.lose(item)
+    def _note_asked(self, query: int, /) -> None:
+        pass
+
+    def _note_lost(self, query: int, /) -> None:
+        self.knowledge.lose(query)
 
 
-class StrategyContext(Context[Knowledge]):
+class ItemContext(Context[K]):
+    """The context of a strategy that asks for each item at most once, so that queries are items."""
+
+    def __init__(self, problem: Problem, settings: Settings, snapshot: Snapshot, knowledge: K) -> None:
+        super().__init__(problem, settings, snapshot, knowledge)
+        self.fresh: list[bool] = problem.askable.tolist()
+        """Whether each item has yet to be asked."""
+        for item in (*snapshot.values, *self.pending, *self.failed):
+            self.fresh[item] = False
+
+    def _note_asked(self, item: int, /) -> None:
+        self.fresh[item] = False
+
+
+class StrategyContext(ItemContext[Knowledge]):
     """The context of a strategy that works from bounds, and so may find a way around a failed item."""
 
     def __init__(

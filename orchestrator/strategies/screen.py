@@ -12,7 +12,7 @@ from orchestrator.core.screening.draw import Draw
 from orchestrator.core.screening.progress import Screening
 from orchestrator.core.screening.walk import MeasuredGroup
 from orchestrator.model.settings import Settings
-from orchestrator.strategies.context import Context, Reason, Snapshot
+from orchestrator.strategies.context import ItemContext, Reason, Snapshot
 
 # The names of the journal's choices. They belong to the storage format.
 DRAW = "screening draw"
@@ -50,7 +50,7 @@ def screening_of(problem: Problem, settings: Settings, snapshot: Snapshot) -> Sc
     )
 
 
-async def screen(context: Context[Screening]) -> None:
+async def screen(context: ItemContext[Screening]) -> None:
     """Ask the pilot first, then each group's next step. Spare slots go to steps that are likely next."""
     if RULE not in context.snapshot.choices:
         # Left until the rule is fitted, this would stall the queries in flight for most of a second.
@@ -67,7 +67,7 @@ async def screen(context: Context[Screening]) -> None:
 class _Agenda:
     """The items that the walks need and that are not sent yet, and the account of looking ahead."""
 
-    def __init__(self, context: Context[Screening]) -> None:
+    def __init__(self, context: ItemContext[Screening]) -> None:
         self._context = context
         self._screening = screening = context.knowledge
         self._recorded = {name: context.snapshot.choices.get(name) for name in (RULE, THRESHOLD)}

@@ -1,4 +1,4 @@
-"""Filling in `{id}`, `{key}`, `{column}` and `${VARIABLE}`. What is filled in is never read again."""
+"""Filling in `{id}`, `{key}`, `{reading}`, `{column}` and `${VARIABLE}`. What is filled in stays as it is."""
 
 import os
 import re
@@ -23,11 +23,18 @@ def fill(template: str, fields: Mapping[str, object], encode: Callable[[str], st
 
 
 def fields_of(query: Query) -> dict[str, object]:
-    return {**query.item.meta, "id": query.item.id, "key": query.key}
+    # A table's own column named `reading` keeps its meaning.
+    return {"reading": query.reading, **query.item.meta, "id": query.item.id, "key": query.key}
 
 
 def names_in(templates: Iterable[str], kind: str = "name") -> set[str]:
     return {match[kind] for template in templates for match in _FIELD.finditer(template) if match[kind]}
+
+
+def names_of_items(templates: Iterable[str], instance: Instance) -> set[str]:
+    """The fields that come from an item's id and columns."""
+    has_own_reading = any("reading" in item.meta for item in instance.items)
+    return names_in(templates) - (set() if has_own_reading else {"reading"})
 
 
 def check(templates: Collection[str], instance: Instance, also: Collection[str] = ()) -> None:
@@ -35,10 +42,10 @@ def check(templates: Collection[str], instance: Instance, also: Collection[str] 
     for variable in sorted(names_in(templates, "variable")):
         if not _variable(variable):
             raise InputError(f"oracle: the environment variable {variable} is not set")
-    for name in sorted(names_in(templates) - {"id", "key", *also}):
+    for name in sorted(names_in(templates) - {"id", "key", "reading", *also}):
         for item in instance.items:
             if name not in item.meta and is_askable(item):
-                known = ", ".join(f"{{{field}}}" for field in ("id", "key", *item.meta))
+                known = ", ".join(f"{{{field}}}" for field in ("id", "key", "reading", *item.meta))
                 raise InputError(
                     f"oracle: {{{name}}} cannot be filled in for {item.id!r}, which has {known}; "
                     "write {{ and }} for plain braces"

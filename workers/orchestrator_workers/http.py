@@ -73,7 +73,7 @@ class Http:
         for name, url_of_job in (("poll_url", options.poll_url), ("cancel_url", options.cancel_url)):
             if url_of_job and "job" not in _template.names_in([url_of_job]):
                 raise InputError(f"oracle option {name}: it must hold {{job}}")
-        if not _template.names_in([self._url, *(text for _, text in named)]) - {"job"}:
+        if not _template.names_of_items([self._url, *(text for _, text in named)], setup.instance) - {"job"}:
             raise InputError(
                 "oracle: the request is the same for every item; put {id} in the URL or the body"
             )

@@ -1,36 +1,65 @@
-"""`replay`: answers from the table's `value` column, at once."""
+"""`replay`: answers at once, from the table's `value` column or from a file of readings."""
 
-from orchestrator import InputError, OracleSetup, Query
+import random
+
+from pydantic import Field
+
+from orchestrator import InputError, OracleSetup, Query, read_readings
 from orchestrator_workers._items import is_askable
 from orchestrator_workers._options import Options
 
 
-class Replay:
-    replays = True
+class ReplayOptions(Options):
+    noise: float = Field(default=0.0, ge=0, le=1e290, description="The standard deviation of added noise.")
+    file: str | None = Field(default=None, description="A table of readings, in place of the `value` column.")
 
-    def __init__(self, setup: OracleSetup) -> None:
+
+class Replay:
+    single_process = False
+
+    def __init__(self, setup: OracleSetup, options: ReplayOptions) -> None:
         if setup.target:
             raise InputError(
                 f"oracle: nothing may follow {setup.spec.partition(':')[0]!r}; use --option NAME=VALUE"
             )
+        self._noise = options.noise
+        self._seed = setup.seed
+        self._values = setup.values
+        self._readings = None if options.file is None else read_readings(options.file)
+        self.replays = self._readings is None
         grouped = {member for members in setup.instance.groups.values() for member in members}
-        missing = [
-            item.id
-            for item in setup.instance.items
-            if item.id not in setup.values and item.id in grouped and is_askable(item)
-        ]
-        if missing:
+        needed = [item.id for item in setup.instance.items if item.id in grouped and is_askable(item)]
+        if self._readings is not None:
+            if missing := [name for name in needed if not self._readings.get(name)]:
+                raise InputError(
+                    f"{options.file}: it has no reading of {len(missing):,} items, such as {missing[0]!r}"
+                )
+            self.most_readings = max((max(self._readings[name]) for name in needed), default=1)
+            self.single_process = True  # Other machines may not have the file.
+        elif missing := [name for name in needed if name not in setup.values]:
             raise InputError(
                 f"oracle: {setup.spec!r} answers from the `value` column (in Python or the service, from "
                 f"`values`), which is blank for {len(missing):,} items, such as {missing[0]!r}; "
-                "fill it in, or choose a real oracle"
+                "fill it in, give a table of readings with --option file=FILE, or choose a real oracle"
             )
-        self.values = setup.values
+
+    def luck(self, query: Query, *more: object) -> random.Random:
+        """Seeding by the query makes a run's luck independent of its timing."""
+        later = [] if query.reading == 1 else [f"reading {query.reading}"]
+        return random.Random("/".join(map(str, [self._seed, *more, *later, query.item.id])))
+
+    def value(self, query: Query) -> float:
+        if self._readings is None:
+            value = self._values[query.item.id]
+        elif query.reading in (readings := self._readings[query.item.id]):
+            value = readings[query.reading]
+        else:
+            raise LookupError(f"the file has no reading {query.reading} of this item")
+        return value + self.luck(query, "noise").gauss(0, self._noise) if self._noise else value
 
     async def __call__(self, query: Query) -> float:
-        return self.values[query.item.id]
+        return self.value(query)
 
 
 def create(setup: OracleSetup) -> Replay:
-    setup.parse_options(Options)
-    return Replay(setup)
+    return Replay(setup, setup.parse_options(ReplayOptions))

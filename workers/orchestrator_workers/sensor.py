@@ -1,18 +1,16 @@
 """`sensor`: a simulated instrument with channels, settling time and dropouts."""
 
 import asyncio
-import random
 import zlib
 from collections import defaultdict
 
 from pydantic import Field
 
 from orchestrator import OracleSetup, Query, TransientError
-from orchestrator_workers._options import Options
-from orchestrator_workers.replay import Replay
+from orchestrator_workers.replay import Replay, ReplayOptions
 
 
-class SensorOptions(Options):
+class SensorOptions(ReplayOptions):
     channels: int = Field(default=4, ge=1, description="Used for items that have no `channel` column.")
     settling: float = Field(default=0.05, ge=0, description="Seconds after a channel changes item.")
     reading: float = Field(default=0.01, ge=0, description="Seconds a reading.")
@@ -23,8 +21,8 @@ class Sensor(Replay):
     single_process = True
 
     def __init__(self, setup: OracleSetup) -> None:
-        super().__init__(setup)
-        self._options, self._seed = setup.parse_options(SensorOptions), setup.seed
+        self._options = setup.parse_options(SensorOptions)
+        super().__init__(setup, self._options)
         self._locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._connected: dict[str, str] = {}
 
@@ -36,9 +34,9 @@ class Sensor(Replay):
                 await asyncio.sleep(options.settling)
                 self._connected[channel] = item.id
             await asyncio.sleep(options.reading)
-        if random.Random(f"{self._seed}/{query.attempt}/{item.id}").random() < options.dropouts:
+        if self.luck(query, query.attempt).random() < options.dropouts:
             raise TransientError(f"channel {channel} dropped the reading")
-        return self.values[item.id]
+        return self.value(query)
 
 
 def create(setup: OracleSetup) -> Sensor:

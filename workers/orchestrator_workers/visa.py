@@ -28,7 +28,7 @@ class Visa:
         _template.check(commands, setup.instance)
         if not self._resource:
             raise InputError("oracle: write visa:RESOURCE, such as visa:GPIB0::22::INSTR")
-        if not (names := _template.names_in(commands) - {"key"}):
+        if not (names := _template.names_of_items(commands, setup.instance) - {"key"}):
             raise InputError(
                 "oracle: the commands are the same for every item; put {id} or a column in `query` or `setup`"
             )

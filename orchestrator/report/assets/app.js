@@ -48,7 +48,8 @@ function startForm(oracles) {
     const past = form.get("past").name ? await readPast(form.get("past"), query) : undefined;
     warnings.push(...(past?.warnings ?? []));
     if (warnings.length && !confirm(`${warnings.join("\n\n")}\n\nStart the run?`)) return;
-    const settings = Object.fromEntries(filled(form, ["accuracy", "budget", "concurrency", "deadline"]).map(([name, value]) => [name, Number(value)]));
+    const settings = Object.fromEntries(filled(form, ["accuracy", "confidence", "noise", "max_readings", "budget", "concurrency", "deadline"]).map(([name, value]) => [name, Number(value)]));
+    Object.assign(settings, Object.fromEntries(filled(form, ["reading_range"])));
     settings.name = form.get("name").trim() || form.get("file").name;
     for (const name of ["measure_winners", "strict", "trust_bounds"]) settings[name] = form.has(name);
     const json = { instance, oracle: form.get("oracle"), [form.has("known") ? "known" : "values"]: values, past, ...settings };
@@ -67,10 +68,14 @@ function startForm(oracles) {
       choice("Find", "goal", [["", "the lowest"], ["max", "the highest"], ["sort", "the order"]]),
       choice("Oracle", "oracle", oracles.map((name) => [name, name])),
       field("Accuracy, to screen", "accuracy", { placeholder: "such as 0.95", min: 0.5, max: 1 }),
+      field("Confidence, for noisy readings", "confidence", { placeholder: "such as 0.95", min: 0.5, max: 1 }),
       field("Budget", "budget", { placeholder: "no limit" }),
       field("How many best", "top", { placeholder: 1, step: 1, min: 1 }),
-      field("Tolerance", "tolerance", { placeholder: 0 }),
+      field("Tolerance", "tolerance", { type: "text", placeholder: "such as 0.5 or 2%" }),
       field("All within this of the best", "within"),
+      field("Noise of a reading", "noise", { placeholder: "not known" }),
+      field("Range of a reading", "reading_range", { type: "text", placeholder: "such as 0:1" }),
+      field("Most readings an item", "max_readings", { placeholder: 100, step: 1, min: 1 }),
       field("Name", "name", { type: "text", maxlength: 255, placeholder: "the file's name" }),
       field("Deadline a query, in seconds", "deadline", { placeholder: "no limit" }),
       field("Queries at once", "concurrency", { placeholder: 8, step: 1, min: 1 }),
@@ -97,11 +102,11 @@ async function listPage(signal, offset) {
     const found = await call(`runs?limit=${RUNS_A_PAGE}&offset=${offset}`, { signal });
     if (shown === (shown = JSON.stringify(found))) return; // Drawing again would drop the keyboard's focus.
     const rows = found.runs.map((run) =>
-      el("tr", {}, cells(el("a", { href: `#/runs/${run.run}` }, run.run), run.name ?? "", badge(statusWord(run.status, run.doubtful, run.answers_are)), run.oracle, `${count(run.solved - run.doubtful)} of ${count(run.groups)} ${GROUPS_ARE[run.answers_are]}`, `${count(run.measured)} of ${count(run.items)}`, figure(run.spent))),
+      el("tr", {}, cells(el("a", { href: `#/runs/${run.run}` }, run.run), run.name ?? "", badge(statusWord(run.status, run.doubtful, run.answers_are)), run.oracle, `${count(run.solved - run.doubtful)} of ${count(run.groups)} ${GROUPS_ARE[run.answers_are]}`, run.answers_are === "significant" ? readingsCounted(run.measured) : `${count(run.measured)} of ${count(run.items)}`, figure(run.spent))),
     );
     show(
       listing,
-      rows.length ? table(["run", "name", "status", "oracle", "groups answered", "items measured", "spent"], rows) : el("p", { class: "soft" }, "No runs yet."),
+      rows.length ? table(["run", "name", "status", "oracle", "groups answered", "measured", "spent"], rows) : el("p", { class: "soft" }, "No runs yet."),
       el(
         "div",
         { class: "row" },
@@ -125,26 +130,34 @@ function runControls(run, refresh) {
   const accuracy = el("input", { type: "number", min: 0.5, max: 1, step: "any", class: "short", required: true, placeholder: "such as 0.99", "aria-label": "Accuracy" });
   const setAccuracy = attempt(error, () => send("resume", { accuracy: Number(accuracy.value) }));
   const retarget = el("form", { class: "row", onsubmit: setAccuracy, hidden: true }, accuracy, el("button", {}, "Go on at this accuracy"));
+  const limit = el("input", { type: "number", min: 1, step: 1, class: "short", required: true, "aria-label": "Most readings an item" });
+  const setLimit = attempt(error, () => send("resume", { max_readings: Number(limit.value) }));
+  const ends = el("input", { class: "short", required: true, placeholder: "such as 0:1", "aria-label": "Range of a reading" });
+  const setRange = attempt(error, () => send("resume", { reading_range: ends.value.split(":") }));
+  const remodel = el("form", { class: "row", onsubmit: setRange, hidden: true }, ends, el("button", {}, "Go on with this range"));
   const controls = {
     bench: el("button", { class: "primary", onclick: () => (location.hash = `#/runs/${run}/bench`) }, "Open the bench"),
     pause: button("Pause", () => send("pause")),
     resume: button("Resume", () => send("resume")),
     trust: button("Trust the bounds and go on", () => send("resume", { trust_bounds: true })),
     retry: button("Retry failed items", () => send("resume", { retry_failed: true })),
+    limit: el("form", { class: "row", onsubmit: setLimit }, limit, el("button", {}, "Read each item up to this often")),
     budget: el("form", { class: "row", onsubmit: setBudget }, budget, el("button", {}, "Set budget")),
     cancel: button("Cancel run", () => confirm("A cancelled run cannot be resumed. Cancel it?") && send("cancel")),
   };
   const answers = button("Download answers", () => download(`runs/${run}/answers.csv`, `${run}.csv`));
   return {
-    node: el("div", {}, el("div", { class: "row" }, Object.values(controls), retarget, answers), error),
+    node: el("div", {}, el("div", { class: "row" }, Object.values(controls), retarget, remodel, answers), error),
     update({ status, state }, result) {
       retarget.hidden = !result.screening || state === "cancelled";
+      remodel.hidden = !result.race?.warning?.includes("--reading-range") || state === "cancelled";
       const isRefuted = status === "stopped" && result.message?.includes("--trust-bounds") === true;
       const offered = {
         bench: status === "waiting",
         pause: state === "active" && ["running", "waiting"].includes(status),
         resume: state === "paused" || (status === "stopped" && !isRefuted),
         trust: isRefuted,
+        limit: status === "inconclusive",
         retry: result.failed.length > 0,
       };
       for (const [name, control] of Object.entries(controls)) {
@@ -159,6 +172,7 @@ async function runPage(signal, run) {
   const view = runView(await call(`runs/${run}/instance`, { signal }), controls.node);
   let shown;
   let hasNews = false;
+  let isRace = false;
 
   async function refresh() {
     const summary = await call(`runs/${run}/summary`, { signal });
@@ -166,12 +180,13 @@ async function runPage(signal, run) {
     hasNews = false;
     const result = await call(`runs/${run}`, { signal });
     shown = JSON.stringify(summary);
+    isRace = Boolean(result.race);
     view.update(result);
     controls.update(summary, result);
   }
 
   await refresh();
-  show(main, view.node, correctionForm(run, refresh));
+  show(main, view.node, correctionForm(run, isRace, refresh));
   follow(run, signal, (event) => {
     view.addEvent(event);
     hasNews = true;

@@ -10,8 +10,10 @@ function parseEntry(text) {
   return Number.isFinite(number) ? number : NaN;
 }
 
-function benchRow(query, onEnter) {
-  const field = el("input", { class: "short", inputmode: "decimal", autocomplete: "off", "aria-label": `Value of ${query.item}` });
+function benchRow(query, isRace, onEnter) {
+  const name = isRace ? `${query.item}, reading ${query.reading}` : query.item;
+  const expected = query.lower !== null ? `${reading(query.lower)} to ${reading(query.upper)}` : query.prediction !== null && `predicted ${reading(query.prediction)}`;
+  const field = el("input", { class: "short", inputmode: "decimal", autocomplete: "off", "aria-label": `Value of ${name}` });
   const accept = el("input", { type: "checkbox" });
   const warning = el("label", { class: "row warning", hidden: true }, accept, "Outside its bounds. Tick if it is right.");
   const error = errorLine();
@@ -22,20 +24,21 @@ function benchRow(query, onEnter) {
     const value = parseEntry(field.value);
     error.textContent = Number.isNaN(value) ? "Type a number such as 1234.5, or the word failed." : "";
     field.setAttribute("aria-invalid", Number.isNaN(value));
-    warning.hidden = !(typeof value === "number" && query.lower !== null && (value < query.lower || value > query.upper));
+    // In a race the bounds are those of the mean, and one reading may well miss them.
+    warning.hidden = isRace || !(typeof value === "number" && query.lower !== null && (value < query.lower || value > query.upper));
     return Number.isNaN(value) ? field : !warning.hidden && !accept.checked ? accept : null;
   }
 
   field.addEventListener("input", () => (accept.checked = false));
   field.addEventListener("change", check);
-  const node = el("tr", {}, cells([el("b", {}, query.item), el("div", { class: "soft" }, meta.join(" · "))], query.lower === null ? `predicted ${reading(query.prediction)}` : `${reading(query.lower)} to ${reading(query.upper)}`, [field, warning, error]));
+  const node = el("tr", {}, cells([el("b", {}, name), el("div", { class: "soft" }, meta.join(" · "))], expected, [field, warning, error]));
   node.addEventListener("keydown", (event) => {
     if (event.key !== "Enter") return;
     event.preventDefault();
     if (check()) check().focus();
     else onEnter(node);
   });
-  return { node, field, check, item: query.item };
+  return { node, field, check, query };
 }
 
 async function benchPage(run) {
@@ -49,8 +52,8 @@ async function benchPage(run) {
 
   async function refresh(message) {
     const [{ queries }, summary] = await Promise.all([call(`runs/${run}/pending`), call(`runs/${run}/summary`)]);
-    const kept = new Map(rows.map((row) => [row.item, row])); // They may hold typing that is not saved.
-    rows = queries.map((query) => kept.get(query.item) ?? benchRow(query, toNext));
+    const kept = new Map(rows.map((row) => [row.query.key, row])); // They may hold typing that is not saved.
+    rows = queries.map((query) => kept.get(query.key) ?? benchRow(query, summary.answers_are === "significant", toNext));
     show(sheet, rows.length ? [table(["item", "expected", "value"], rows.map((row) => row.node), { class: "bench" }), el("p", {}, save)] : null);
     const answered = summary.solved - summary.doubtful;
     const kind = GROUPS_ARE[summary.answers_are];
@@ -67,8 +70,10 @@ async function benchPage(run) {
   const saveValues = attempt(error, async () => {
     const unsettled = rows.map((row) => row.check()).find(Boolean);
     if (unsettled) return unsettled.focus();
-    const told = rows.map((row) => [row.item, parseEntry(row.field.value)]).filter(([, value]) => value !== undefined);
-    await call(`runs/${run}/tell`, { json: { values: Object.fromEntries(told) }, headers: { Prefer: "return=minimal" } });
+    const told = rows.map((row) => [row.query, parseEntry(row.field.value)]).filter(([, value]) => value !== undefined);
+    const values = new Map();
+    for (const [query, value] of told) values.set(query.item, { ...values.get(query.item), [query.reading]: value });
+    await call(`runs/${run}/tell`, { json: { values: Object.fromEntries(values) }, headers: { Prefer: "return=minimal" } });
     await refresh(`Saved ${told.length}.`);
   });
 
@@ -88,16 +93,17 @@ async function benchPage(run) {
   await refresh("");
 }
 
-function correctionForm(run, onDone) {
+function correctionForm(run, isRace, onDone) {
+  const which = el("input", { type: "number", min: 1, step: 1, value: 1, class: "short", required: true });
   const error = errorLine();
   const [item, value] = [el("input", { required: true }), el("input", { class: "short", inputmode: "decimal", required: true })];
   const correct = attempt(error, async () => {
     const number = parseEntry(value.value);
     if (!Number.isFinite(number)) throw new Error("Type a number such as 1234.5.");
-    await call(`runs/${run}/corrections`, { json: { values: { [item.value]: number } } });
+    await call(`runs/${run}/corrections`, { json: { values: { [item.value]: { [which.value]: number } } } });
     item.value = value.value = "";
     await onDone();
   });
-  const fields = [el("label", { class: "row" }, "Item", item), el("label", { class: "row" }, "Right value", value)];
+  const fields = [el("label", { class: "row" }, "Item", item), isRace && el("label", { class: "row" }, "Reading", which), el("label", { class: "row" }, "Right value", value)];
   return el("section", { class: "card" }, el("h2", {}, "Correct a value"), el("form", { class: "row", onsubmit: correct }, fields, el("button", {}, "Correct")), error);
 }

@@ -2,7 +2,7 @@
 
 const ROWS_AT_FIRST = 16;
 const MOST_GROUPS_LISTED = 500;
-const HEADINGS = { proven: "Proven", screened: "Screened", estimate: "Estimate" };
+const HEADINGS = { proven: "Proven", screened: "Screened", estimate: "Estimate", significant: "Significant" };
 const REASONS = {
   mandatory: "every proof needs it",
   predicted: "predicted to be needed",
@@ -25,7 +25,7 @@ function groupBrowser(instance) {
   const search = el("input", { type: "search", placeholder: "Find a group", "aria-label": "Find a group", oninput: list });
   const chooser = el("select", { size: 12, "aria-label": "Group", onchange: () => choose(chooser.value) });
   const panel = el("div", { id: "group" });
-  let result, answered, pending, failed, doubtful;
+  let result, readings, answered, pending, failed, doubtful;
   let chosen = names[0];
   let limit = ROWS_AT_FIRST;
 
@@ -75,9 +75,8 @@ function groupBrowser(instance) {
     return "spared: it cannot win even at its best";
   }
 
-  function draw() {
-    const answer = lookup(result.answer, chosen);
-    const open = lookup(result.open, chosen);
+  // Returns the table of a group whose values are exact, and what stands below it.
+  function exactGroup(answer, open) {
     const winners = new Set(instance.goal === "sort" ? [] : answer);
     const contenders = open && new Set(open.contenders);
     // A screening trusts no bounds, and its predictions may be on a scale of their own.
@@ -106,6 +105,16 @@ function groupBrowser(instance) {
         ),
       );
     });
+    return [
+      table(["item", ...(isScreened ? ["predicted"] : []), ruler(axis), "why"], lines, { class: isScreened ? "picture with-predictions" : "picture" }),
+      el("p", { class: "soft" }, isScreened ? "The answer, then the rest in order of prediction · dot: value" : "Bar: bounds · tick: prediction · dot: value", cut !== undefined && " · dashed line: the value to beat", axis.isCut && " · long bars are cut short"),
+    ];
+  }
+
+  function draw() {
+    const answer = lookup(result.answer, chosen);
+    const open = lookup(result.open, chosen);
+    const members = instance.groups[chosen].map((id) => items.get(id));
     const few = (ids) => ids.slice(0, 5).join(instance.goal === "sort" ? " < " : ", ") + (ids.length > 5 ? " …" : "");
     const more = () => {
       limit *= 8;
@@ -114,10 +123,9 @@ function groupBrowser(instance) {
     show(
       panel,
       el("h2", {}, chosen),
-      el("p", {}, answer ? `${doubtful.has(chosen) ? "Doubtful" : HEADINGS[kindOfAnswer(result)]}: ${few(answer)}` : `${isScreened ? "No answer" : "Not proven"} yet. Best guess: ${few(open.guess)}`),
-      table(["item", ...(isScreened ? ["predicted"] : []), ruler(axis), "why"], lines, { class: isScreened ? "picture with-predictions" : "picture" }),
-      el("p", { class: "soft" }, isScreened ? "The answer, then the rest in order of prediction · dot: value" : "Bar: bounds · tick: prediction · dot: value", cut !== undefined && " · dashed line: the value to beat", axis.isCut && " · long bars are cut short"),
-      ranked.length > limit && el("button", { onclick: more }, `Show more of the ${count(ranked.length)} items`),
+      el("p", {}, answer ? `${doubtful.has(chosen) ? "Doubtful" : HEADINGS[kindOfAnswer(result)]}: ${few(answer)}` : `${kindOfAnswer(result) === "proven" ? "Not proven" : "No answer"} yet. Best guess: ${few(open.guess)}`),
+      result.race ? racedGroup({ name: chosen, members, limit, instance, result, readings }) : exactGroup(answer, open),
+      members.length > limit && el("button", { onclick: more }, `Show more of the ${count(members.length)} items`),
     );
   }
 
@@ -126,6 +134,7 @@ function groupBrowser(instance) {
     update(latest) {
       result = latest;
       answered = new Map(result.queries.map((query) => [query.item, query]));
+      readings = result.race && readingsByItem(result.queries);
       [pending, failed] = [new Set(result.pending), new Set(result.failed)];
       doubtful = new Set(result.doubtful);
       list();

@@ -23,12 +23,13 @@ function troubles(result, items) {
   const lastErrors = new Map(result.faults.map((fault) => [fault.item, fault.error]));
   const values = new Map(result.queries.map((query) => [query.item, query.value]));
   const failed = new Set(result.failed);
-  const outside = (id) => `${reading(values.get(id))} is outside its bounds, ${reading(items.get(id).lower)} to ${reading(items.get(id).upper)}`;
+  const named = (change) => (result.race ? `${change.item}, reading ${change.reading}` : change.item);
+  const outside = (id) => `${result.race ? `its mean of ${reading(result.estimates[id].mean)}` : reading(values.get(id))} is outside its bounds, ${reading(items.get(id).lower)} to ${reading(items.get(id).upper)}`;
   const lines = [
-    ...result.failed.map((id) => [id, `failed: ${lastErrors.get(id)}`]),
+    ...result.failed.map((id) => [id, `${result.race ? "a reading " : ""}failed: ${lastErrors.get(id) ?? "it was withdrawn"}`]),
     ...result.outside.map((id) => [id, outside(id)]),
-    ...result.corrections.map((change) => [change.item, change.new === null ? `${change.old} was withdrawn` : `corrected from ${change.old} to ${change.new}`]),
-    ...result.faults.filter((fault) => !failed.has(fault.item)).map((fault) => [fault.item, `attempt ${fault.attempt}: ${fault.error}`]),
+    ...result.corrections.map((change) => [named(change), change.new === null ? `${change.old} was withdrawn` : `corrected from ${change.old} to ${change.new}`]),
+    ...result.faults.filter((fault) => !failed.has(fault.item)).map((fault) => [named(fault), `attempt ${fault.attempt}: ${fault.error}`]),
   ];
   if (!lines.length) return null;
   return el(
@@ -50,20 +51,23 @@ function runView(instance, controls) {
 
   function update(result) {
     const doubtful = result.doubtful.length;
-    const { screening } = result;
+    const { screening, race } = result;
+    const warning = (screening ?? race)?.warning;
     const kind = kindOfAnswer(result);
     const answered = Object.keys(result.answer).length - doubtful;
     const measured = result.queries.filter((query) => query.attempts).length;
+    // A race is set against reading every item as often as its closest call needed.
+    const times = Object.values(result.estimates).reduce((most, estimate) => Math.max(most, estimate.readings), 1);
     const { statement, holds } = result.guarantee;
     show(
       heading,
       el("div", { class: "row" }, el("h1", {}, question(instance)), badge(statusWord(result.status, doubtful, kind))),
-      screening?.warning && el("p", { class: "error", id: "misgiving" }, sentence(screening.warning)),
+      warning && el("p", { class: "error", id: "misgiving" }, sentence(warning)),
       doubtful > 0 &&
-        el("p", { class: "error", id: "doubt" }, `The answer is doubtful in ${count(doubtful)} of ${count(groups.length)} groups, marked with “?”. It rests there on bounds that the measured values give reason to distrust.`),
-      result.outside.length > 0 &&
+        el("p", { class: "error", id: "doubt" }, `The answer is doubtful in ${count(doubtful)} of ${count(groups.length)} groups, marked with “?”. It rests there on ${race ? "assumptions" : "bounds"} that the measured values give reason to distrust.`),
+      !race && result.outside.length > 0 &&
         el("p", { class: "warning" }, `${count(result.outside.length)} of ${count(result.queries.length)} values lie outside their bounds. An answer is proven only if the unmeasured items keep theirs.`),
-      el("p", { class: "soft" }, result.name && `${result.name} · `, `Run ${result.run} · strategy ${result.strategy}`, result.budget !== null && ` · budget ${figure(result.budget)}`),
+      el("p", { class: "soft" }, result.name && `${result.name} · `, `Run ${result.run} · strategy ${result.strategy}`, race && ` · ${raceTerms(race)}`, result.budget !== null && ` · budget ${figure(result.budget)}`),
       el("p", { class: "warning" }, result.message),
     );
     show(
@@ -73,12 +77,12 @@ function runView(instance, controls) {
         "div",
         { class: "bars" },
         barRow(`Groups ${GROUPS_ARE[kind]}`, answered, groups.length, `${count(answered)} of ${count(groups.length)}`, "proven"),
-        barRow("Items measured", measured, items.size, `${count(measured)} of ${count(items.size)}`, "spent"),
-        barRow("Spent", result.spent, everything, figure(result.spent), "spent"),
-        !screening && barRow("Certified floor", result.optimum.lower, everything, figure(result.optimum.lower), "proven"),
-        barRow("Measuring everything", everything, everything, figure(everything)),
+        barRow(race ? "Readings" : "Items measured", measured, times * items.size, race ? count(measured) : `${count(measured)} of ${count(items.size)}`, "spent"),
+        barRow("Spent", result.spent, times * everything, figure(result.spent), "spent"),
+        result.optimum && kind === "proven" && barRow("Certified floor", result.optimum.lower, everything, figure(result.optimum.lower), "proven"),
+        barRow(times > 1 ? `Reading everything ${count(times)} times` : "Measuring everything", everything, everything, figure(times * everything)),
       ),
-      el("p", { class: holds ? "soft" : "warning" }, !screening && "No exact proof costs less than the floor. ", sentence(statement)),
+      el("p", { class: holds ? "soft" : "warning" }, kind === "proven" && "No exact proof costs less than the floor. ", sentence(statement)),
       screening?.at_least > 0 && el("p", { class: "soft" }, `With 90% confidence, this run has at least ${percent(Math.floor(1000 * screening.at_least) / 1000)} of all groups right${screening.basis === "past" ? ", if they are like the past ones" : ""}.`),
     );
     const free = result.queries.length - measured;

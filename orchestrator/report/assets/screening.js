@@ -5,8 +5,8 @@ const ACCURACIES_COMPARED = [0.9, 0.95, 0.99];
 const percent = (share) => `${Number((100 * share).toPrecision(4))}%`;
 
 // The word for what a run's answers are worth.
-const kindOfAnswer = ({ screening }) => (!screening ? "proven" : screening.at_least === null ? "estimate" : "screened");
-const GROUPS_ARE = { proven: "proven", screened: "screened", estimate: "estimated" };
+const kindOfAnswer = ({ screening, race }) => (race ? "significant" : !screening ? "proven" : screening.at_least === null ? "estimate" : "screened");
+const GROUPS_ARE = { proven: "proven", screened: "screened", estimate: "estimated", significant: "significant" };
 
 function tradeoffCurve({ forecast, accuracy, at_least }, everything, measured) {
   const { width, height, left, right, top, bottom } = CURVE;

@@ -14,21 +14,22 @@ function timeline() {
   let lanes = 0;
   let last = 0;
 
-  function end(item, at, outcome) {
-    const attempt = underWay.get(item);
+  function end(query, at, outcome) {
+    const attempt = underWay.get(query);
     if (!attempt) return;
     Object.assign(attempt, { end: at, outcome });
     freeLanes.push(attempt.lane);
-    underWay.delete(item);
+    underWay.delete(query);
   }
 
-  function add({ event, item, at }) {
+  function add({ event, item, reading, at }) {
     if (!event.startsWith("query.")) return;
     last = at;
-    end(item, at, { "query.answered": "answered", "query.recalled": "awaited", "query.cancelled": "awaited" }[event] ?? "failed");
+    const query = `${reading} ${item}`;
+    end(query, at, { "query.answered": "answered", "query.recalled": "awaited", "query.cancelled": "awaited" }[event] ?? "failed");
     if (event !== "query.sent") return;
     attempts.push({ start: at, outcome: "awaited", lane: freeLanes.pop() ?? lanes++ });
-    underWay.set(item, attempts.at(-1));
+    underWay.set(query, attempts.at(-1));
   }
 
   function draw() {

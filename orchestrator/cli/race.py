@@ -1,0 +1,111 @@
+"""A race in words: before it starts, while it runs, and at its end."""
+
+import math
+from collections.abc import Iterator
+
+from orchestrator.cli.output import command, counted, note, number, to_find
+from orchestrator.core.race.progress import Race
+from orchestrator.model.entries import Answer, Entry
+from orchestrator.model.errors import some
+from orchestrator.model.result import Result
+from orchestrator.model.settings import MOST_READINGS
+from orchestrator.runtime.race import objections_in_words
+from orchestrator.runtime.run import Run
+
+_MOST_ITEMS_SHOWN = 12
+_MOST_GROUPS_SHOWN = 5
+
+
+def narrate_race(run: Run) -> None:
+    """Warn once, while there is still time to stop, if the readings speak against the test."""
+
+    def observe(entry: Entry) -> None:
+        # Looking only at each doubling of the readings keeps the cost of it small.
+        is_due = type(entry) is Answer and len(run.state.values).bit_count() == 1
+        if is_due and (race := run.findings.race) is not None and (words := objections_in_words(run, race)):
+            note(f"warning: so far, {words}")
+            run.observer = None
+
+    note(to_find(run.instance))
+    run.observer = observe
+
+
+def mean_in_words(result: Result, name: str) -> str:
+    estimate = result.estimates[name]
+    return f"{estimate.mean:g} ({counted(estimate.readings, 'reading')})"
+
+
+def item_rows(run: Run, race: Race, result: Result) -> list[tuple[str, ...]]:
+    """Each item of a run with one group: the answer first, and then those that lasted longest."""
+    [group] = race.groups
+    answer = {item: place for place, item in enumerate(group.answer())}
+    dropped = group.dropped_out()
+    sign = run.problem.sign
+
+    def standing(item: int) -> tuple[float, ...]:
+        estimate = result.estimates.get(run.ids[item])
+        return (
+            answer.get(item, math.inf),
+            -dropped.get(item, math.inf),
+            sign * estimate.mean if estimate else 0,
+        )
+
+    def outcome(item: int) -> str:
+        if item in race.readings.given_up:
+            return "its readings fail"
+        if item in dropped:
+            return (
+                f"out after {counted(dropped[item], 'reading')}" if dropped[item] else "ruled out by bounds"
+            )
+        if group.solved:
+            return f"place {answer[item] + 1}" if len(answer) > 1 else "the answer"
+        return "still in the race"
+
+    rows: list[tuple[str, ...]] = [("item", "mean", "spread", "readings", "")]
+    for item in sorted(group.members, key=standing)[:_MOST_ITEMS_SHOWN]:
+        estimate = result.estimates.get(name := run.ids[item])
+        mean = f"{estimate.mean:g}" if estimate else ""
+        spread = f"{estimate.spread:.2g}" if estimate and estimate.spread is not None else ""
+        rows.append((name, mean, spread, f"{estimate.readings if estimate else 0:,}", outcome(item)))
+    if (rest := len(group.members) - _MOST_ITEMS_SHOWN) > 0:
+        rows.append((f"... and {rest:,} more", "", "", "", ""))
+    return rows
+
+
+def undecided_rows(result: Result) -> list[tuple[str, ...]]:
+    rows: list[tuple[str, ...]] = [("undecided", "still in the race", "more readings")]
+    for _, (name, group) in zip(range(_MOST_GROUPS_SHOWN), result.open.items(), strict=False):
+        more = "not known" if group.more_readings is None else f"about {group.more_readings:,}"
+        rows.append((name, some(group.contenders, 4), more))
+    if (rest := len(result.open) - _MOST_GROUPS_SHOWN) > 0:
+        rows.append((f"... and {rest:,} more", "", ""))
+    return rows
+
+
+def race_figures(run: Run, result: Result) -> Iterator[tuple[str, str]]:
+    counts = [estimate.readings for estimate in result.estimates.values()]
+    known = sum(not query.attempts for query in result.queries)
+    each = f", from {min(counts):,} to {max(counts):,} each" if len(set(counts)) > 1 else ""
+    yield (
+        "Readings",
+        f"{sum(counts):,} of {counted(len(counts), 'item')}{each}"
+        + (f"; {known:,} were known already" if known else ""),
+    )
+    budget = "" if result.budget is None else f" of a budget of {number(result.budget)}"
+    spent = f"{number(result.spent)}{budget}"
+    if len(set(counts)) > 1 and not known:
+        everything = max(counts) * math.fsum(run.problem.cost[run.problem.askable].tolist())
+        spent += f"; reading every item {max(counts):,} times costs {number(everything)}"
+    yield "Spent", spent
+    yield "Promise", ("" if result.guarantee.holds else "in doubt: ") + result.guarantee.statement
+    if result.estimates:
+        yield "Each item", command("export", run.directory, "--out", "items.csv")
+
+
+def way_to_a_conclusion(run: Run, result: Result, resume: str) -> str:
+    limits = [group.max_readings for group in result.open.values() if group.max_readings]
+    now = run.state.settings.max_readings
+    # A limit far above the present one rests on a lead that is mostly noise, so it is not suggested.
+    higher = min(max([2 * now, *limits]), 10 * now, MOST_READINGS)
+    wider = f"a new run with a larger --tolerance and --known {run.directory}"
+    return f"{resume} --max-readings {higher}; or {wider}"

@@ -1,0 +1,177 @@
+"""What a race's own readings say against the assumptions of its test.
+
+Each check looks at one group, and is set so that readings which meet the assumptions raise a false alarm in
+about one run of a thousand. Passing the checks proves nothing: a few readings can hide almost anything.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from enum import Enum, auto
+from heapq import nlargest
+from typing import NamedTuple
+
+import numpy as np
+
+from orchestrator.core.race.group import RacedGroup
+from orchestrator.core.race.rules import Rules
+from orchestrator.core.race.significance import NO_MARGIN, BoundedReadings, KnownNoise, Leads
+
+_FALSE_ALARMS = 1e-3
+_FEWEST_FOR_TWO_VALUES = 6
+# The limits within which SciPy's p-value for the Shapiro-Wilk test is of use.
+_FEWEST_FOR_A_SHAPE, _MOST_FOR_A_SHAPE = 10, 5000
+# Many readings make any departure significant. These say when it is also large enough to matter.
+_LEAST_SHAPIRO_W = 0.9
+_MOST_NOISE_RATIO = 1.2
+
+
+class Objection(Enum):
+    REPEATS = auto()
+    """The readings take only two values, or a win rests on leads that were all equal."""
+    NOT_NORMAL = auto()
+    NOISIER = auto()
+    """The readings spread more than the stated noise."""
+    BOUNDS = auto()
+    """The group relied on bounds, and a mean lies well outside its own."""
+
+
+class _Spread(NamedTuple):
+    """A sum of squares in units of the stated variance, with its degrees of freedom."""
+
+    squares: float = 0.0
+    degrees: int = 0
+
+    def is_too_large(self, chance: float) -> bool:
+        from scipy.special import chdtrc
+
+        is_large = self.squares > _MOST_NOISE_RATIO**2 * self.degrees
+        return is_large and bool(chdtrc(self.degrees, self.squares) < chance)
+
+
+class Evidence:
+    """Only the groups in `changed` are examined again."""
+
+    def __init__(self, groups: Sequence[RacedGroup], rules: Rules) -> None:
+        self._groups = groups
+        self._rules = rules
+        self.changed: set[int] = set()
+        self._objections: dict[Objection, set[int]] = {objection: set() for objection in Objection}
+        self._spreads: dict[int, _Spread] = {}
+        self._outside: set[int] = set()
+
+    def objections(self) -> dict[Objection, set[int]]:
+        """Each objection that stands, with the groups that it concerns."""
+        while self.changed:
+            found = set(self._examine(index := self.changed.pop()))
+            for objection, groups in self._objections.items():
+                (groups.add if objection in found else groups.discard)(index)
+        standing = {objection: groups for objection, groups in self._objections.items() if groups}
+        # One figure for the noise serves all groups, so together they can refute it for all.
+        if self._spreads and self._pooled().is_too_large(_FALSE_ALARMS):
+            standing[Objection.NOISIER] = set(range(len(self._groups)))
+        return standing
+
+    def outside_bounds(self) -> list[int]:
+        """The items whose mean lies further outside their bounds than the noise explains."""
+        self.objections()
+        return sorted(self._outside)
+
+    def noise_seen(self) -> float:
+        """The standard deviation of one reading, where it was found to be above the stated one."""
+        assert isinstance(self._rules.test, KnownNoise)
+        spread = self._pooled()
+        if not spread.is_too_large(_FALSE_ALARMS):
+            spread = self._pooled(self._objections[Objection.NOISIER])
+        return self._rules.test.noise * math.sqrt(spread.squares / spread.degrees)
+
+    def _pooled(self, groups: set[int] | None = None) -> _Spread:
+        spreads = [spread for index, spread in self._spreads.items() if groups is None or index in groups]
+        return _Spread(sum(each.squares for each in spreads), sum(each.degrees for each in spreads))
+
+    def _examine(self, index: int) -> Iterator[Objection]:
+        group, test, readings = self._groups[index], self._rules.test, self._rules.readings
+        read = [item for item in group.field if readings.count(item)]
+        if self._misses_bounds(read) and self._relies_on_bounds(group):
+            yield Objection.BOUNDS
+        if isinstance(test, BoundedReadings) or not read:
+            return
+        chance = _FALSE_ALARMS / len(self._groups)
+        leads = self._longest_contest(group)
+        if isinstance(test, KnownNoise):
+            if leads is not None and (degrees := int(leads.count[0]) - 1) > 0:
+                ratio = min(float(leads.spread[0]) / test.noise, 1e100)
+                self._spreads[index] = _Spread(degrees * ratio**2 / 2, degrees)
+                if self._spreads[index].is_too_large(chance):
+                    yield Objection.NOISIER
+        elif self._takes_two_values(read) or self._has_a_win_without_spread(group):
+            yield Objection.REPEATS
+            return
+        if leads is not None and _is_plainly_not_normal(leads, chance):
+            yield Objection.NOT_NORMAL
+
+    def _longest_contest(self, group: RacedGroup) -> Leads | None:
+        """The leads of the two most read items: the closest call, and the best evidence."""
+        if len(group.field) < 2:
+            return None
+        first, second = nlargest(2, group.field, key=self._rules.readings.count)
+        return next((leads for _, leads in self._rules.leads([(first, second)], NO_MARGIN)), None)
+
+    def _takes_two_values(self, items: Sequence[int]) -> bool:
+        seen: set[float] = set()
+        count = 0
+        for values in map(self._rules.readings.values, items):
+            seen.update(values)
+            count += len(values)
+            if len(seen) > 2:
+                return False
+        return count >= _FEWEST_FOR_TWO_VALUES
+
+    def _has_a_win_without_spread(self, group: RacedGroup) -> bool:
+        won = [(winner, rival) for winner, beaten in group.wins.items() for rival in beaten]
+        return any(leads.is_constant.any() for _, leads in self._rules.leads(won, self._rules.tolerance))
+
+    def _relies_on_bounds(self, group: RacedGroup) -> bool:
+        return len(group.field) < len(group.members) or any(
+            self._rules.wins_by_bounds(winner, rival)
+            for winner in group.answer()
+            for rival in group.ranking
+            if rival != winner
+        )
+
+    def _misses_bounds(self, items: Sequence[int]) -> bool:
+        readings = self._rules.readings
+        bounded = [item for item in items if math.isfinite(readings.lower[item])]
+        self._outside.difference_update(bounded)
+        self._outside.update(filter(self._is_outside, bounded))
+        return not self._outside.isdisjoint(bounded)
+
+    def _is_outside(self, item: int) -> bool:
+        from scipy.special import stdtr
+
+        readings = self._rules.readings
+        if len(values := readings.values(item)) < 2:
+            return False
+        mean = sum(values) / len(values)
+        excess = max(readings.lower[item] - mean, mean - readings.upper[item])
+        if excess <= 0 or not (spread := standard_deviation(values)):
+            return False
+        t = excess / spread * math.sqrt(len(values))
+        return bool(stdtr(len(values) - 1, -t) < _FALSE_ALARMS / len(readings.level))
+
+
+def standard_deviation(values: Sequence[float]) -> float:
+    """Of two or more values. `hypot` does not overflow where their squares would."""
+    mean = math.fsum(values) / len(values)
+    return math.hypot(*(value - mean for value in values)) / math.sqrt(len(values) - 1)
+
+
+def _is_plainly_not_normal(leads: Leads, chance: float) -> bool:
+    if leads.count[0] < _FEWEST_FOR_A_SHAPE or leads.is_constant[0]:
+        return False
+    from scipy.stats import shapiro
+
+    values = leads.values[0][~np.isnan(leads.values[0])][:_MOST_FOR_A_SHAPE]
+    if not (width := np.ptp(values)):
+        return False
+    found = shapiro((values - values[0]) / width)
+    return bool(found.statistic < _LEAST_SHAPIRO_W and found.pvalue < chance)

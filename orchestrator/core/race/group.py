@@ -1,0 +1,250 @@
+"""One group's race: who leads, who has dropped out, and who is read next.
+
+It goes in rounds. The items are ranked by their means, the leaders are tested against the rivals that they
+have yet to beat, and both items of each undecided pair are read up to their next look. A rival that the
+leaders have beaten is not read again, unless the lead changes hands and the new leader cannot beat it.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from orchestrator.core.race.rules import Pair, Rules
+from orchestrator.core.race.significance import NO_MARGIN, UnknownNoise, pairs_at_risk
+
+# When the noise must be estimated from few readings, a runner-up often has a steadier lead over a weak
+# item than the leader has. The risk already covers such pairs, so trying a few of them costs nothing.
+_RUNNERS_UP = 7
+
+
+@dataclass(slots=True)
+class Win:
+    won_at: int
+    """After how many readings."""
+    held_at: int
+    """The level at which the winner was last seen to be ahead."""
+    is_outright: bool
+    """Whether it needed no tolerance, and so counts toward eliminating the rival."""
+
+
+class RacedGroup:
+    """`members` come best predicted first, which settles the ranking until there are readings."""
+
+    def __init__(self, members: Sequence[int], rules: Rules) -> None:
+        self.members = members
+        self._rules = rules
+        self._readings = rules.readings
+        self.field = self._not_ruled_out()
+        """The members that their bounds leave a chance."""
+        self.risk = (1 - rules.confidence) / max(1, pairs_at_risk(len(self.field), rules.top))
+        self.wins: dict[int, dict[int, Win]] = {}
+        """For each winner, the rivals that it has beaten."""
+        self.ranking: list[int] = []
+        """The field without the eliminated, best first."""
+        self.undecided: list[Pair] = []
+        self.wanted: dict[int, int] = {}
+        """The items for which this round still waits, each with the count that it is to reach."""
+        self.round = 0
+        self.solved = False
+        # An item that is not read yet is ranked by its worst case, with which it can win by bounds alone.
+        self._scores = {item: self._readings.upper[item] for item in self.field}
+        self._scored_at: dict[int, int] = {}
+        self._next_round()
+
+    def _not_ruled_out(self) -> Sequence[int]:
+        top, lower, upper = self._rules.top, self._readings.lower, self._readings.upper
+        if top is None or len(self.members) <= top:
+            return self.members
+        surest = sorted(self.members, key=upper.__getitem__)[:top]
+        cut, kept = upper[surest[-1]], set(surest)
+        return [item for item in self.members if lower[item] < cut or item in kept]
+
+    # What the rest of the run asks
+
+    def answer(self) -> list[int]:
+        return self.ranking[: self._rules.top]
+
+    guess = answer
+
+    def candidates(self) -> list[int]:
+        """The items that are still in the race. In a sort, those whose place is not settled."""
+        racing = {item for pair in self.undecided for item in pair}
+        if self._rules.top is not None:
+            racing.update(self.answer())
+        return [item for item in self.ranking if item in racing]
+
+    def dropped_out(self) -> dict[int, int]:
+        """For each member that is out of the race, after how many of its readings. 0 is by its bounds."""
+        answer = set(self.answer())
+        racing = answer.union(*self.undecided)
+        after = dict.fromkeys((item for item in self.members if item not in racing), 0)
+        for winner, beaten in self.wins.items():
+            for rival, win in beaten.items():
+                if rival in after and (win.is_outright or winner in answer):
+                    after[rival] = max(after[rival], 0 if self._readings.is_fixed(rival) else win.won_at)
+        return after
+
+    @property
+    def is_blocked(self) -> bool:
+        """Whether the answer hangs on an item whose readings keep failing."""
+        return not self.solved and not self._readings.given_up.isdisjoint(self.candidates())
+
+    def hear(self, item: int, *, has_moved: bool) -> None:
+        """Take in that a member has another reading. `has_moved` is what `Readings.add` returned."""
+        readings = self._readings
+        if item in self.wanted:
+            if readings.count(item) >= self.wanted[item] or item in readings.given_up:
+                del self.wanted[item]
+                if not self.wanted:
+                    self._next_round()
+        elif has_moved and not self.wanted and item in self._scores:
+            # This group did not ask for the reading, but it must not keep an answer that it speaks against.
+            involved = [(winner, item) for winner, beaten in self.wins.items() if item in beaten]
+            involved += ((item, rival) for rival in self.wins.get(item, ()))
+            if self._withdraw_lost_leads(involved) or not self.solved:
+                self._next_round()
+
+    # A round
+
+    def _next_round(self) -> None:
+        self._score()
+        self._withdraw_lost_leads(
+            [(winner, rival) for winner, beaten in self.wins.items() for rival in beaten]
+        )
+        self._rank()
+        self._test(needed := self._pairs_to_win())
+        self._rank_without_eliminated()
+        remaining = set(self.ranking)
+        self.undecided = [pair for pair in needed if pair[1] in remaining and not self._is_won(pair)]
+        unread = self._unread_winners()
+        self.solved = not (self.undecided or unread)
+        self.wanted = self._next_counts(unread)
+        self.round += 1
+
+    def _score(self) -> None:
+        """Estimate the means from differences to the most read item, so that shared effects cancel."""
+        readings, scores = self._readings, self._scores
+        read = [item for item in self.field if readings.level[item] and not readings.is_fixed(item)]
+        if not (moved := [item for item in read if readings.level[item] != self._scored_at.get(item)]):
+            return
+        reference = max(read, key=lambda item: (item not in readings.given_up, readings.level[item]))
+        if not (values := readings.values(reference)):
+            return
+        mean = sum(values) / len(values)
+        if reference in self._scored_at:
+            shift = mean - scores[reference]
+            for item in self._scored_at:
+                scores[item] += shift
+        for batch, leads in self._rules.leads([(reference, item) for item in {*moved, reference}], NO_MARGIN):
+            for (_, item), lead, count in zip(batch, leads.mean.tolist(), leads.count.tolist(), strict=True):
+                if count:
+                    scores[item] = mean + lead
+                    self._scored_at[item] = readings.level[item]
+
+    def _withdraw_lost_leads(self, won: Iterable[Pair]) -> bool:
+        """A win stands only while the winner stays ahead on later readings. Returns whether one fell."""
+        rules, has_fallen = self._rules, False
+        read_since = [pair for pair in won if rules.level_of(pair) > self.wins[pair[0]][pair[1]].held_at]
+        for batch, leads in rules.leads(read_since, NO_MARGIN):
+            for (winner, rival), lead in zip(batch, leads.mean.tolist(), strict=True):
+                if lead < 0:
+                    del self.wins[winner][rival]
+                    has_fallen = True
+                else:
+                    self.wins[winner][rival].held_at = leads.values.shape[1]
+        return has_fallen
+
+    def _eliminated(self) -> set[int]:
+        if (top := self._rules.top) is None:
+            return set()
+        defeats = Counter(
+            rival for beaten in self.wins.values() for rival, win in beaten.items() if win.is_outright
+        )
+        return {item for item, count in defeats.items() if count >= top}
+
+    def _rank(self) -> None:
+        # An item that cannot be read goes last, so that the others can still race among themselves.
+        given_up, scores = self._readings.given_up, self._scores
+        self.ranking = sorted(self.field, key=lambda item: (item in given_up, scores[item]))
+        if len(remaining := self._without(self._eliminated())) >= (self._rules.top or 0):
+            self.ranking = remaining
+
+    def _rank_without_eliminated(self) -> None:
+        self.ranking = self._without(self._eliminated().difference(self.answer()))
+
+    def _without(self, items: set[int]) -> list[int]:
+        return [item for item in self.ranking if item not in items]
+
+    def _is_won(self, pair: Pair) -> bool:
+        return pair[1] in self.wins.get(pair[0], ()) or self._rules.wins_by_bounds(*pair)
+
+    def _pairs_to_win(self) -> list[Pair]:
+        ranking, top = self.ranking, self._rules.top
+        pairs = combinations(ranking, 2) if top is None else product(ranking[:top], ranking[top:])
+        return [pair for pair in pairs if not self._is_won(pair)]
+
+    def _test(self, needed: Sequence[Pair]) -> None:
+        rules, top = self._rules, self._rules.top
+        extra = self._pairs_of_runners_up({rival for _, rival in needed})
+        won = rules.won([*needed, *extra], rules.tolerance, self.risk)
+        outright = set() if top is None else set(rules.won(won, NO_MARGIN, self.risk))
+        for pair in won:
+            if pair in outright or pair not in extra:
+                level = rules.level_of(pair)
+                self.wins.setdefault(pair[0], {})[pair[1]] = Win(level, level, pair in outright)
+
+    def _pairs_of_runners_up(self, unbeaten: set[int]) -> dict[Pair, None]:
+        top = self._rules.top
+        if top is None or not isinstance(self._rules.test, UnknownNoise):
+            return {}
+        rivals = [item for item in self.ranking[top:] if item in unbeaten]
+        return {
+            (runner_up, rival): None
+            for place, runner_up in enumerate(rivals[:_RUNNERS_UP])
+            for rival in rivals[place + 1 :]
+            if rival not in self.wins.get(runner_up, ())
+        }
+
+    def _unread_winners(self) -> list[int]:
+        readings = self._readings
+        if self.undecided or not self._rules.reads_winners:
+            return []
+        return [item for item in self.answer() if not (readings.is_fixed(item) or readings.values(item))]
+
+    def _next_counts(self, unread: Sequence[int]) -> dict[int, int]:
+        rules, readings = self._rules, self._readings
+        counts = {item: readings.count(item) + 1 for item in unread if item not in readings.given_up}
+        for pair in self.undecided:
+            look = readings.next_look(rules.level_of(pair))
+            if look <= rules.limit and readings.given_up.isdisjoint(pair):
+                for item in pair:
+                    if readings.level[item] < look:
+                        counts[item] = max(counts.get(item, 0), look)
+        return counts
+
+    # Looking ahead
+
+    def counts_needed(self) -> dict[int, int] | None:
+        """About how many readings each contender needs in all, if the means and spreads stay as they are.
+
+        None if the readings so far give no reason to expect an end.
+        """
+        rules, readings = self._rules, self._readings
+        counts = dict(self.wanted)
+        foreseen = 0
+        for batch, leads in rules.leads(self.undecided, rules.tolerance):
+            foreseen += len(batch)
+            needs = np.zeros(len(batch), int)
+            for look in rules.test.looks:
+                if look > leads.values.shape[1] and not needs.all():
+                    needs[(needs == 0) & rules.test.would_reject(leads, look, self.risk)] = look
+            if not needs.all():
+                return None
+            for pair, need in zip(batch, needs.tolist(), strict=True):
+                for item in pair:
+                    if not readings.is_fixed(item):
+                        counts[item] = max(counts.get(item, 0), need)
+        return counts if foreseen == len(self.undecided) else None

@@ -1,0 +1,61 @@
+"""What all the groups of a race have in common: the question, the test and the readings."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from orchestrator.core.race.readings import UNLIMITED, Readings
+from orchestrator.core.race.significance import Leads, Margin, Test
+
+Pair = tuple[int, int]
+"""An item, and the rival that it is to beat."""
+
+# Pairs are tested in batches of about this many leads, to bound the memory.
+_LEADS_AT_ONCE = 500_000
+
+
+@dataclass(frozen=True)
+class Rules:
+    readings: Readings
+    test: Test
+    confidence: float
+    top: int | None
+    """None for a sort."""
+    tolerance: Margin
+    limit: int
+    """The highest `max_readings` that the run has had."""
+    reads_winners: bool
+
+    def level_of(self, pair: Pair) -> int:
+        level = self.readings.level
+        return min(level[pair[0]], level[pair[1]])
+
+    def wins_by_bounds(self, item: int, rival: int) -> bool:
+        worst, rivals_best = self.readings.upper[item], self.readings.lower[rival]
+        return worst <= max(rivals_best, self.tolerance.factor * rivals_best + self.tolerance.shift)
+
+    def leads(self, pairs: Iterable[Pair], margin: Margin) -> Iterator[tuple[Sequence[Pair], Leads]]:
+        """The pairs in batches, each pair with the readings that both of its items have."""
+        by_level: dict[int, list[Pair]] = {}
+        for pair in pairs:
+            by_level.setdefault(self.level_of(pair), []).append(pair)
+        for level, alike in by_level.items():
+            if not 0 < level < UNLIMITED:
+                continue
+            step = max(1, _LEADS_AT_ONCE // level)
+            for start in range(0, len(alike), step):
+                batch = alike[start : start + step]
+                rows: dict[int, int] = {}
+                at = np.array([rows.setdefault(item, len(rows)) for pair in batch for item in pair])
+                table = self.readings.table(list(rows), level)
+                yield batch, Leads(table[at[::2]], table[at[1::2]], margin)
+
+    def won(self, pairs: Iterable[Pair], margin: Margin, risk: float) -> list[Pair]:
+        """Those of the pairs in which the item beats its rival."""
+        return [
+            pair
+            for batch, leads in self.leads(pairs, margin)
+            for pair in compress(batch, self.test.rejects(leads, risk).tolist())
+        ]

@@ -1,0 +1,112 @@
+"""The order in which a race asks for its readings. `core/race/` decides which it needs."""
+
+import random
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from orchestrator.core.problem import Problem
+from orchestrator.core.race.progress import Race
+from orchestrator.model.settings import Settings
+from orchestrator.strategies.context import Context, Reason, Snapshot
+
+# The name of the journal's choice that lists each `max_readings` so far. It belongs to the storage format.
+LIMITS = "race limits"
+
+
+def choices_for(max_readings: int, choices: Mapping[str, Any]) -> dict[str, Any]:
+    """What a race with these choices must journal when it is given this limit."""
+    limits = choices.get(LIMITS, [])
+    return {} if max_readings in limits else {LIMITS: [*limits, max_readings]}
+
+
+def race_of(problem: Problem, settings: Settings, snapshot: Snapshot) -> Race:
+    found = Race(problem, settings, snapshot.choices[LIMITS])
+    # A query that was retried or told anew is listed again, and counts from its last place.
+    for query in reversed(dict.fromkeys(reversed(snapshot.settled))):
+        if query in snapshot.values:
+            found.learn(query, snapshot.values[query])
+        elif query in snapshot.failed:
+            found.lose(query)
+    return found
+
+
+async def race(context: Context[Race]) -> None:
+    """Serve the groups' rounds in the order in which they began. Spare slots go to reading ahead."""
+    agenda = _Agenda(context)
+    groups_of, size = context.knowledge.groups_of, context.problem.size
+    while True:
+        agenda.send_needed()
+        agenda.read_ahead()
+        agenda.follow(index for query in await context.turn() for index in groups_of[query % size])
+
+
+class _Agenda:
+    """For each round that is not all sent, its remaining queries."""
+
+    def __init__(self, context: Context[Race]) -> None:
+        self._context = context
+        self._race = context.knowledge
+        self._size = context.problem.size
+        self._random = random.Random(context.settings.seed)
+        self._listed_round = [0] * len(self._race.groups)
+        self._needed: deque[Iterator[int]] = deque()
+        self._ahead: dict[int, Iterator[int]] = {}
+        share = context.settings.lookahead
+        # Under a budget, a reading that proves needless may be the one that another round lacks.
+        self._share_ahead = share if context.settings.budget is None or share == 1 else 0.0
+        self.follow(range(len(self._race.groups)))
+
+    def follow(self, indices: Iterable[int]) -> None:
+        """List the rounds that these groups have begun."""
+        for index in indices:
+            group = self._race.groups[index]
+            if group.round == self._listed_round[index]:
+                continue
+            self._listed_round[index] = group.round
+            self._ahead.pop(index, None)
+            if group.wanted:
+                self._needed.append(self._interleaved(dict(group.wanted)))
+            if group.undecided and group.wanted and self._share_ahead:
+                reach = {item: self._reach(count) for item, count in group.wanted.items()}
+                self._ahead[index] = self._interleaved(reach)
+
+    def _reach(self, count: int) -> int:
+        """How far an item may be read, so that at most the share `lookahead` of its readings is wasted."""
+        return self._race.max_readings if self._share_ahead == 1 else int(count / (1 - self._share_ahead))
+
+    def _interleaved(self, counts: Mapping[int, int]) -> Iterator[int]:
+        """The queries that take the items to these counts.
+
+        All the items get one reading number before any gets the next, each time in a new random order. So a
+        slow drift shifts the readings that are compared alike, and what is left of it favours no item.
+        """
+        readings, pending = self._race.readings, self._context.pending
+        items = list(counts)
+        first = min(map(readings.count, items)) + 1
+        for number in range(first, min(max(counts.values()), self._race.max_readings) + 1):
+            self._random.shuffle(items)
+            for item in items:
+                query = item + (number - 1) * self._size
+                is_taken = query in pending or readings.has(item, number)
+                if number <= counts[item] and not is_taken and item not in readings.given_up:
+                    yield query
+
+    def send_needed(self) -> None:
+        context = self._context
+        while self._needed and context.slots:
+            if (query := next(self._needed[0], None)) is None:
+                self._needed.popleft()
+            else:
+                context.send(query, Reason.RACE)
+
+    def read_ahead(self) -> None:
+        """The groups take turns, a reading each."""
+        context = self._context
+        while self._ahead and context.slots:
+            queries = self._ahead.pop(index := next(iter(self._ahead)))
+            query = next(queries, None)
+            # Asking the budget for a reading that is not needed would report the run as short of money.
+            if query is not None and context.price(query) <= context.money:
+                context.send(query, Reason.LOOKAHEAD)
+                self._ahead[index] = queries
