@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest.register_assert_rewrite("brute", "helpers", "screens", "orchestrator.testing")
+pytest.register_assert_rewrite("brute", "helpers", "races", "screens", "orchestrator.testing")
 
 from helpers import CATALYSTS, LAB, TRIPPED, read_csv, write_csv  # noqa: E402
 

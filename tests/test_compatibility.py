@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import typer
+from fixtures import make_race
 from helpers import cli, contents, read_csv, service, wait_until
 
 import orchestrator
@@ -83,6 +84,15 @@ def test_a_stored_screening_stops_each_group_where_it_would_have(basis):
     old["screening"]["rank_correlation"] = pytest.approx(old["screening"]["rank_correlation"])
     assert holds(cli("status", stored, "--json"), old)
     assert holds(cli("resume", stored, "--budget", "inf", "--json"), finished)
+
+
+@pytest.mark.parametrize("model", make_race.MODELS)
+def test_a_stored_race_is_judged_as_it_was_and_ends_as_it_would_have(model):
+    stored = Path(shutil.copytree(FIXTURES / "format-2" / f"race-{model}", "stored"))
+    old, finished = (json.loads((stored / name).read_text()) for name in ("result.json", "finished.json"))
+    assert old["status"] == "budget" and holds(orchestrator.status(stored).model_dump(mode="json"), old)
+    new = orchestrator.solve_sync(make_race.INSTANCE, make_race.read, directory=stored, budget=None)
+    assert holds(new.model_dump(), finished)
 
 
 def test_a_stored_sweep_of_screenings_opens_whole():

@@ -65,7 +65,13 @@ def test_the_manifests_name_the_installed_ray_and_keep_runs_on_the_volume():
 
 
 @pytest.mark.parametrize(
-    ("script", "expected"), [("bench.py", "42 of 42 groups"), ("compressors.py", "solved")]
+    ("script", "expected"),
+    [
+        ("bench.py", "42 of 42 groups"),
+        ("compressors.py", "solved"),
+        ("fastest.py", "The fastest, to within 5%"),
+        ("spelling.py", "3 points: ['runs of 2, padded: True']"),
+    ],
 )
 def test_example_scripts(script, expected):
     assert expected in subprocess.check_output([sys.executable, EXAMPLES / script], text=True, timeout=200)

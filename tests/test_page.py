@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from helpers import CATALYSTS, TOKEN, YIELDS, best_catalysts, cli, read_csv, service, write_csv
 from playwright.sync_api import expect, sync_playwright
+from races import Noisy
 from screens import make
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -44,7 +45,7 @@ def page():
     assert not faults
 
 
-def start(page, client, table, oracle):
+def start(page, client, table, oracle, **fields):
     page.goto(str(client.base_url))
     for token in ("wrong", TOKEN):
         page.get_by_label("Token").fill(token)
@@ -53,6 +54,8 @@ def start(page, client, table, oracle):
     page.locator("[name=file]").set_input_files(table)
     page.locator("[name=goal]").select_option("max")
     page.locator("[name=oracle]").select_option(oracle)
+    for name, text in fields.items():
+        page.locator(f"[name={name}]").fill(text)
     page.get_by_role("button", name="Start").click()
 
 
@@ -179,3 +182,30 @@ def test_the_report_of_an_estimate_says_so(page):
     page.goto(Path("report.html").resolve().as_uri())
     expect(page.locator("h1 + .badge")).to_have_text("estimate")
     expect(page.locator("#group")).to_contain_text("Estimate:")
+
+
+def test_a_race_at_the_bench_to_a_higher_limit_and_a_corrected_reading(page, client):
+    write_csv("table.csv", [{"id": name} for name in ("a", "b", MARKUP)])
+    noisy = Noisy({"a": 5, "b": 4.9, MARKUP: -50}, 0.3)
+    start(page, client, "table.csv", "manual", confidence="0.95", tolerance="5%", max_readings="3")
+    page.get_by_role("button", name="Open the bench").click()
+    page.get_by_label("Batch size").fill("9")
+    page.get_by_role("button", name="Take the next batch").click()
+    for name in noisy.truth:
+        for number in (1, 2, 3):
+            page.get_by_label(f"Value of {name}, reading {number}").fill(f"{noisy.read(name, number):.2f}")
+    page.get_by_role("button", name="Save values").click()
+    expect(page.get_by_text("Saved 9.")).to_be_visible()
+    page.get_by_role("link", name="Back to the run").click()
+    expect(page.locator("h1 + .badge")).to_have_text("inconclusive")
+    expect(page.locator("#group tr", has_text="still in the race")).to_have_count(2)
+    expect(page.locator("#group tr", has_text=MARKUP)).to_contain_text("out after 3 readings")
+    expect(page.locator("#group circle.reading")).to_have_count(9)
+    assert "rove" not in page.locator("main").inner_text() and fits(page)
+    page.get_by_label("Most readings an item").fill("50")
+    page.keyboard.press("Enter")
+    expect(page.locator("h1 + .badge")).to_have_text("waiting")
+    for label, text in (("Item", "a"), ("Reading", "2"), ("Right value", "5.25")):
+        page.get_by_label(label, exact=True).fill(text)
+    page.keyboard.press("Enter")
+    expect(page.locator("#troubles tr", has_text="a, reading 2")).to_contain_text("to 5.25")

@@ -161,6 +161,12 @@ class TestOnTwoNodes:
         assert asked(spread) == asked(cli(*flags))
         assert Path("run/events.jsonl").read_text().count("query.answered") == len(spread["queries"])
 
+    def test_a_race_reads_what_it_reads_locally(self, cluster):
+        flags = ["run", ROOT / "examples" / "media.csv", "--confidence", 0.9, "--tolerance", 1, "--json"]
+        flags += ["--lookahead", 0, "--oracle", "replay", "-o", "noise=0.5"]
+        spread, local = cli(*flags, "--ray", cluster.address, env=CONFINED), cli(*flags)
+        assert (spread["answer"], spread["estimates"]) == (local["answer"], local["estimates"])
+
     def test_the_budget_is_global(self, cluster):
         cli("generate", "hypergraph", "-o", "items=400", "-o", "groups=80", "--out", "t.json")
         flags = ["--ray", cluster.address, "--json"]

@@ -7,7 +7,7 @@ import numpy as np
 from orchestrator.core.evaluation import evaluate_problem
 from orchestrator.core.race.progress import Race
 from orchestrator.model.errors import InputWarning
-from orchestrator.model.result import Guarantee, Result
+from orchestrator.model.result import AnsweredQuery, Guarantee, Result
 from orchestrator.runtime.distrust import doubt_in_words
 from orchestrator.runtime.race import estimates_of, outlook_of, promise_of_race, report_of_race
 from orchestrator.runtime.run import Run
@@ -19,6 +19,8 @@ from orchestrator.strategies.parts import UNPROVEN_COVER
 
 # An unfinished run's figures are read often and will change, so their cover gets little time.
 _COVER_SECONDS_WHILE_OPEN = 1.0
+# A validated model gets its own set of field names, which is half the memory of a long result.
+_FIELDS_OF_A_QUERY = set(AnsweredQuery.model_fields)
 
 
 def result_of(run: Run, verdict: Verdict | None = None) -> Result:
@@ -58,8 +60,7 @@ def _new_result(run: Run, verdict: Verdict) -> Result:
             "answer": answer,
             "doubtful": [run.group_names[index] for index in sorted(findings.doubtful_groups())],
             "open": still_open,
-            # A generator, so that a million of these dictionaries never exist at once.
-            "queries": (_answered(run, query, value) for query, value in state.values.items()),
+            "queries": [_answered(run, query, value) for query, value in state.values.items()],
             "pending": run.ids_of(state.pending),
             "failed": run.ids_of(state.failed),
             "faults": [
@@ -115,16 +116,18 @@ def _worth_of_readings(run: Run, race: Race) -> dict[str, object]:
     }
 
 
-def _answered(run: Run, query: int, value: float) -> dict[str, object]:
+def _answered(run: Run, query: int, value: float) -> AnsweredQuery:
     purchase = run.state.purchases.get(query)
-    return {
-        **run.label(query),
-        "value": value,
-        "cost": purchase.cost if purchase else 0.0,
-        "reason": purchase.reason if purchase else "known",
-        "attempts": purchase.attempts if purchase else 0,
-        "seconds": purchase.seconds if purchase else 0.0,
-    }
+    return AnsweredQuery.model_construct(
+        _FIELDS_OF_A_QUERY,
+        item=run.item_of(query).id,
+        value=value,
+        cost=purchase.cost if purchase else 0.0,
+        reason=purchase.reason if purchase else "known",
+        attempts=purchase.attempts if purchase else 0,
+        seconds=purchase.seconds if purchase else 0.0,
+        reading=run.reading_of(query),
+    )
 
 
 def _guarantee(run: Run, *, strays: bool) -> Guarantee:
