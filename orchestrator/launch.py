@@ -22,6 +22,7 @@ from orchestrator.runtime.engine import Engine
 from orchestrator.runtime.known import KnownSource, known_values
 from orchestrator.runtime.oracles import can_cancel_jobs, load_oracle, opened, replays
 from orchestrator.runtime.past import Past, PastSource, read_past
+from orchestrator.runtime.race import READINGS_ON_OFFER
 from orchestrator.runtime.results import result_of, warn_of_doubt
 from orchestrator.runtime.run import Run, holds_a_run, new_run_id
 from orchestrator.runtime.scheduler import PlannerFactory
@@ -122,7 +123,8 @@ def prepare(request: Request) -> Launch:
     choice = request.oracle if isinstance(request.oracle, OracleChoice) else None
     known = known_values(request.known, run, settings)
     past = None if request.past is None else read_past(request.past)
-    run.create([*changes.first_entries(run, settings, choice, known, past), *request.notes])
+    first = changes.first_entries(run, settings, choice, known, past)
+    run.create([*first, *_readings_on_offer(run, oracle), *request.notes])
     try:
         _warn_before_paying(run, past)
     except BaseException:  # The caller may have turned warnings into errors.
@@ -139,6 +141,12 @@ def _within_the_oracle(settings: Settings, oracle: Oracle | None, request: Reque
     if "max_readings" in request.settings:
         raise InputError(f"max_readings: the oracle has only {most:,} readings of an item")
     return settings.model_copy(update={"max_readings": most})
+
+
+def _readings_on_offer(run: Run, oracle: Oracle | None) -> list[Choice]:
+    """Journalled, so that whoever shows the run does not advise a limit that its oracle cannot serve."""
+    most = getattr(oracle, "most_readings", None)
+    return [] if most == run.state.choices.get(READINGS_ON_OFFER) else [Choice(READINGS_ON_OFFER, most)]
 
 
 def _warn_before_paying(run: Run, past: Past | None) -> None:
@@ -179,6 +187,7 @@ def _resume(run: Run, request: Request) -> Launch:
     run.record(
         [
             *changes.reconfiguration(run, settings, chosen if isinstance(chosen, OracleChoice) else None),
+            *_readings_on_offer(run, oracle),
             *(changes.retries(run) if request.retry_failed else []),
             *changes.told_entries(run, known, settings=settings),
         ]

@@ -2,7 +2,9 @@
 
 import math
 import statistics
+import warnings
 from collections import Counter
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -26,6 +28,13 @@ from orchestrator import (
 
 pytestmark = pytest.mark.filterwarnings("error::orchestrator.InputWarning")
 RACE = {"confidence": 0.95}
+CHANGES = {
+    "budget": st.sampled_from([None, 15, 60]),
+    "max_readings": st.integers(1, 40),
+    "lookahead": st.sampled_from([0, 0.5, 1]),
+    "retry_failed": st.booleans(),
+    "noise": st.sampled_from([None, 1]),
+}
 
 
 def counts(result):
@@ -76,6 +85,23 @@ def test_any_question_gets_right_answers_and_each_reading_is_bought_once(case, m
         assert all(
             items[name].lower is not None and items[name].lower == items[name].upper for name in unread
         )
+
+
+@settings(max_examples=40)
+@given(tangles(), st.lists(st.fixed_dictionaries({}, optional=CHANGES), min_size=1, max_size=4))
+def test_a_race_opens_as_it_was_left_through_failures_and_changed_settings(case, spells):
+    instance, truth = case
+    noisy = Noisy(truth, 1, shuffle=True)
+
+    async def leaky(query):
+        if query.attempt == 1 and luck("lost", query.item.id, query.reading).random() < 0.15:
+            raise RuntimeError("the sample was lost")
+        return await noisy(query)
+
+    with TemporaryDirectory(dir=".") as directory, warnings.catch_warnings(action="ignore"):
+        for changes in spells:
+            assert solve_sync(instance, leaky, **RACE, directory=directory, **changes) == status(directory)
+    assert len(set(noisy.calls)) == len(noisy.calls)
 
 
 async def test_only_the_close_calls_are_repeated():
@@ -270,6 +296,30 @@ async def test_a_mean_far_outside_its_bounds_puts_what_they_ruled_out_in_doubt()
     assert (result.doubtful, result.outside) == (["all"], ["a", "b"])
 
 
+@pytest.mark.parametrize(
+    ("known", "more"),
+    [
+        ({"c": [0.1, 0.11, 0.09, 0.1, 0.12]}, {}),
+        ({"a": [0.95]}, {"noise": 0.01}),
+        ({"a": [1.0] * 60}, {"reading_range": (0, 1)}),
+    ],
+    ids=["an item that was ruled out", "one reading of known noise", "scores that are all equal"],
+)
+async def test_known_readings_can_refute_the_bounds_that_decide_a_group(known, more):
+    items = [{"id": "a", "lower": 0.2, "upper": 0.4}, {"id": "c", "lower": 0.6, "upper": 0.9}]
+    with pytest.warns(InputWarning, match="outside their bounds"):
+        result = await solve(Instance(items=items, tolerance=0.1), tripwire, **RACE, **more, known=known)
+    assert (result.doubtful, result.outside) == (["all"], [*known])
+
+
+async def test_the_stated_noise_is_checked_on_every_item():
+    instance, _ = table([[0, 0, 0]], tolerance=0.5)
+    spreads = {"0.0": (0, 0.1), "0.1": (1, 0.1), "0.2": (90, 9)}
+    known = {name: [luck(name, at).gauss(*each) for at in range(30)] for name, each in spreads.items()}
+    with pytest.warns(InputWarning, match=r"spread by about (7|8|9|10)\b"):
+        await solve(instance, tripwire, **RACE, noise=0.1, known=known)
+
+
 async def test_a_reading_outside_its_range_is_kept_and_stops_the_run_until_the_range_is_widened():
     instance, truth = table([[0.3, 0.7]], tolerance=0.1)
     noisy = Noisy(truth, 0.05)
@@ -307,6 +357,7 @@ async def test_a_tolerance_of_0_is_allowed_with_a_warning():
         ({}, {**RACE, "strategy": "guarded"}, "no use for a confidence"),
         ({}, {"strategy": "race"}, "--confidence 0.95"),
         ({}, {**RACE, "strict": True}, "strict: "),
+        ({"tolerance": -1}, RACE, "at least 0"),
         ({"within": 1}, RACE, "within: "),
         ({"goal": "sort"}, RACE, "limit is 250,000"),
         ({"tolerance": "2%"}, {"accuracy": 0.9}, "percentage serves only"),
@@ -341,10 +392,28 @@ async def test_an_early_win_gives_way_to_the_later_readings_that_are_known():
         assert (await solve(instance, tripwire, **RACE, known=known)).answer == {"0": ["0.1"]}
 
 
+def test_an_item_that_a_runner_up_eliminated_returns_if_later_readings_put_it_ahead():
+    instance, _ = table([[0, 0, 0]], tolerance=0.1)
+    solve_sync(instance, "manual", **RACE, directory="run")
+
+    def read(name, mean, noise, numbers):
+        return {name: {number: luck(name, number).gauss(mean, noise) for number in numbers}}
+
+    first = range(1, 21)
+    assert tell("run", read("0.1", 2, 0.01, first) | read("0.2", 2.5, 0.01, range(1, 4))).open
+    assert tell("run", read("0.0", 0, 1, first)).answer == {"0": ["0.0"]}
+    with pytest.warns(InputWarning, match="not normal"):
+        later = tell("run", read("0.0", 0, 1, range(21, 101)) | read("0.2", -2, 0.01, range(4, 101)))
+    assert later.answer != {"0": ["0.0"]} and later.estimates["0.2"].dropped_out == {}
+
+
 async def test_a_run_with_exact_values_refuses_repeated_readings():
     instance = Instance(items=[{"id": "a", "lower": 0, "upper": 9}])
     with pytest.raises(InputError, match="several readings of 'a'"):
         await solve(instance, tripwire, known={"a": [1, 2]})
+    for nothing in ([], {}, [None]):
+        with pytest.raises(InputError, match="not a finite number"):
+            await solve(instance, tripwire, known={"a": nothing})
 
 
 @pytest.fixture
@@ -368,14 +437,31 @@ def test_the_next_reading_may_be_told_alone_or_in_a_list_that_has_grown(bench, t
     assert readings_of(tell("run", {"0.0": told}), "0.0") == {1: 1, 2: 2, 3: 3, 4: 4}
 
 
-def test_the_same_readings_told_twice_never_count_twice(bench):
-    ask("run")
+@pytest.mark.parametrize(
+    "again", [[4.0, 5.0], [4.0, math.nan, 5.0], [4.0, 5.0, 6.0], 5.0, [1.0, 2.5, 3.0]], ids=str
+)
+def test_readings_that_may_have_been_told_before_are_refused_without_their_numbers(bench, again):
     assert len(tell("run", {"0.0": [1.0, 2.0, 3.0]}).queries) == 6
-    tell("run", last := {"0.0": 4.0, "0.1": 1.5})
+    tell("run", {"0.0": [4.0, 5.0]})
     ask("run")
-    with pytest.raises(InputError, match="already recorded"):
-        tell("run", last)
-    assert len(tell("run", {"0.0": {5: 4.0}}).queries) == 9
+    with pytest.raises(InputError, match="already a reading of"):
+        tell("run", {"0.1": 7.0, "0.0": again})
+    assert len(tell("run", {"0.0": {6: 4.0}}).queries) == 9
+
+
+def test_a_blank_in_a_sheet_may_be_filled_in_later(bench):
+    tell("run", {"0.0": [1.0, 2.0, 3.0, math.nan, 5.0]})
+    assert readings_of(tell("run", {"0.0": [1.0, 2.0, 3.0, 4.0, 5.0]}), "0.0") == {n: n for n in range(1, 6)}
+
+
+def test_scores_without_numbers_are_taken_only_if_they_are_as_many_as_are_awaited():
+    solve_sync(table([[0, 0]], tolerance=0.1)[0], "manual", **RACE, reading_range=(0, 1), directory="run")
+    ask("run", 99)
+    tell("run", {"0.0": [0, 1] * 4, "0.1": [1, 0] * 4})
+    ask("run", 99)
+    with pytest.raises(InputError, match="already a reading of"):
+        tell("run", {"0.0": [0, 1] * 4})
+    assert counts(tell("run", {"0.0": [0, 1]})) == {"0.0": 10, "0.1": 8}
 
 
 def test_a_blank_keeps_its_place_in_a_list(bench):

@@ -113,6 +113,8 @@ def test_a_race_by_hand_in_batches_that_list_an_item_several_times():
         "ID;Replicate 3;Replicate 1;Replicate 2;note\na;2,5;1,5;n/a;x\nb;;4;5;y\n",
         "id,value,value,value\na,1.5,,2.5\nb,4,5\n",
         "id,value,value.1,value.2\na,1.5,,2.5\nb,4,5,\n",
+        "id,rep1,rep3,rep2\na,1.5,2.5\nb,4,,5\n",
+        "id,reading,value,run1,run2\na,1,1.5,8,9\na,3,2.5,8,9\nb,1,4,8,9\nb,2,5,8,9\n",
         "id,readings\na,1.5 - 2.5\nb,4 5\n",
         "id,value,readings,each_reading\na,2,2,1.5 - 2.5\nb,4.5,2,4 5\n",
         '{"values": {"a": {"1": 1.5, "3": 2.5}, "b": [4, 5]}}',
@@ -129,6 +131,8 @@ def test_replicates_are_read_from_rows_columns_and_cells(text):
         ("id,reading,value\na,1,2\na,1,3\n", "row 3, column value: an earlier row gives reading 1"),
         ("id,reading,value\na,1,2\na,,3\n", "number them all"),
         ("id,reading,value\na,0.5,2\n", "row 2, column reading: '0.5' is not a reading's number"),
+        ("id,value,rep1,rep2\na,2,1,3\n", "could be in the column 'value', or in 'rep1', 'rep2'"),
+        ("id,value\na,1\n,2\n", "row 3, column id: the cell is empty"),
         ("id,rep1,rep2\na,1,lost\n", "row 2, column rep2: 'lost' is not a number"),
     ],
 )
@@ -152,6 +156,13 @@ def test_a_file_of_readings_is_replayed_by_number_and_sets_the_limit(oracle):
     assert all(query.value == noisy.read(query.item, query.reading) for query in result.queries)
     with pytest.raises(InputError, match="only 7 readings"):
         solve_sync(THREE, oracle, **options, max_readings=8)
+
+
+def test_a_tables_own_replicates_are_pointed_out_and_no_limit_beyond_the_file_is_advised():
+    Path("table.csv").write_text("id,Rep 1,Rep 2,Rep 3\na,1.1,2.3,1.9\nb,2.2,1.2,1.8\n")
+    done = cli("run", "table.csv", *RACE, "--oracle", "replay", "-o", "file=table.csv", code=3)
+    assert "add --known table.csv" in done.stderr
+    assert "the oracle has no more readings" in done.stdout and "--max-readings" not in done.stdout
 
 
 def test_a_program_and_an_api_are_given_the_readings_number():
@@ -210,6 +221,8 @@ def test_the_service_races_by_ask_and_tell_across_a_restart():
     with service(".") as client:
         assert client.post(f"{run}/resume", json={"max_readings": 200}).json()["status"] == "waiting"
         assert work(client)["answer"] == {"all": ["a"]}
+        table = client.post("/v1/tables", content="id,rep1,rep2\na,1,2\nb,,3\n").json()
+        assert table["readings"] == {"a": {"1": 1, "2": 2}, "b": {"2": 3}}
         assert client.get(f"{run}/summary").json()["answers_are"] == "significant"
         assert '"item": "a", "reading": 4' in client.get(f"{run}/events?follow=false").text
         assert client.post(f"{run}/corrections", json={"values": {"a": 5}}).status_code == 422

@@ -102,7 +102,10 @@ def tell(
         run.record(ticket_entries(run, tickets))
         result = result_of(run)
     unasked = sorted(run.state.values.keys() - earlier - run.state.purchases.keys())
-    if names := run.ids_of(unasked):
+    if run.is_race and unasked:
+        more = f" and {len(unasked) - 1:,} more" if len(unasked) > 1 else ""
+        note(f"Taken at no cost, though not asked for: {run.describe(unasked[0])}{more}.")
+    elif names := run.ids_of(unasked):
         message = (
             f"taken, though never asked for: {some(names)}; if an id is a typo, "
             "withdraw its value by telling it as `failed` with --correct"

@@ -137,11 +137,12 @@ def calibrate(
 
 def _say_noise(path: Path, how: "Reading", as_json: bool) -> None:
     from orchestrator.formats.files import readings_in
+    from orchestrator.formats.source import Source
     from orchestrator.learning.noise import CONFIDENCE, estimate_noise
     from orchestrator.runtime.race import readings_by_item
     from orchestrator.runtime.run import Run
 
-    replicates = readings_by_item(Run.read(path)) if path.is_dir() else readings_in(path, how)
+    replicates = readings_by_item(Run.read(path)) if path.is_dir() else readings_in(Source.of(path), how)
     found = estimate_noise(str(path), (readings.values() for readings in replicates.values()))
     if as_json:
         say_json(found)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from importlib import import_module
 
 from orchestrator.cli.output import command, counted, note, number, to_find
 from orchestrator.core.race.progress import Race
@@ -9,7 +10,7 @@ from orchestrator.model.entries import Answer, Entry
 from orchestrator.model.errors import some
 from orchestrator.model.result import Result
 from orchestrator.model.settings import MOST_READINGS
-from orchestrator.runtime.race import objections_in_words
+from orchestrator.runtime.race import READINGS_ON_OFFER, objections_in_words
 from orchestrator.runtime.run import Run
 
 _MOST_ITEMS_SHOWN = 12
@@ -26,6 +27,7 @@ def narrate_race(run: Run) -> None:
             note(f"warning: so far, {words}")
             run.observer = None
 
+    import_module("scipy.stats")  # Left until it is needed, this would stall the readings in flight.
     note(to_find(run.instance))
     run.observer = observe
 
@@ -39,7 +41,7 @@ def item_rows(run: Run, race: Race, result: Result) -> list[tuple[str, ...]]:
     """Each item of a run with one group: the answer first, and then those that lasted longest."""
     [group] = race.groups
     answer = {item: place for place, item in enumerate(group.answer())}
-    dropped = group.dropped_out()
+    dropped, racing = group.dropped_out(), set(group.candidates())
     sign = run.problem.sign
 
     def standing(item: int) -> tuple[float, ...]:
@@ -57,9 +59,11 @@ def item_rows(run: Run, race: Race, result: Result) -> list[tuple[str, ...]]:
             return (
                 f"out after {counted(dropped[item], 'reading')}" if dropped[item] else "ruled out by bounds"
             )
-        if group.solved:
-            return f"place {answer[item] + 1}" if len(answer) > 1 else "the answer"
-        return "still in the race"
+        if not group.solved and item in racing:
+            return "still in the race"
+        if run.problem.sort:
+            return f"place {answer[item] + 1} from the lowest"
+        return "in the answer" if len(answer) > 1 else "the answer"
 
     rows: list[tuple[str, ...]] = [("item", "mean", "spread", "readings", "")]
     for item in sorted(group.members, key=standing)[:_MOST_ITEMS_SHOWN]:
@@ -98,6 +102,8 @@ def race_figures(run: Run, result: Result) -> Iterator[tuple[str, str]]:
         spent += f"; reading every item {max(counts):,} times costs {number(everything)}"
     yield "Spent", spent
     yield "Promise", ("" if result.guarantee.holds else "in doubt: ") + result.guarantee.statement
+    if note_on_means := why_means_may_mislead(run, result):
+        yield "Means", note_on_means
     if result.estimates:
         yield "Each item", command("export", run.directory, "--out", "items.csv")
 
@@ -106,6 +112,26 @@ def way_to_a_conclusion(run: Run, result: Result, resume: str) -> str:
     limits = [group.max_readings for group in result.open.values() if group.max_readings]
     now = run.state.settings.max_readings
     # A limit far above the present one rests on a lead that is mostly noise, so it is not suggested.
-    higher = min(max([2 * now, *limits]), 10 * now, MOST_READINGS)
+    higher = min(max([2 * now, *limits]), 10 * now, run.state.choices.get(READINGS_ON_OFFER) or MOST_READINGS)
     wider = f"a new run with a larger --tolerance and --known {run.directory}"
-    return f"{resume} --max-readings {higher}; or {wider}"
+    if higher <= now:
+        return f"the oracle has no more readings; start {wider}"
+    first = "heed the warning above; then " if result.race is not None and result.race.warning else ""
+    return f"{first}{resume} --max-readings {higher}; or {wider}"
+
+
+def why_means_may_mislead(run: Run, result: Result) -> str | None:
+    """For when an item that dropped out shows a better mean than the answer."""
+    sign, estimates = run.problem.sign, result.estimates
+    worst = {
+        name: max((sign * estimates[item].mean for item in answer if item in estimates), default=-math.inf)
+        for name, answer in result.answer.items()
+    }
+    for item, estimate in estimates.items():
+        if any(sign * estimate.mean < worst.get(group, -math.inf) for group in estimate.dropped_out):
+            return (
+                f"{item!r} dropped out, yet shows a better mean than the answer. Items are compared only on "
+                "the readings that both have, and to within the tolerance; a wide gap points to a drift in "
+                "time"
+            )
+    return None

@@ -8,7 +8,7 @@ from typer import Option
 
 from orchestrator.cli import options as o
 from orchestrator.cli.output import say_table
-from orchestrator.model.errors import InputError, InputWarning
+from orchestrator.model.errors import InputError, InputWarning, some, warn_of_input
 
 _ORACLE_HELP = (
     "replay, simulated, sensor, manual, python:MODULE:FUNCTION, 'command:PROGRAM {id}', "
@@ -128,6 +128,7 @@ def run(
     flags = _settings(locals())
     from orchestrator.cli.terminal import run_at_terminal
     from orchestrator.formats.oracle_files import choose_oracle
+    from orchestrator.formats.replicates import replicate_columns
     from orchestrator.launch import Launch, Request
     from orchestrator.runtime.run import new_run_id
 
@@ -149,6 +150,12 @@ def run(
 
     def warn_of_buying_twice(launch: Launch) -> None:
         run = launch.run
+        columns = list(run.instance.items[0].meta)
+        if run.is_race and not run.state.values and (replicates := replicate_columns(columns)):
+            warn_of_input(
+                f"the columns {some([columns[at] for _, at in replicates])} look like readings that this run "
+                f"may pay for again; add --known {file} to use them"
+            )
         unrecorded = [
             item for item in map(run.positions.__getitem__, table.values) if item not in run.state.values
         ]

@@ -168,7 +168,8 @@ def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, 
     yield from (race_figures if run.is_race else _figures_of_values)(run, result)
     attempts = command("status", run.directory, "--attempts")
     if result.failed:
-        yield "Failed", f"{some(result.failed)}; see {attempts}"
+        which = f"{counted(len(run.state.failed), 'reading')} of " if run.is_race else ""
+        yield "Failed", f"{which}{some(result.failed)}; see {attempts}"
     elif result.faults:
         yield "Faults", f"{counted(len(result.faults), 'attempt')} failed, or ended in doubt; see {attempts}"
     if result.pending and result.status == "solved":

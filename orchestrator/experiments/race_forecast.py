@@ -56,4 +56,4 @@ def _readings_for_a_tie(race: Race) -> int | None:
     if not isinstance(test, KnownNoise):
         return None
     tie = Leads(np.zeros((1, 1)), np.zeros((1, 1)), race.rules.tolerance)
-    return next((look for look in test.looks if test.would_reject(tie, look, risk)[0]), None)
+    return int(test.readings_needed(tie, risk)[0]) or None

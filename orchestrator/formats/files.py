@@ -93,11 +93,11 @@ def read_readings(
     sheet: str | None = None,
 ) -> dict[str, dict[int, float]]:
     """A file's repeated readings, by id and then by number. They may be in rows or in columns."""
-    return readings_in(Path(path), reading_with(columns, encoding, decimal, sheet))
+    return readings_in(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
 
 
-def readings_in(path: Path, reading: Reading) -> dict[str, dict[int, float]]:
-    told = replicates_from(Source.of(path), reading)
+def readings_in(source: Source, reading: Reading) -> dict[str, dict[int, float]]:
+    told = replicates_from(source, reading)
     return {
         name: {number: value for number, value in by_number(readings).items() if value is not None}
         for name, readings in told.items()

@@ -2,18 +2,22 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count, repeat
 
 from orchestrator.formats.answer_sheet import AnswerSheet, Identify, Tickets, by_id_alone, is_blank
 from orchestrator.formats.answers import values_in_json
 from orchestrator.formats.grid import Cell, as_text
 from orchestrator.formats.source import Reading, Source
+from orchestrator.model.errors import InputError, some
 from orchestrator.model.readings import Told
 from orchestrator.model.settings import MOST_READINGS
 
 EACH_READING = "each_reading"
 """An export's column of all an item's readings. Its `value` column is then their mean."""
-_REPLICATE = re.compile(r"(value|reading|rep|replicate|repeat|trial|run|measurement|r)[ _.#-]*([0-9]{1,7})")
+_REPLICATE = re.compile(
+    r"(value|reading|rep|replicate|repeat|trial|run|measurement|seed|fold|question|q)[ _.#-]*([0-9]{1,7})"
+)
 _BLANK = math.nan
 
 
@@ -38,16 +42,17 @@ def replicates_from(
                 found.leave_blanks(as_text(cells[layout.id_at]), len(filled))
             continue
         with sheet.at(row, "id"):
+            if not (as_text(cells[layout.id_at]) or sheet.key(cells)):
+                raise ValueError("the cell is empty; give the id in every row")
             name, number = identify(as_text(cells[layout.id_at]), sheet.key(cells))
         with sheet.at(row, "reading"):
             number = layout.first_number(cells, number)
         if is_empty and tickets is not None:
             tickets[name, number or 1] = ticket
             continue
-        for offset, (header, cell) in enumerate(filled):
+        for own_number, (header, cell) in zip(layout.numbers(number), filled, strict=False):
             with sheet.at(row, header):
-                value = _BLANK if is_blank(cell) else sheet.value(cell)
-                found.add(name, None if number is None else number + offset, value)
+                found.add(name, own_number, _BLANK if is_blank(cell) else sheet.value(cell))
     return found.by_id()
 
 
@@ -56,24 +61,36 @@ class _Layout:
 
     def __init__(self, sheet: AnswerSheet) -> None:
         named, self._header = sheet.reading.columns, sheet.grid.header
-        is_batch = sheet.position("key") is not None and sheet.position("value") is not None
-        self._each_at = None if is_batch or "value" in named else sheet.position(EACH_READING)
-        self._list_at = None
-        self._columns = [] if is_batch or "value" in named else _replicate_columns(self._header)
-        if not self._columns and "value" not in named and sheet.position("value") is None:
-            self._list_at = sheet.position("readings")
-        has_values = self._columns or self._list_at is not None
-        found = sheet.require("id") if has_values else sheet.require("id", "value")
-        self.id_at = found["id"]
+        has_value = "value" in named or sheet.position("value") is not None
+        # In a batch, the other columns are the user's own, whatever they look like.
+        is_a_row_each = "value" in named or (
+            has_value and any(sheet.position(header) is not None for header in ("key", "reading"))
+        )
+        self._each_at = None if is_a_row_each else sheet.position(EACH_READING)
+        self._list_at = None if has_value else sheet.position("readings")
+        replicates = [] if is_a_row_each or self._each_at is not None else replicate_columns(self._header)
+        self._columns = [at for _, at in replicates]
+        self._column_numbers = [number for number, _ in replicates]
+        if 0 in self._column_numbers or len(set(self._column_numbers)) < len(replicates):
+            self._column_numbers = []
         self._number_at = None
-        if not has_values:
-            self._columns = [found["value"]]
-            self._number_at = (
-                sheet.require("reading")["reading"] if "reading" in named else sheet.position("reading")
+        if replicates and has_value and sheet.position("value") not in self._columns:
+            raise InputError(
+                f"{sheet.grid.name}: the readings could be in the column 'value', or in "
+                f"{some([self._header[at] for at in self._columns])}; rename what is not a reading"
             )
-            if self._number_at == found["value"]:
-                self._number_at = None
+        if replicates:
+            self._list_at = None
+        elif self._list_at is None:
+            self._columns = [sheet.require("id", "value")["value"]]
+            at = sheet.require("reading")["reading"] if "reading" in named else sheet.position("reading")
+            self._number_at = None if at in self._columns else at
+        self.id_at = sheet.require("id")["id"]
         self.numbers_rows = self._number_at is not None or self._each_at is not None
+
+    def numbers(self, first: int | None) -> Iterable[int | None]:
+        """Those of a row's readings in order, or None for each if the file does not say."""
+        return self._column_numbers or (repeat(None) if first is None else count(first))
 
     def values_in(self, cells: Sequence[Cell]) -> list[tuple[str, Cell]]:
         """A row's readings in order, each with its column's header."""
@@ -104,8 +121,8 @@ class _Layout:
         return int(whole)
 
 
-def _replicate_columns(header: Sequence[str]) -> list[int]:
-    """The largest family of numbered columns, such as `rep1` and `rep2`, in the order of their numbers."""
+def replicate_columns(header: Sequence[str]) -> list[tuple[int, int]]:
+    """The largest family of numbered columns, such as `rep1` and `rep2`: each number, and its position."""
     families: dict[str, list[tuple[int, int]]] = {}
     for at, text in enumerate(map(str.lower, header)):
         if match := _REPLICATE.fullmatch(text):
@@ -113,7 +130,7 @@ def _replicate_columns(header: Sequence[str]) -> list[int]:
         elif text == "value":  # Perhaps repeated, or followed by the `value.1` that pandas makes of that.
             families.setdefault(text, []).append((0, at))
     largest = max(families.values(), key=len, default=[])
-    return [at for _, at in sorted(largest)] if len(largest) > 1 else []
+    return sorted(largest) if len(largest) > 1 else []
 
 
 class _Collected:
@@ -122,8 +139,8 @@ class _Collected:
         self._listed: dict[str, list[float | None]] = {}
         self._blanks: dict[str, int] = {}
 
-    def leave_blanks(self, name: str, count: int) -> None:
-        self._blanks[name] = self._blanks.get(name, 0) + count
+    def leave_blanks(self, name: str, blanks: int) -> None:
+        self._blanks[name] = self._blanks.get(name, 0) + blanks
 
     def add(self, name: str, number: int | None, value: float | None) -> None:
         if value is _BLANK:

@@ -44,6 +44,11 @@ def estimate_noise(name: str, replicates: Iterable[Collection[float]]) -> NoiseE
         raise InputError(
             f"{name}: each item's readings are all equal, so one reading is enough and needs no race"
         )
+    if len(ends := sorted({value for values in repeated for value in values})) == 2 and readings > 4:
+        raise InputError(
+            f"{name}: the readings take only two values, so they are not normal. "
+            f"Race them with --reading-range={ends[0]:g}:{ends[1]:g} in place of a noise"
+        )
     # Rounding can leave a few readings equal, and Bartlett's test takes the logarithm of each variance.
     varied = [[value / noise for value in values] for values in repeated if len(set(values)) > 1]
     return NoiseEstimate(

@@ -22,8 +22,8 @@ Measured = Annotated[Number, Field(strict=True)]
 """Unlike a plain `Number`, it is never made from `true` or from text."""
 _PERCENTAGE = r"^([0-9]{1,2}(\.[0-9]+)?|\.[0-9]+)%$"
 _Percentage = Annotated[str, Field(pattern=_PERCENTAGE)]
-_Distance = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST_NUMBER)]
-_DISTANCE: TypeAdapter[float] = TypeAdapter(_Distance)
+# A new run refuses a negative tolerance. Stored runs may have one, and must still open.
+_DISTANCE: TypeAdapter[float] = TypeAdapter(Number)
 
 
 def just_inside(value: float, lower: float, upper: float) -> float:
@@ -72,7 +72,7 @@ class Instance(BaseModel):
         default_factory=dict, description="When absent, one group named `all`."
     )
 
-    @field_validator("tolerance", mode="plain", json_schema_input_type=_Distance | _Percentage)
+    @field_validator("tolerance", mode="plain", json_schema_input_type=Number | _Percentage)
     @classmethod
     def _is_a_distance_or_a_percentage(cls, tolerance: object) -> float | str:
         if not (isinstance(tolerance, str) and "%" in tolerance):

@@ -154,6 +154,7 @@ def told_entries(
         raise InputError(
             f"another value is already recorded ({some(conflicts)}), so nothing was taken; "
             "if the new one is right, tell it as a correction (--correct at the command line)"
+            + (". If it is a further reading, give it a number that is not yet used" if run.is_race else "")
         )
     return new
 

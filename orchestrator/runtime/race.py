@@ -12,6 +12,9 @@ from orchestrator.model.result import Estimate, Guarantee, RaceReport
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import percent
 
+# The name of the journal's choice that holds an oracle's `most_readings`. It belongs to the storage format.
+READINGS_ON_OFFER = "oracle's readings"
+
 
 def tolerance_in_words(tolerance: float | str) -> str:
     return tolerance if isinstance(tolerance, str) else f"{tolerance:g}"
@@ -150,4 +153,9 @@ def _objections(run: Run, race: Race) -> Iterator[str]:
 
 def why_inconclusive(run: Run, race: Race) -> str:
     names = some([name for name, group in zip(run.group_names, race.groups, strict=True) if not group.solved])
-    return f"the limit of {race.max_readings:,} readings an item leaves no answer for {names}"
+    message = f"the limit of {race.max_readings:,} readings an item leaves no answer for {names}"
+    leaders = (group.ranking[0] for group in race.groups if not group.solved)
+    totals = (run.problem.sign * sum(race.readings.values(item)) for item in leaders)
+    if run.problem.relative_tolerance and any(total < 0 for total in totals):
+        message += ". A percentage is no tolerance for means below 0; give a distance"
+    return message

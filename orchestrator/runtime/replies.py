@@ -23,7 +23,8 @@ def value_in(reply: object) -> float:
         return value
     number = _unwrapped(reply)
     if isinstance(number, bool) or not isinstance(number, Real | Decimal):
-        raise ReplyError(f"the oracle returned {reply!r:.200}, which is not a number")
+        hint = "; for right or wrong, return 1 or 0" if isinstance(number, bool) else ""
+        raise ReplyError(f"the oracle returned {reply!r:.200}, which is not a number{hint}")
     if (value := as_value(number)) is None:
         raise TransientError(f"the oracle returned {reply!r:.200}, which is not a finite number")
     return value

@@ -1,15 +1,14 @@
 """From what a user gives by id to the run's queries."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import count, islice
+from collections.abc import Mapping, Sequence
+from itertools import count, takewhile
 from typing import Any
 
 from orchestrator.formats.replicates import by_number
 from orchestrator.model.errors import InputError, some
 from orchestrator.model.settings import MOST_READINGS
 from orchestrator.runtime.run import Run
-from orchestrator.runtime.transitions import AWAITED, Phase
 from orchestrator.runtime.values import as_value
 
 Values = dict[int, float | None]
@@ -29,12 +28,9 @@ def queries_known(run: Run, known: Mapping[str, Any], field: str, *, repeats: bo
 
 
 def queries_told(run: Run, told: Mapping[str, Any], *, correct: bool = False) -> Values:
-    """In a race, readings without numbers are new ones, unless they start with those that are recorded."""
-    checked = _checked(run, told, "values", repeats=run.is_race, may_fail=True)
-    if run.is_race:
-        _refuse_the_same_again(run, checked)
+    """In a race, readings without numbers get them here, or are refused if that would be a guess."""
     found: Values = {}
-    for name, readings in checked.items():
+    for name, readings in _checked(run, told, "values", repeats=run.is_race, may_fail=True).items():
         if run.is_race and isinstance(readings, list):
             readings = _numbered(run, name, readings, correct=correct)
         found.update((run.query_of(name, number), value) for number, value in by_number(readings).items())
@@ -60,15 +56,16 @@ def _checked(
 
     checked: dict[str, _Readings] = {}
     for name, readings in given.items():
-        if isinstance(readings, Mapping):
+        is_list = isinstance(readings, list | tuple) or getattr(readings, "ndim", None) == 1
+        if isinstance(readings, Mapping) and (repeats or readings):
             checked[name] = {
                 _number(key, name, field): value_of(name, each) for key, each in readings.items()
             }
-        elif isinstance(readings, list | tuple) or getattr(readings, "ndim", None) == 1:
+        elif is_list and (repeats or len(readings) > 1):
             checked[name] = [value_of(name, each, may_be_blank=True) for each in readings]
         else:
             checked[name] = [value_of(name, readings)]
-        if not repeats and by_number(checked[name]).keys() - {1}:
+        if not repeats and (is_list or by_number(checked[name]).keys() - {1}):
             raise InputError(
                 f"{field}: it has several readings of {name!r}, and this run takes one value as exact. "
                 "Give their mean, as an export's `value` column does, or race them with --confidence"
@@ -82,64 +79,43 @@ def _number(key: Any, name: str, field: str) -> int:
     return int(key)
 
 
-def _recorded(run: Run, name: str) -> list[float | None]:
-    """The item's readings up to the first that is awaited or not asked. None is one that failed."""
-    state, found = run.state, []
-    for query in (run.query_of(name, number) for number in count(1)):
-        if query not in state.values and query not in state.failed:
-            break
-        found.append(state.values.get(query))
-    return found
-
-
-def _open_numbers(run: Run, name: str, after: int) -> Iterator[int]:
-    for number in count(after + 1):
-        if (phase := run.state.phase(run.query_of(name, number))) in AWAITED or phase is Phase.UNASKED:
-            yield number
-
-
 def _numbered(
     run: Run, name: str, values: Sequence[float | None], *, correct: bool
 ) -> dict[int, float | None]:
-    recorded = _recorded(run, name)
-    if correct:
-        if len(values) < len(recorded):
-            raise InputError(
-                f"values: {name!r} has {len(recorded):,} readings, so say which to correct: {_NUMBER_THEM}"
-            )
-        return dict(by_number(values))
-    numbers = list(islice(_open_numbers(run, name, len(recorded)), len(values)))
-    if recorded and run.state.settings.reading_range is not None:
-        # Scores such as 0 and 1 agree by chance, so they cannot show whether a list starts over.
-        if not all(run.state.phase(run.query_of(name, number)) in AWAITED for number in numbers):
-            raise InputError(f"values: {name!r} has more values than are awaited, so {_NUMBER_THEM}")
-    elif _starts_over(values, recorded):
-        return dict(by_number(values))
-    return {number: value for number, value in zip(numbers, values, strict=True) if value == value}
+    """A list is either the item's next readings, or all of them from the first, as in a sheet that has grown.
 
-
-def _starts_over(values: Sequence[float | None], recorded: Sequence[float | None]) -> bool:
-    """Whether this is a sheet that has grown. A few of its old values may have been mended."""
-    same = sum(new == old for new, old in zip(values, recorded, strict=False))
-    return len(values) >= len(recorded) and 2 * same > len(recorded) > 0
-
-
-def _refuse_the_same_again(run: Run, told: Mapping[str, _Readings]) -> None:
-    """A file that is told twice would count its readings twice, and the confidence would be false."""
-    lists = {name: values for name, values in told.items() if isinstance(values, list) and values}
-    if not lists or run.state.settings.reading_range is not None:
-        return
-    has_new_numbers = False
-    for name, values in lists.items():
-        recorded, filled = _recorded(run, name), list(by_number(values).values())
-        starts = range(len(recorded) - len(filled) + 1)
-        # One value of one item can well equal an old one, so it is held only against the latest.
-        starts = starts[-1:] if len(lists) == len(filled) == 1 else starts
-        if not any(filled == recorded[start : start + len(filled)] for start in starts):
-            return
-        has_new_numbers |= not _starts_over(values, recorded)
-    if has_new_numbers:
+    To take the one for the other would count readings twice or lose them.
+    """
+    recorded, awaited = _recorded_and_awaited(run, name)
+    from_the_first = dict(by_number(values))
+    if correct and len(values) < max(recorded, default=0):
+        raise InputError(f"values: {name!r} has several readings, so say which to correct: {_NUMBER_THEM}")
+    if correct or not recorded:
+        return from_the_first
+    old = {value for value in recorded.values() if value is not None}
+    repeated = [value for value in values if value in old]
+    if run.state.settings.reading_range is not None:
+        # Scores such as 0 and 1 repeat by chance, so only their count can show that they are new.
+        are_new = len(values) == awaited or not repeated
+    else:
+        are_new = not repeated
+        shared = from_the_first.keys() & recorded.keys()
+        if len(shared) > 1 and all(from_the_first[number] == recorded[number] for number in shared):
+            return from_the_first
+    if not are_new:
         raise InputError(
-            "values: they all equal readings that are already recorded, so nothing was taken. "
-            f"If they are new all the same, {_NUMBER_THEM}"
+            f"values: {repeated[0]!r} is already a reading of {name!r}, so it is not clear which of these "
+            f"are new, and nothing was taken; {_NUMBER_THEM}"
         )
+    free = (number for number in count(1) if number not in recorded)
+    return {number: value for value, number in zip(values, free, strict=False) if value == value}
+
+
+def _recorded_and_awaited(run: Run, name: str) -> tuple[dict[int, float | None], int]:
+    """The item's readings by number, with None for one that failed; and how many more are awaited."""
+    race, state = run.findings.race, run.state
+    assert race is not None
+    numbers = race.readings.numbers(run.positions[name])
+    recorded = {number: state.values.get(run.query_of(name, number)) for number in numbers}
+    free = (run.query_of(name, number) for number in count(1) if number not in recorded)
+    return recorded, sum(1 for _ in takewhile(state.pending.__contains__, free))

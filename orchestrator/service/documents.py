@@ -133,4 +133,5 @@ class ParsedTable(BaseModel):
 
     instance: Instance
     values: dict[str, float]
+    readings: dict[str, dict[int, float]] = Field(description="From replicate columns, for a race's `known`.")
     warnings: list[str]

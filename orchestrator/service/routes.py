@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Annotated, Any
 
 from anyio import to_thread
@@ -9,11 +10,12 @@ from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from pydantic import BaseModel
 
 from orchestrator.formats.answers import BatchDocument, answer_rows, batch_document
-from orchestrator.formats.files import read_table, reading_with
+from orchestrator.formats.files import read_table, reading_with, readings_in
+from orchestrator.formats.replicates import replicate_columns
 from orchestrator.formats.source import Source
 from orchestrator.formats.writing import csv_text
 from orchestrator.model.entries import Entry
-from orchestrator.model.errors import some
+from orchestrator.model.errors import InputError, some
 from orchestrator.model.instance import Instance
 from orchestrator.model.readings import Told
 from orchestrator.model.result import Result
@@ -78,13 +80,21 @@ async def read_a_table(body: Body, how: Annotated[d.Upload, Query()]) -> Respons
     def read() -> d.ParsedTable:
         with input_warnings() as heard:
             named = [(ours, theirs) for ours, _, theirs in (pair.partition("=") for pair in how.column)]
-            table = read_table(
-                Source(how.name, body), reading_with(named, how.encoding, how.decimal, how.sheet)
+            source, reading = (
+                Source(how.name, body),
+                reading_with(named, how.encoding, how.decimal, how.sheet),
             )
+            table = read_table(source, reading)
             if how.margin is not None:
                 table.apply_margin(how.margin)
             instance = table.instance(goal=how.goal, top=how.top, tolerance=how.tolerance, within=how.within)
-            return d.ParsedTable.model_construct(instance=instance, values=table.values, warnings=heard)
+        readings = {}
+        if replicate_columns(list(instance.items[0].meta)):
+            with suppress(InputError):  # Such columns may well hold something else.
+                readings = readings_in(source, reading)
+        return d.ParsedTable.model_construct(
+            instance=instance, values=table.values, readings=readings, warnings=heard
+        )
 
     return await _json(await to_thread.run_sync(read))
 

@@ -124,6 +124,8 @@ STRATEGIES: dict[str, Strategy] = {
 
 def choose_strategy(settings: Settings, problem: Problem, ids: Sequence[str]) -> Strategy:
     """For a new run: resolve `auto`, and refuse a strategy that cannot serve the problem."""
+    if problem.tolerance < 0:
+        raise InputError("tolerance: it must be at least 0")
     if settings.confidence is not None or settings.strategy == "race":
         _require_fit_for_a_race(settings, problem, ids)
         return STRATEGIES["race"]

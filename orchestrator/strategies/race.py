@@ -3,6 +3,7 @@
 import random
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
+from importlib import import_module
 from typing import Any
 
 from orchestrator.core.problem import Problem
@@ -10,14 +11,17 @@ from orchestrator.core.race.progress import Race
 from orchestrator.model.settings import Settings
 from orchestrator.strategies.context import Context, Reason, Snapshot
 
-# The name of the journal's choice that lists each `max_readings` so far. It belongs to the storage format.
+# The name of the journal's choice that lists each high of `max_readings`. It belongs to the storage format.
 LIMITS = "race limits"
 
 
 def choices_for(max_readings: int, choices: Mapping[str, Any]) -> dict[str, Any]:
-    """What a race with these choices must journal when it is given this limit."""
+    """What a race with these choices must journal when it is given this limit.
+
+    A lower one only stops the buying. A look at it would change how the readings so far were judged.
+    """
     limits = choices.get(LIMITS, [])
-    return {} if max_readings in limits else {LIMITS: [*limits, max_readings]}
+    return {} if max_readings <= max(limits, default=0) else {LIMITS: [*limits, max_readings]}
 
 
 def race_of(problem: Problem, settings: Settings, snapshot: Snapshot) -> Race:
@@ -33,6 +37,8 @@ def race_of(problem: Problem, settings: Settings, snapshot: Snapshot) -> Race:
 
 async def race(context: Context[Race]) -> None:
     """Serve the groups' rounds in the order in which they began. Spare slots go to reading ahead."""
+    # Left until the first test, this would stall the readings in flight.
+    import_module("scipy.special")
     agenda = _Agenda(context)
     groups_of, size = context.knowledge.groups_of, context.problem.size
     while True:
@@ -65,10 +71,11 @@ class _Agenda:
                 continue
             self._listed_round[index] = group.round
             self._ahead.pop(index, None)
-            if group.wanted:
-                self._needed.append(self._interleaved(dict(group.wanted)))
-            if group.undecided and group.wanted and self._share_ahead:
-                reach = {item: self._reach(count) for item, count in group.wanted.items()}
+            wanted = {item: count for item, count in group.wanted.items() if count <= self._race.max_readings}
+            if wanted:
+                self._needed.append(self._interleaved(wanted))
+            if wanted and group.undecided and self._share_ahead:
+                reach = {item: self._reach(count) for item, count in wanted.items()}
                 self._ahead[index] = self._interleaved(reach)
 
     def _reach(self, count: int) -> int:

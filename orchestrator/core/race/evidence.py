@@ -7,19 +7,20 @@ about one run of a thousand. Passing the checks proves nothing: a few readings c
 import math
 from collections.abc import Iterator, Sequence
 from enum import Enum, auto
-from heapq import nlargest
 from typing import NamedTuple
 
 import numpy as np
 
+from orchestrator.core.problem import Floats
 from orchestrator.core.race.group import RacedGroup
-from orchestrator.core.race.rules import Rules
-from orchestrator.core.race.significance import NO_MARGIN, BoundedReadings, KnownNoise, Leads
+from orchestrator.core.race.rules import Pair, Rules
+from orchestrator.core.race.significance import NO_MARGIN, BoundedReadings, KnownNoise
 
 _FALSE_ALARMS = 1e-3
 _FEWEST_FOR_TWO_VALUES = 6
 # The limits within which SciPy's p-value for the Shapiro-Wilk test is of use.
 _FEWEST_FOR_A_SHAPE, _MOST_FOR_A_SHAPE = 10, 5000
+_CONTESTS_FOR_A_SHAPE = 5
 # Many readings make any departure significant. These say when it is also large enough to matter.
 _LEAST_SHAPIRO_W = 0.9
 _MOST_NOISE_RATIO = 1.2
@@ -57,6 +58,7 @@ class Evidence:
         self.changed: set[int] = set()
         self._objections: dict[Objection, set[int]] = {objection: set() for objection in Objection}
         self._spreads: dict[int, _Spread] = {}
+        self._noisiest: dict[int, float] = {}
         self._outside: set[int] = set()
 
     def objections(self) -> dict[Objection, set[int]]:
@@ -79,42 +81,55 @@ class Evidence:
     def noise_seen(self) -> float:
         """The standard deviation of one reading, where it was found to be above the stated one."""
         assert isinstance(self._rules.test, KnownNoise)
-        spread = self._pooled()
-        if not spread.is_too_large(_FALSE_ALARMS):
-            spread = self._pooled(self._objections[Objection.NOISIER])
-        return self._rules.test.noise * math.sqrt(spread.squares / spread.degrees)
+        if (pooled := self._pooled()).is_too_large(_FALSE_ALARMS):
+            return self._rules.test.noise * math.sqrt(pooled.squares / pooled.degrees)
+        return max(self._noisiest[index] for index in self._objections[Objection.NOISIER])
 
-    def _pooled(self, groups: set[int] | None = None) -> _Spread:
-        spreads = [spread for index, spread in self._spreads.items() if groups is None or index in groups]
+    def _pooled(self) -> _Spread:
+        spreads = self._spreads.values()
         return _Spread(sum(each.squares for each in spreads), sum(each.degrees for each in spreads))
 
     def _examine(self, index: int) -> Iterator[Objection]:
         group, test, readings = self._groups[index], self._rules.test, self._rules.readings
-        read = [item for item in group.field if readings.count(item)]
-        if self._misses_bounds(read) and self._relies_on_bounds(group):
+        if self._misses_bounds(group.members) and self._relies_on_bounds(group):
             yield Objection.BOUNDS
+        read = [item for item in group.field if readings.count(item)]
         if isinstance(test, BoundedReadings) or not read:
             return
+        # The most read item against each other, the closest calls first. Shared effects cancel in these.
+        first, *others = sorted(group.field, key=readings.count, reverse=True)
+        contests = [(first, other) for other in others]
         chance = _FALSE_ALARMS / len(self._groups)
-        leads = self._longest_contest(group)
         if isinstance(test, KnownNoise):
-            if leads is not None and (degrees := int(leads.count[0]) - 1) > 0:
-                ratio = min(float(leads.spread[0]) / test.noise, 1e100)
-                self._spreads[index] = _Spread(degrees * ratio**2 / 2, degrees)
-                if self._spreads[index].is_too_large(chance):
-                    yield Objection.NOISIER
+            if self._is_noisier(index, contests, test.noise, chance):
+                yield Objection.NOISIER
         elif self._takes_two_values(read) or self._has_a_win_without_spread(group):
             yield Objection.REPEATS
             return
-        if leads is not None and _is_plainly_not_normal(leads, chance):
-            yield Objection.NOT_NORMAL
+        closest = contests[:_CONTESTS_FOR_A_SHAPE]
+        for _, leads in self._rules.leads(closest, NO_MARGIN):
+            if any(
+                _is_plainly_not_normal(row, chance / len(closest)) for row in leads.values[~leads.is_constant]
+            ):
+                yield Objection.NOT_NORMAL
+                return
 
-    def _longest_contest(self, group: RacedGroup) -> Leads | None:
-        """The leads of the two most read items: the closest call, and the best evidence."""
-        if len(group.field) < 2:
-            return None
-        first, second = nlargest(2, group.field, key=self._rules.readings.count)
-        return next((leads for _, leads in self._rules.leads([(first, second)], NO_MARGIN)), None)
+    def _is_noisier(self, index: int, contests: Sequence[Pair], noise: float, chance: float) -> bool:
+        spreads = [
+            _Spread((count - 1) * min(spread / noise, 1e100) ** 2 / 2, count - 1)
+            for _, leads in self._rules.leads(contests, NO_MARGIN)
+            for count, spread in zip(leads.count.tolist(), leads.spread.tolist(), strict=True)
+            if count > 1
+        ]
+        if spreads:
+            self._spreads[index] = spreads[0]  # The others share an item with it, and are not independent.
+        too_large = [
+            each.squares / each.degrees for each in spreads if each.is_too_large(chance / len(spreads))
+        ]
+        if too_large:
+            # At worst, all of the excess belongs to one item of the pair.
+            self._noisiest[index] = noise * math.sqrt(2 * max(too_large) - 1)
+        return bool(too_large)
 
     def _takes_two_values(self, items: Sequence[int]) -> bool:
         seen: set[float] = set()
@@ -146,17 +161,27 @@ class Evidence:
         return not self._outside.isdisjoint(bounded)
 
     def _is_outside(self, item: int) -> bool:
-        from scipy.special import stdtr
-
         readings = self._rules.readings
-        if len(values := readings.values(item)) < 2:
+        if not (values := readings.values(item)):
             return False
         mean = sum(values) / len(values)
         excess = max(readings.lower[item] - mean, mean - readings.upper[item])
-        if excess <= 0 or not (spread := standard_deviation(values)):
-            return False
-        t = excess / spread * math.sqrt(len(values))
-        return bool(stdtr(len(values) - 1, -t) < _FALSE_ALARMS / len(readings.level))
+        return excess > 0 and self._chance_of(excess, values) < _FALSE_ALARMS / len(readings.level)
+
+    def _chance_of(self, excess: float, values: Sequence[float]) -> float:
+        """That the mean of these readings lies so far to one side of the true mean."""
+        from scipy.special import ndtr, stdtr
+
+        test, distance = self._rules.test, excess * math.sqrt(len(values))
+        if isinstance(test, KnownNoise):
+            return float(ndtr(-distance / test.noise))
+        if isinstance(test, BoundedReadings):
+            return math.exp(
+                -2 * min(distance / (test.most - test.least), 100) ** 2
+            )  # Hoeffding's inequality.
+        if len(set(values)) == 1:
+            return 0.5 ** len(values)
+        return float(stdtr(len(values) - 1, -distance / standard_deviation(values)))
 
 
 def standard_deviation(values: Sequence[float]) -> float:
@@ -165,13 +190,11 @@ def standard_deviation(values: Sequence[float]) -> float:
     return math.hypot(*(value - mean for value in values)) / math.sqrt(len(values) - 1)
 
 
-def _is_plainly_not_normal(leads: Leads, chance: float) -> bool:
-    if leads.count[0] < _FEWEST_FOR_A_SHAPE or leads.is_constant[0]:
+def _is_plainly_not_normal(leads: Floats, chance: float) -> bool:
+    leads = leads[~np.isnan(leads)][:_MOST_FOR_A_SHAPE]
+    if len(leads) < _FEWEST_FOR_A_SHAPE or not (width := np.ptp(leads)):
         return False
     from scipy.stats import shapiro
 
-    values = leads.values[0][~np.isnan(leads.values[0])][:_MOST_FOR_A_SHAPE]
-    if not (width := np.ptp(values)):
-        return False
-    found = shapiro((values - values[0]) / width)
+    found = shapiro((leads - leads[0]) / width)
     return bool(found.statistic < _LEAST_SHAPIRO_W and found.pvalue < chance)

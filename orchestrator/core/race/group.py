@@ -6,11 +6,9 @@ leaders have beaten is not read again, unless the lead changes hands and the new
 """
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
-
-import numpy as np
 
 from orchestrator.core.race.rules import Pair, Rules
 from orchestrator.core.race.significance import NO_MARGIN, UnknownNoise, pairs_at_risk
@@ -52,6 +50,8 @@ class RacedGroup:
         # An item that is not read yet is ranked by its worst case, with which it can win by bounds alone.
         self._scores = {item: self._readings.upper[item] for item in self.field}
         self._scored_at: dict[int, int] = {}
+        self._hindmost: set[int] = set()
+        self._given_up: set[int] = set()
         self._next_round()
 
     def _not_ruled_out(self) -> Sequence[int]:
@@ -102,27 +102,57 @@ class RacedGroup:
                     self._next_round()
         elif has_moved and not self.wanted and item in self._scores:
             # This group did not ask for the reading, but it must not keep an answer that it speaks against.
-            involved = [(winner, item) for winner, beaten in self.wins.items() if item in beaten]
-            involved += ((item, rival) for rival in self.wins.get(item, ()))
-            if self._withdraw_lost_leads(involved) or not self.solved:
+            is_news = self._is_contradicted_by(item) if self.solved else self._ends_the_stall(item)
+            if is_news:
                 self._next_round()
+
+    def _is_contradicted_by(self, item: int) -> bool:
+        """Whether an item's new level shows some item of the answer behind one that it was put before."""
+        rules, answer = self._rules, self.answer()
+        if item not in answer:
+            pairs = [(winner, item) for winner in answer]
+        elif rules.top is None:
+            place = answer.index(item)
+            pairs = [*product(answer[:place], [item]), *product([item], answer[place + 1 :])]
+        else:
+            pairs = list(product([item], set(self.field).difference(answer)))
+        level = self._readings.level[item]
+        risen = [pair for pair in pairs if rules.level_of(pair) == level]
+        return any((leads.mean < 0).any() for _, leads in rules.leads(risen, NO_MARGIN))
+
+    def _ends_the_stall(self, item: int) -> bool:
+        """A group that may ask for nothing is judged again once all its hindmost contenders have moved."""
+        was_hindmost = item in self._hindmost
+        self._hindmost.discard(item)
+        is_back = item in self._given_up and item not in self._readings.given_up
+        return is_back or (was_hindmost and not self._hindmost)
 
     # A round
 
     def _next_round(self) -> None:
         self._score()
-        self._withdraw_lost_leads(
-            [(winner, rival) for winner, beaten in self.wins.items() for rival in beaten]
-        )
-        self._rank()
+        self._withdraw_lost_leads()
+        # An item that cannot be read goes last, so that the others can still race among themselves.
+        given_up, scores = self._readings.given_up, self._scores
+        self.ranking = sorted(self.field, key=lambda item: (item in given_up, scores[item]))
+        self._drop_eliminated()
         self._test(needed := self._pairs_to_win())
-        self._rank_without_eliminated()
+        self._drop_eliminated()
         remaining = set(self.ranking)
         self.undecided = [pair for pair in needed if pair[1] in remaining and not self._is_won(pair)]
         unread = self._unread_winners()
         self.solved = not (self.undecided or unread)
         self.wanted = self._next_counts(unread)
         self.round += 1
+        if not (self.solved or self.wanted):
+            self._note_the_stall()
+
+    def _note_the_stall(self) -> None:
+        contenders, level = set(self.candidates()), self._readings.level
+        self._given_up = contenders & self._readings.given_up
+        contenders -= self._given_up
+        lowest = min(map(level.__getitem__, contenders), default=0)
+        self._hindmost = {item for item in contenders if level[item] == lowest}
 
     def _score(self) -> None:
         """Estimate the means from differences to the most read item, so that shared effects cancel."""
@@ -144,39 +174,28 @@ class RacedGroup:
                     scores[item] = mean + lead
                     self._scored_at[item] = readings.level[item]
 
-    def _withdraw_lost_leads(self, won: Iterable[Pair]) -> bool:
-        """A win stands only while the winner stays ahead on later readings. Returns whether one fell."""
-        rules, has_fallen = self._rules, False
-        read_since = [pair for pair in won if rules.level_of(pair) > self.wins[pair[0]][pair[1]].held_at]
-        for batch, leads in rules.leads(read_since, NO_MARGIN):
+    def _withdraw_lost_leads(self) -> None:
+        """A win stands only while the winner stays ahead on later readings."""
+        read_since = [
+            (winner, rival)
+            for winner, beaten in self.wins.items()
+            for rival, win in beaten.items()
+            if self._rules.level_of((winner, rival)) > win.held_at
+        ]
+        for batch, leads in self._rules.leads(read_since, NO_MARGIN):
             for (winner, rival), lead in zip(batch, leads.mean.tolist(), strict=True):
                 if lead < 0:
                     del self.wins[winner][rival]
-                    has_fallen = True
                 else:
                     self.wins[winner][rival].held_at = leads.values.shape[1]
-        return has_fallen
 
-    def _eliminated(self) -> set[int]:
-        if (top := self._rules.top) is None:
-            return set()
-        defeats = Counter(
-            rival for beaten in self.wins.values() for rival, win in beaten.items() if win.is_outright
-        )
-        return {item for item, count in defeats.items() if count >= top}
-
-    def _rank(self) -> None:
-        # An item that cannot be read goes last, so that the others can still race among themselves.
-        given_up, scores = self._readings.given_up, self._scores
-        self.ranking = sorted(self.field, key=lambda item: (item in given_up, scores[item]))
-        if len(remaining := self._without(self._eliminated())) >= (self._rules.top or 0):
-            self.ranking = remaining
-
-    def _rank_without_eliminated(self) -> None:
-        self.ranking = self._without(self._eliminated().difference(self.answer()))
-
-    def _without(self, items: set[int]) -> list[int]:
-        return [item for item in self.ranking if item not in items]
+    def _drop_eliminated(self) -> None:
+        """One that ranks among the leaders all the same is kept: they must not be named over its head."""
+        if (top := self._rules.top) is not None:
+            defeats = Counter(
+                rival for beaten in self.wins.values() for rival, win in beaten.items() if win.is_outright
+            )
+            self.ranking[top:] = [item for item in self.ranking[top:] if defeats[item] < top]
 
     def _is_won(self, pair: Pair) -> bool:
         return pair[1] in self.wins.get(pair[0], ()) or self._rules.wins_by_bounds(*pair)
@@ -237,10 +256,7 @@ class RacedGroup:
         foreseen = 0
         for batch, leads in rules.leads(self.undecided, rules.tolerance):
             foreseen += len(batch)
-            needs = np.zeros(len(batch), int)
-            for look in rules.test.looks:
-                if look > leads.values.shape[1] and not needs.all():
-                    needs[(needs == 0) & rules.test.would_reject(leads, look, self.risk)] = look
+            needs = rules.test.readings_needed(leads, self.risk)
             if not needs.all():
                 return None
             for pair, need in zip(batch, needs.tolist(), strict=True):

@@ -33,7 +33,7 @@ class Race:
     """The counterpart of `Knowledge` for a run whose readings are noisy."""
 
     def __init__(self, problem: Problem, settings: Settings, limits: Collection[int]) -> None:
-        """`limits` are all the values that `max_readings` has had. Items are compared at each of them too."""
+        """`limits` are the highs that `max_readings` has reached. Items are compared at each of them too."""
         assert settings.confidence is not None
         test = noise_test(settings, problem.sign)
         self.problem = problem
@@ -92,10 +92,9 @@ class Race:
 
     def is_running(self) -> bool:
         """Whether some group wants a reading that the limit allows."""
-        count = self.readings.count
         while self._running:
             index = self._running.pop()
-            if any(count(item) < self.max_readings for item in self.groups[index].wanted):
+            if any(count <= self.max_readings for count in self.groups[index].wanted.values()):
                 self._running.add(index)
                 return True
         return False

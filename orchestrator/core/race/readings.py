@@ -29,14 +29,18 @@ class Readings:
         self.level = [UNLIMITED if is_fixed else 0 for is_fixed in (problem.lower == problem.upper).tolist()]
         self.given_up: set[int] = set()
         self._counted: dict[int, array[float]] = {}
-        self._early: dict[tuple[int, int], float] = {}
+        self._early: dict[int, dict[int, float]] = {}
 
     def count(self, item: int) -> int:
         return len(self._counted.get(item, _UNREAD))
 
     def has(self, item: int, number: int) -> bool:
         """Whether that reading has come or failed."""
-        return number <= self.count(item) or (item, number) in self._early
+        return number <= self.count(item) or number in self._early.get(item, ())
+
+    def numbers(self, item: int) -> list[int]:
+        """Those of all the item's readings that have come or failed."""
+        return [*range(1, self.count(item) + 1), *self._early.get(item, ())]
 
     def is_fixed(self, item: int) -> bool:
         return self.level[item] == UNLIMITED
@@ -46,16 +50,16 @@ class Readings:
         return self.looks[at] if at < len(self.looks) else UNLIMITED
 
     def add(self, item: int, number: int, value: float) -> bool:
-        """Returns whether the item's level has changed, or whether it is given up."""
+        """Returns whether the item's level has changed, or it has been given up or taken back."""
         if (counted := self._counted.get(item)) is None:
             counted = self._counted[item] = array("d")
         if number > len(counted) + 1:
-            self._early[item, number] = value
+            self._early.setdefault(item, {})[number] = value
             return False
         before = self.level[item], item in self.given_up
         counted.append(value)
-        while self._early and (following := self._early.pop((item, len(counted) + 1), None)) is not None:
-            counted.append(following)
+        while len(counted) + 1 in self._early.get(item, ()):
+            counted.append(self._early[item].pop(len(counted) + 1))
         if len(counted) >= self.looks[0]:
             self.level[item] = self.looks[bisect_right(self.looks, len(counted)) - 1]
         if not math.isnan(counted[-1]):

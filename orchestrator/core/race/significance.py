@@ -25,13 +25,13 @@ Stored runs are judged again whenever they are opened, so the numbers here belon
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from orchestrator.core.problem import Floats, Mask
+from orchestrator.core.problem import Floats, Ints, Mask
 from orchestrator.model.settings import MOST_READINGS
 
 _ROUND_NUMBERS = [step * 10**power for power in range(7) for step in (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)]
@@ -83,8 +83,16 @@ class Test(Protocol):
 
     def rejects(self, leads: Leads, risk: float) -> Mask: ...
 
-    def would_reject(self, leads: Leads, readings: int, risk: float) -> Mask:
-        """Whether it would reject after this many readings, if they were like these."""
+    def readings_needed(self, leads: Leads, risk: float) -> Ints:
+        """The first later look at which it would reject if the readings stayed like these, or 0 if none."""
+
+
+def _first_look(looks: Sequence[int], leads: Leads, would_reject: Callable[[int], Mask]) -> Ints:
+    found = np.zeros(len(leads.count), int)
+    for look in looks:
+        if look > leads.values.shape[1] and not found.all():
+            found[(found == 0) & would_reject(look)] = look
+    return found
 
 
 @lru_cache(maxsize=4096)
@@ -106,9 +114,11 @@ class UnknownNoise:
     def rejects(self, leads: Leads, risk: float) -> Mask:
         return self._rejects(leads, leads.count, leads.values.shape[1], risk)
 
-    def would_reject(self, leads: Leads, readings: int, risk: float) -> Mask:
-        counts = np.where(leads.count > 1, readings, 0)  # One reading shows no spread to go by.
-        return self._rejects(leads, counts, readings, risk)
+    def readings_needed(self, leads: Leads, risk: float) -> Ints:
+        has_spread = leads.count > 1
+        return _first_look(
+            self.looks, leads, lambda look: self._rejects(leads, look * has_spread, look, risk)
+        )
 
     def _rejects(self, leads: Leads, counts: np.ndarray, look: int, risk: float) -> Mask:
         from scipy.special import stdtrit
@@ -123,7 +133,10 @@ class UnknownNoise:
 
 
 class KnownNoise:
-    """For normal readings whose standard deviation is at most `noise`: a z-test at each look."""
+    """For normal readings whose standard deviation is at most `noise`: a z-test at each look.
+
+    Two items' readings with one number may be independent or move together, but must not move apart.
+    """
 
     looks = (1, 2, *UnknownNoise.looks)
 
@@ -133,8 +146,8 @@ class KnownNoise:
     def rejects(self, leads: Leads, risk: float) -> Mask:
         return self._rejects(leads, leads.count, leads.values.shape[1], risk)
 
-    def would_reject(self, leads: Leads, readings: int, risk: float) -> Mask:
-        return self._rejects(leads, np.full_like(leads.count, readings), readings, risk)
+    def readings_needed(self, leads: Leads, risk: float) -> Ints:
+        return _first_look(self.looks, leads, lambda look: self._rejects(leads, np.array(look), look, risk))
 
     def _rejects(self, leads: Leads, counts: np.ndarray, look: int, risk: float) -> Mask:
         from scipy.special import ndtri
@@ -170,8 +183,9 @@ class BoundedReadings:
     def rejects(self, leads: Leads, risk: float) -> Mask:
         return self._reaches(self._log_wealth(leads), risk)
 
-    def would_reject(self, leads: Leads, readings: int, risk: float) -> Mask:
-        return self._reaches(self._log_wealth(leads) * readings / np.maximum(leads.count, 1), risk)
+    def readings_needed(self, leads: Leads, risk: float) -> Ints:
+        growth = self._log_wealth(leads) / np.maximum(leads.count, 1)
+        return _first_look(self.looks, leads, lambda look: self._reaches(look * growth, risk))
 
     def _log_wealth(self, leads: Leads) -> Floats:
         """A row for each stake."""

@@ -44,15 +44,18 @@ function startForm(oracles) {
     const form = new FormData(event.target);
     const query = new URLSearchParams([["name", form.get("file").name], ...filled(form, ["goal", "top", "tolerance", "within", "margin", "decimal", "sheet"])]);
     for (const pair of form.get("columns").split(",").filter((text) => text.trim())) query.append("column", pair.trim());
-    const { instance, values, warnings } = await call(`tables?${query}`, { method: "POST", body: form.get("file") });
+    const { instance, values, readings, warnings } = await call(`tables?${query}`, { method: "POST", body: form.get("file") });
     const past = form.get("past").name ? await readPast(form.get("past"), query) : undefined;
     warnings.push(...(past?.warnings ?? []));
+    const hasReadings = form.get("confidence") && Object.keys(readings).length > 0;
+    if (hasReadings && !form.has("known")) warnings.push("The table has columns of readings. Unless you tick that they are real, they are bought again.");
     if (warnings.length && !confirm(`${warnings.join("\n\n")}\n\nStart the run?`)) return;
     const settings = Object.fromEntries(filled(form, ["accuracy", "confidence", "noise", "max_readings", "budget", "concurrency", "deadline"]).map(([name, value]) => [name, Number(value)]));
     Object.assign(settings, Object.fromEntries(filled(form, ["reading_range"])));
     settings.name = form.get("name").trim() || form.get("file").name;
     for (const name of ["measure_winners", "strict", "trust_bounds"]) settings[name] = form.has(name);
     const json = { instance, oracle: form.get("oracle"), [form.has("known") ? "known" : "values"]: values, past, ...settings };
+    if (hasReadings && form.has("known")) json.known = readings;
     key ??= crypto.getRandomValues(new Uint32Array(4)).join("-");
     location.hash = `#/runs/${(await call("runs", { json, headers: { "Idempotency-Key": key } })).run}`;
   });
@@ -85,7 +88,7 @@ function startForm(oracles) {
       field("Sheet", "sheet", { type: "text" }),
       el("label", { class: "wide" }, "Past groups with values, in place of a pilot", el("input", { name: "past", type: "file" })),
     ),
-    tick("The value column holds real measurements: do not buy them again", "known"),
+    tick("The table's values are real measurements: do not buy them again", "known"),
     tick("Also measure each winner, so that it has a value", "measure_winners"),
     tick("Stop at the first value outside its bounds", "strict"),
     tick("Go on even if most values fall outside their bounds", "trust_bounds"),

@@ -123,7 +123,7 @@ function groupBrowser(instance) {
     show(
       panel,
       el("h2", {}, chosen),
-      el("p", {}, answer ? `${doubtful.has(chosen) ? "Doubtful" : HEADINGS[kindOfAnswer(result)]}: ${few(answer)}` : `${kindOfAnswer(result) === "proven" ? "Not proven" : "No answer"} yet. Best guess: ${few(open.guess)}`),
+      el("p", {}, answer ? `${doubtful.has(chosen) ? "Doubtful" : HEADINGS[kindOfAnswer(result)]}: ${few(answer)}` : `${kindOfAnswer(result) === "proven" ? "Not proven" : "No answer"} yet.${result.race && !lookup(result.estimates, open.guess[0]) ? "" : ` Best guess: ${few(open.guess)}`}`),
       result.race ? racedGroup({ name: chosen, members, limit, instance, result, readings }) : exactGroup(answer, open),
       members.length > limit && el("button", { onclick: more }, `Show more of the ${count(members.length)} items`),
     );

@@ -39,7 +39,7 @@ function racedGroup({ name, members, limit, instance, result, readings }) {
 
   function outcome(item) {
     if (contenders.has(item.id)) return "still in the race";
-    if (places.has(item.id)) return places.size > 1 ? `place ${placeOf(item) + 1}` : "the answer";
+    if (places.has(item.id)) return instance.goal === "sort" ? `place ${placeOf(item) + 1} from the lowest` : places.size > 1 ? "in the answer" : "the answer";
     if (fixedValue(item) !== undefined) return "known beforehand";
     return outAfter(item) ? `out after ${readingsCounted(outAfter(item))}` : "ruled out by bounds";
   }
@@ -57,6 +57,7 @@ function racedGroup({ name, members, limit, instance, result, readings }) {
   return [
     open?.more_readings > 0 && el("p", {}, `If the means stay as they are, it takes about ${count(open.more_readings)} more readings, and up to ${count(open.max_readings)} of one item.`),
     table(["item", "mean", "readings", ruler(axis), "outcome"], lines, { class: "picture raced" }),
-    el("p", { class: "soft" }, "Dot: a reading · line: the mean", isCut && ` · only an item's first ${MOST_READINGS_DRAWN} readings are drawn`),
+    el("p", { class: "soft" }, "Two items are compared only on the readings that both have, so means of different counts can mislead."),
+    el("p", { class: "soft legend" }, "Dot: a reading · line: the mean", isCut && ` · only an item's first ${MOST_READINGS_DRAWN} readings are drawn`),
   ];
 }
