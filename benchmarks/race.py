@@ -98,7 +98,9 @@ def wilcoxon_pruner(draws: np.ndarray, _: Table) -> Outcome:
     pruner, sampler = optuna.pruners.WilcoxonPruner(), optuna.samplers.RandomSampler()
     study = optuna.create_study(direction="maximize", pruner=pruner, sampler=sampler)
     readings = 0
-    for row in draws[:, :OPTUNA_STEPS]:
+    # With ties SciPy tries every permutation, which takes hours over a table. A tiny jitter breaks them.
+    jitter = np.random.default_rng(0).normal(0, 1e-9, (len(draws), OPTUNA_STEPS))
+    for row in draws[:, :OPTUNA_STEPS] + jitter:
         trial = study.ask()
         for step, value in enumerate(row):
             readings += 1
@@ -187,6 +189,7 @@ if __name__ == "__main__":
     parser.add_argument("--scale", action="store_true")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", InputWarning)
+    warnings.filterwarnings("ignore", "WilcoxonPruner is experimental")
     if arguments.scale:
         scale()
     else:
