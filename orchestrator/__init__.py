@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from orchestrator.formats.graphs import from_networkx, to_networkx
     from orchestrator.model.errors import InputError, InputWarning, StorageError
     from orchestrator.model.instance import Instance, Item
-    from orchestrator.model.query import Oracle, OracleSetup, Pending, Query, TransientError
+    from orchestrator.model.query import InDoubtError, Oracle, OracleSetup, Pending, Query, TransientError
     from orchestrator.model.result import Evaluation, Result
 
 __all__ = [
     "Evaluation",
+    "InDoubtError",
     "InputError",
     "InputWarning",
     "Instance",
@@ -53,7 +54,7 @@ _HOMES = {
     "formats.graphs": ("from_networkx", "to_networkx"),
     "model.errors": ("InputError", "InputWarning", "StorageError"),
     "model.instance": ("Instance", "Item"),
-    "model.query": ("Oracle", "OracleSetup", "Pending", "Query", "TransientError"),
+    "model.query": ("InDoubtError", "Oracle", "OracleSetup", "Pending", "Query", "TransientError"),
     "model.result": ("Evaluation", "Result"),
 }
 

@@ -114,7 +114,7 @@ def prepare(request: Request) -> Launch:
     settings = validated(Settings, {"name": request.default_name, **request.settings})
     if request.values:
         positions_and_values(request.values, {item.id: at for at, item in enumerate(instance.items)})
-    oracle, setup = oracle_for(request.oracle, instance, request.values, settings.seed)
+    oracle, setup = oracle_for(request.oracle, instance, request.values, settings.seed, request.directory)
     settings = _within_the_oracle(settings, oracle, request)
     if oracle is None and request.directory is None:
         raise InputError("oracle: `manual` needs a directory to keep the run in")
@@ -178,7 +178,9 @@ def _resume(run: Run, request: Request) -> Launch:
             f"{run.directory} was started with a Python function; "
             "name it with --oracle python:MODULE:FUNCTION"
         )
-    oracle, setup = oracle_for(chosen, run.instance, run.truth or request.values, run.state.settings.seed)
+    oracle, setup = oracle_for(
+        chosen, run.instance, run.truth or request.values, run.state.settings.seed, run.directory
+    )
     settings = _within_the_oracle(changes.changed_settings(run, request.settings), oracle, request)
     if request.past is not None:
         read_past(request.past).warn_unless_in_use(run)
@@ -196,7 +198,11 @@ def _resume(run: Run, request: Request) -> Launch:
 
 
 def oracle_for(
-    chosen: Oracle | OracleChoice | None, instance: Instance, values: Mapping[str, float], seed: int
+    chosen: Oracle | OracleChoice | None,
+    instance: Instance,
+    values: Mapping[str, float],
+    seed: int,
+    directory: Path | None,
 ) -> tuple[Oracle | None, OracleSetup | None]:
     if not isinstance(chosen, OracleChoice):
         if not callable(chosen):
@@ -206,5 +212,12 @@ def oracle_for(
         if chosen.options:
             raise InputError("oracle: `manual` has no options")
         return None, None
-    setup = OracleSetup(spec=chosen.spec, instance=instance, options=chosen.options, values=values, seed=seed)
+    setup = OracleSetup(
+        spec=chosen.spec,
+        instance=instance,
+        options=chosen.options,
+        values=values,
+        seed=seed,
+        directory=directory and directory.absolute(),
+    )
     return load_oracle(setup), setup

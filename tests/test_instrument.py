@@ -14,12 +14,22 @@ class Multiplexer(StreamRequestHandler):
     def handle(self):
         for line in self.rfile:
             command, _, channel = line.strip().partition(b" ")
-            if command == b"CLOSE":
+            if command == b"CLOSE" and not channel.isdigit():
+                self.server.errors.append(b'-224,"Illegal parameter value"')
+            elif command == b"SYST:ERR?":
+                self.wfile.write(
+                    (self.server.errors.pop() if self.server.errors else b'0,"No error"') + b"\n"
+                )
+            elif command == b"*OPC?":
+                self.wfile.write(b"1\n")
+            elif command == b"CLOSE":
                 self.server.channel = channel
             elif command == b"READ?":
                 self.server.readings += 1
                 time.sleep(self.server.delays.pop(0) if self.server.delays else 0)
-                self.wfile.write(self.server.channel + b"\n")
+                if self.server.readings == self.server.hangs_up_at:
+                    return
+                self.wfile.write(self.server.reply % self.server.channel + b"\n")
             elif command == b"*IDN?":
                 self.wfile.write(b"Test,multiplexer\n")
 
@@ -28,6 +38,7 @@ class Multiplexer(StreamRequestHandler):
 def meter():
     with ThreadingTCPServer(("127.0.0.1", 0), Multiplexer) as server:
         server.daemon_threads, server.delays, server.readings = True, [], 0
+        server.errors, server.reply, server.hangs_up_at = [], b"%b", None
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
@@ -68,3 +79,38 @@ async def test_nothing_is_measured_until_the_marker_is_answered_unless_there_is_
         await read_all(meter, [1, 2], {"marker": "WHO?", "timeout": 0.2})
     assert not meter.readings
     await read_all(meter, [1, 2], {"marker": ""})
+
+
+async def test_a_query_among_the_setup_commands_shifts_no_value(meter):
+    await read_all(meter, range(2, 7), {"setup": ["CLOSE {id}", "*OPC?"]})
+
+
+@pytest.mark.parametrize(("reply", "options"), [(b"%b VDC", {}), (b"77,%bOHM,88", {"field": 2})])
+async def test_units_and_fields(meter, reply, options):
+    meter.reply = reply
+    await read_all(meter, range(1, 4), options)
+
+
+async def test_a_closed_connection_is_opened_again(meter):
+    meter.hangs_up_at = 2
+    assert (await read_all(meter, range(1, 4), {"timeout": 0.3}, retries=20)).faults
+
+
+async def solve_on(meter, channels, options, **settings):
+    instance = Instance(items=[{"id": channel, "lower": 0, "upper": 99} for channel in channels])
+    spec = f"visa:TCPIP::127.0.0.1::{meter.server_address[1]}::SOCKET"
+    options = {"library": "@py", "setup": ["CLOSE {id}"], **options}
+    return await solve(instance, spec, oracle_options=options, backoff=0, measure_winners=True, **settings)
+
+
+async def test_a_rejected_channel_is_not_measured(meter):
+    result = await solve_on(meter, ["1", "2x"], {})
+    assert result.failed == ["2x"]
+    assert "Illegal parameter value" in result.faults[-1].error
+    assert meter.readings == 1
+
+
+async def test_a_reading_that_timed_out_is_held(meter):
+    meter.delays = [2]
+    result = await solve_on(meter, ["1"], {"timeout": 0.5}, in_doubt="hold")
+    assert (meter.readings, len(result.queries)) == (1, 0)

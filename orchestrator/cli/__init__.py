@@ -1,15 +1,19 @@
 """The `orchestrator` command. Commands import what they need late, to keep `--help` quick."""
 
 import os
+import resource
 import sys
 import warnings
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
-from orchestrator.cli import by_hand, experiments, planning, preparing, running, sharing, stored
+from orchestrator.cli import by_hand, experiments, planning, preparing, running, sharing, stored, trying
 from orchestrator.cli.output import BAD_INPUT, INTERRUPTED, note
 from orchestrator.model.errors import InputError, InputWarning, StorageError
+
+_FILES_WANTED = 10_000
 
 app = typer.Typer(
     help="Buy only the measurements that tell which items are best.",
@@ -27,6 +31,7 @@ for command, example in (
     (preparing.calibrate, "calibrate predictions.csv --coverage 0.95 --out table.csv"),
     (preparing.learn, "learn table.csv --history history.csv --target hop --out learnt.csv"),
     (planning.plan, "plan table.csv --goal max --concurrency 24"),
+    (trying.try_one, "try table.csv --oracle 'command:./simulate {id}' -o 'pattern=ENERGY (\\S+)'"),
     (running.run, "run table.csv --accuracy 0.95 --oracle python:lab:measure --out answers.csv"),
     (running.resume, "resume runs/screen --budget 800 --retry-failed"),
     (running.status, "status runs/screen --attempts"),
@@ -62,7 +67,18 @@ def _options(
     warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
 
 
+def _allow_many_files() -> None:
+    """Each running program, connection and hosted run holds a few, and the usual soft limit is 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < _FILES_WANTED:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(
+                resource.RLIMIT_NOFILE, (min(hard, _FILES_WANTED) if hard > 0 else _FILES_WANTED, hard)
+            )
+
+
 def main() -> None:
+    _allow_many_files()
     try:
         app(prog_name="orchestrator")
     except (InputError, StorageError) as error:

@@ -10,9 +10,9 @@ from orchestrator.cli import options as o
 from orchestrator.cli.output import say_table
 from orchestrator.model.errors import InputError, InputWarning, some, warn_of_input
 
-_ORACLE_HELP = (
+ORACLE_HELP = (
     "replay, simulated, sensor, manual, python:MODULE:FUNCTION, 'command:PROGRAM {id}', "
-    "an http(s) URL with {id}, visa:RESOURCE, or a .toml file."
+    "'slurm:PROGRAM {id}', an http(s) URL with {id}, visa:RESOURCE, or a .toml file."
 )
 OracleOptions = Annotated[
     list[str] | None, Option("--option", "-o", metavar="NAME=VALUE", help="An option of the oracle.")
@@ -78,7 +78,7 @@ def _name_after(file: Path) -> str | None:
 
 def run(
     file: o.File,
-    oracle: Annotated[str, Option(metavar="SPEC", help=_ORACLE_HELP)],
+    oracle: Annotated[str, Option(metavar="SPEC", help=ORACLE_HELP)],
     option: OracleOptions = None,
     goal: o.Goal = None,
     top: o.Top = None,

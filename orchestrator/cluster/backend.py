@@ -4,7 +4,7 @@ import asyncio
 import secrets
 import zlib
 from collections.abc import AsyncIterator, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -22,6 +22,7 @@ from orchestrator.runtime.oracles import AsyncOracle, opened
 from orchestrator.runtime.scheduler import PlannerFactory
 
 _MOST_ACTORS = 32
+_SECONDS_TO_CLEAN_UP = 5
 
 
 @asynccontextmanager
@@ -70,7 +71,9 @@ async def _on_actor(links: Sequence[Link], query: Query) -> float:
 
 def _task(needs: dict[str, float]) -> Any:
     custom = dict(needs)
-    return ray.remote(measure_heavily).options(
+    # A process keeps the GPU that it first used, so each such query gets a new one. `options` cannot say so.
+    remote = ray.remote(max_calls=1)(measure_heavily) if needs.get("GPU") else ray.remote(measure_heavily)
+    return remote.options(
         num_cpus=custom.pop("CPU", 1),
         num_gpus=custom.pop("GPU", 0),
         memory=custom.pop("memory", None),
@@ -84,7 +87,13 @@ async def _as_task(task: Any, name: str, bundle: Any, query: Query) -> float:
     try:
         outcome: Outcome = await reference
     except asyncio.CancelledError:
-        ray.cancel(reference, force=True)
+        # Force alone would end the worker, and leave the programs that it has started.
+        ray.cancel(reference)
+        try:
+            with suppress(RayError, TimeoutError):
+                await asyncio.wait_for(reference, _SECONDS_TO_CLEAN_UP)
+        finally:
+            ray.cancel(reference, force=True)
         raise
     except RayError as error:
         raise InDoubtError(f"its Ray worker was lost ({type(error).__name__})") from None

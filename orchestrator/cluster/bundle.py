@@ -9,13 +9,15 @@ import sys
 import sysconfig
 import tempfile
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Self
 
 from orchestrator.model.errors import InputError
-from orchestrator.model.query import Oracle, OracleSetup
+from orchestrator.model.query import Oracle, OracleSetup, Query, query_folder
 from orchestrator.runtime.oracles import load_oracle
+from orchestrator.runtime.run import holds_a_run
 
 _MOST_SOURCE_BYTES = 32 * 2**20
 _OUR_PACKAGES = ("orchestrator", "orchestrator_workers")
@@ -29,6 +31,8 @@ class OracleBundle:
     """For each folder that modules are imported from, its files."""
     working_directory: Path
     home: str
+    directory: Path | None
+    """The run's, for an oracle that may keep files there."""
 
     @classmethod
     def of(cls, oracle: Oracle | OracleSetup) -> Self:
@@ -40,7 +44,13 @@ class OracleBundle:
             raise InputError(
                 f"oracle: it cannot be sent to Ray ({error}); name it as python:MODULE:FUNCTION"
             ) from None
-        return cls(packed, _own_sources(), Path.cwd(), str(Path.home()))
+        return cls(
+            packed,
+            _own_sources(),
+            Path.cwd(),
+            str(Path.home()),
+            oracle.directory if isinstance(oracle, OracleSetup) else None,
+        )
 
     def unpack(self) -> Oracle:
         if (
@@ -54,7 +64,34 @@ class OracleBundle:
         sys.path.append(str(Path.cwd()))
         sys.path[:0] = [str(_importable(root, files)) for root, files in self.sources.items()]
         oracle: Oracle | OracleSetup = pickle.loads(self.oracle)
-        return load_oracle(oracle) if isinstance(oracle, OracleSetup) else oracle
+        if not isinstance(oracle, OracleSetup):
+            return oracle
+        return load_oracle(replace(oracle, directory=self.stand_in_directory() or self.directory))
+
+    def stand_in_directory(self) -> Path | None:
+        """A scratch folder, on a machine that does not have the run's directory."""
+        return None if self.directory is None else _stand_in_for(self.directory)
+
+    def take_files(self, query: Query) -> dict[Path, bytes]:
+        """Empty the query's folder in the stand-in. Returns its kept texts, by their paths at the driver."""
+        stand_in = self.stand_in_directory()
+        assert stand_in is not None and self.directory is not None
+        folder = query_folder(stand_in, query)
+        files = {
+            self.directory / path.relative_to(stand_in): path.read_bytes()
+            for path in (*folder.glob("*.txt"), *folder.glob("*/*.txt"))
+        }
+        shutil.rmtree(folder, ignore_errors=True)
+        return files
+
+
+@cache
+def _stand_in_for(directory: Path) -> Path | None:
+    if holds_a_run(directory):
+        return None
+    scratch = Path(tempfile.mkdtemp(prefix="orchestrator-outputs-"))
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    return scratch
 
 
 def _importable(root: Path, files: dict[Path, bytes]) -> Path:

@@ -18,6 +18,8 @@ from orchestrator.cluster.loopback import environment, loopback_variables
 from orchestrator.model.errors import InputError, InputWarning
 
 _CONNECT_SECONDS = 3
+_LONGEST_TEMPORARY_FOLDER = 36
+_LONGEST_MESSAGE = 600
 _users_of_our_ray = 0
 # Ray is started and ended on this thread. Off the main thread it installs no handler for SIGTERM, and
 # it blocks no event loop. The thread must last, because Ray's daemons die with the one that started them.
@@ -151,7 +153,7 @@ def _init(**options: Any) -> None:
 
 
 def _start_embedded() -> None:
-    with environment(loopback_variables()):
+    with environment(loopback_variables() | _short_temporary_folder()):
         from ray._private import ray_constants
 
         if ray_constants.ENABLE_RAY_CLUSTER:
@@ -159,7 +161,22 @@ def _start_embedded() -> None:
                 "ray: it was imported before we could confine it to this machine; "
                 "import it later, or call ray.init() yourself first"
             )
-        _init(address="local", include_dashboard=False)
+        try:
+            _init(address="local", include_dashboard=False)
+        except OSError as error:
+            raise InputError(
+                f"ray: it cannot start ({_in_one_line(error)}); set RAY_TMPDIR to a short, writable path"
+            ) from None
+
+
+def _short_temporary_folder() -> dict[str, str]:
+    """Ray puts its sockets there, and the path of a socket has at most 107 bytes."""
+    is_short = len(os.fsencode(os.environ.get("TMPDIR", ""))) <= _LONGEST_TEMPORARY_FOLDER
+    return {} if is_short or "RAY_TMPDIR" in os.environ else {"RAY_TMPDIR": "/tmp"}
+
+
+def _in_one_line(error: Exception) -> str:
+    return " ".join(str(error).split())[:_LONGEST_MESSAGE]
 
 
 def _join(address: str) -> None:
@@ -179,7 +196,7 @@ def _join(address: str) -> None:
     except InputError:
         raise
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
-        raise InputError(f"ray: cannot join {address!r}: {str(error).strip().splitlines()[0]}") from None
+        raise InputError(f"ray: cannot join {address!r}: {_in_one_line(error)}") from None
 
 
 def _knock(address: str) -> None:

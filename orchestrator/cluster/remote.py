@@ -1,18 +1,25 @@
 """What runs in Ray's worker processes."""
 
 import asyncio
-from contextlib import AsyncExitStack
-from typing import NamedTuple
+import os
+from collections.abc import Mapping
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
+from typing import Any, NamedTuple, NoReturn
+
+import psutil
 
 from orchestrator.cluster.bundle import OracleBundle
 from orchestrator.core.problem import Problem
-from orchestrator.model.query import Oracle, Pending, Query, TransientError
+from orchestrator.model.query import InDoubtError, Oracle, Pending, Query, TransientError
+from orchestrator.model.secrets import describe_error
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.oracles import AsyncOracle, opened
 from orchestrator.runtime.replies import PASSING_FAULTS, seconds_to_wait, value_in
-from orchestrator.runtime.secrets import describe_error
 from orchestrator.strategies.context import Offer, Proposal, Snapshot
 from orchestrator.strategies.planner import LocalPlanner
+
+_SECONDS_BETWEEN_WAKINGS = 0.1
 
 
 class WorkerError(Exception):
@@ -24,27 +31,53 @@ class Outcome(NamedTuple):
 
     kind: str
     value: float = 0.0
-    text: str = ""
+    text: Any = ""
+    """The error's, or the ticket."""
     retry_after: float | None = None
+    job_ended: bool = False
+    files: Mapping[Path, bytes] = {}
+    """What the oracle kept, if its machine does not have the run's directory."""
 
     def unwrap(self) -> float:
+        with suppress(OSError):  # A full disk must not cost the value as well.
+            for path, data in self.files.items():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_bytes(data)
         if self.kind == "value":
             return self.value
         if self.kind == "pending":
             raise Pending(self.text, self.retry_after or 0.0)
-        raise (
-            TransientError(self.text, self.retry_after) if self.kind == "passing" else WorkerError(self.text)
-        )
+        if self.kind == "failed":
+            raise WorkerError(self.text)
+        kind = InDoubtError if self.kind == "doubt" else TransientError
+        raise kind(self.text, self.retry_after, job_ended=self.job_ended)
 
 
-async def _call(oracle: AsyncOracle, query: Query) -> Outcome:
+async def _call(oracle: AsyncOracle, query: Query, bundle: OracleBundle) -> Outcome:
+    outcome = await _outcome_of(oracle, query)
+    if (stand_in := bundle.stand_in_directory()) is None:
+        return outcome
+    text = (
+        outcome.text
+        if outcome.kind == "pending"
+        else outcome.text.replace(str(stand_in), str(bundle.directory))
+    )
+    return outcome._replace(text=text, files=bundle.take_files(query))
+
+
+async def _outcome_of(oracle: AsyncOracle, query: Query) -> Outcome:
     try:
         return Outcome("value", value_in(await oracle(query)))
     except Pending as job:
         return Outcome("pending", text=job.ticket, retry_after=seconds_to_wait(job))
     except (Exception, SystemExit) as error:
         kind = "passing" if isinstance(error, PASSING_FAULTS) else "failed"
-        return Outcome(kind, text=describe_error(error), retry_after=seconds_to_wait(error))
+        return Outcome(
+            "doubt" if isinstance(error, InDoubtError) else kind,
+            text=describe_error(error),
+            retry_after=seconds_to_wait(error),
+            job_ended=isinstance(error, TransientError) and error.job_ended,
+        )
 
 
 class OracleActor:
@@ -59,6 +92,7 @@ class OracleActor:
 
     async def equip(self, bundle: OracleBundle) -> str | None:
         """Returns what went wrong, if anything did."""
+        self._bundle = bundle
         try:
             self._oracle = await self._resources.enter_async_context(opened(bundle.unpack()))
         except Exception as error:
@@ -73,7 +107,7 @@ class OracleActor:
                 call.cancel()
 
     async def _measure(self, number: int, query: Query) -> None:
-        self._outcomes.put_nowait((number, await _call(self._oracle, query)))
+        self._outcomes.put_nowait((number, await _call(self._oracle, query, self._bundle)))
         self._calls.pop(number, None)
 
     async def collect(self) -> list[tuple[int, Outcome]]:
@@ -108,4 +142,22 @@ def measure_heavily(name: str, bundle: OracleBundle, query: Query) -> Outcome:
         async with opened(_unpacked[name]) as oracle:
             return await oracle(query)
 
-    return asyncio.run(_call(measure, query))
+    async def main() -> Outcome:
+        call = asyncio.create_task(_call(measure, query, bundle))
+        # Ray cancels a task by an interrupt, which a loop that is asleep does not notice.
+        while not call.done():
+            await asyncio.wait([call], timeout=_SECONDS_BETWEEN_WAKINGS)
+        return call.result()
+
+    try:
+        return asyncio.run(main())
+    except KeyboardInterrupt:
+        _leave_nothing_running()
+
+
+def _leave_nothing_running() -> NoReturn:
+    """The call may live on in a thread or in child processes, and Ray is about to hand out its processors."""
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
+    os._exit(1)

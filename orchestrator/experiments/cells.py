@@ -18,8 +18,8 @@ from orchestrator.experiments.families import LowerBound, generate
 from orchestrator.experiments.spec import Scenario, Spec
 from orchestrator.model.errors import InputError
 from orchestrator.model.result import Errors
+from orchestrator.model.secrets import describe_error
 from orchestrator.model.settings import Settings
-from orchestrator.runtime.secrets import describe_error
 from orchestrator.strategies.catalogue import Strategy, choose_strategy
 from orchestrator.strategies.screen import first_choices
 from orchestrator.strategies.simulation import Simulation, simulate

@@ -7,13 +7,13 @@ import time
 
 from orchestrator.core.problem import add_cost
 from orchestrator.model.entries import Answer, Cancelled, Fault, Outcome, Recalled, Sent, Ticket
-from orchestrator.model.query import InDoubtError, Pending, Query
+from orchestrator.model.query import InDoubtError, Pending, Query, TransientError
+from orchestrator.model.secrets import describe_error
 from orchestrator.runtime.calls import Calls, Flight, Interrupted
 from orchestrator.runtime.oracles import CancelJob
 from orchestrator.runtime.recorder import Recorder
 from orchestrator.runtime.replies import PASSING_FAULTS, seconds_to_wait, value_in
 from orchestrator.runtime.run import Run
-from orchestrator.runtime.secrets import describe_error
 from orchestrator.runtime.transitions import Phase
 
 _LONGEST_BACKOFF = 60.0
@@ -55,7 +55,8 @@ class Attempts:
 
     async def _attempt(self, flight: Flight) -> bool:
         run, query = self._run, flight.query
-        failures, waited = 0, 0.0
+        failures = ended_jobs = 0
+        waited = 0.0
         while True:
             try:
                 reply, seconds = await self._calls.call(
@@ -73,6 +74,11 @@ class Attempts:
             except _ORACLE_ERRORS as error:
                 _pass_on_cancellation(error)
                 failures += 1
+                if isinstance(error, TransientError) and error.job_ended:
+                    # Polls that succeed clear the count of faults, but not that of the jobs that have ended.
+                    failures = ended_jobs = ended_jobs + 1
+                    if not await self._keep_ticket(query, None):
+                        return False
                 fault = Fault(
                     query, describe_error(error), self._verdict(query, error, failures), time.time()
                 )

@@ -17,6 +17,7 @@ from itertools import islice
 from orchestrator.model import entries
 from orchestrator.model.instance import misses_bounds
 from orchestrator.model.result import Result
+from orchestrator.runtime.advice import Advice
 from orchestrator.runtime.attempts import Attempts
 from orchestrator.runtime.calls import Calls, Flight, Gate
 from orchestrator.runtime.distrust import is_refuted
@@ -68,6 +69,7 @@ class Engine:
         self._overdue: list[int] = []
         self._needless_since: float | None = None
         self._pace = Pace()
+        self._advice = Advice(run)
         for query in islice(reversed(run.state.values), ANSWERS_REMEMBERED):
             if query in run.state.purchases:
                 self._pace.note(run.state.purchases[query].seconds, run.item_of(query).cost)
@@ -176,6 +178,7 @@ class Engine:
                 item = run.item_of(entry.query)
                 self._failures_in_a_row.clear()
                 self._pace.note(entry.seconds, item.cost)
+                self._advice.hear_value()
                 self._land(entry.query)
                 if run.state.settings.strict and misses_bounds(item, entry.value):
                     self.stop(f"{item.id!r} measured {entry.value:g}, outside its bounds")
@@ -209,6 +212,13 @@ class Engine:
                 if self.flights:
                     self._note_overdue()
                     self._drop_needless()
+            if self._do_jobs_fill_the_slots():
+                await self._advice.hear_that_jobs_fill_the_slots()
+
+    def _do_jobs_fill_the_slots(self) -> bool:
+        state = self.run.state
+        is_full = len(self.flights) >= state.settings.concurrency and self._ending is None
+        return is_full and all(state.phase(query) is Phase.JOB for query in self.flights)
 
     def _note_overdue(self) -> None:
         now, item_of = self._calls.clock(), self.run.item_of

@@ -12,9 +12,9 @@ from typing import Any
 import structlog
 
 from orchestrator.model.errors import StorageError
+from orchestrator.model.secrets import describe_error
 from orchestrator.runtime.events import EventFields
 from orchestrator.runtime.journal_format import encode
-from orchestrator.runtime.secrets import describe_error
 
 FILE_NAME = "events.jsonl"
 _TAIL_BYTES = 1 << 16

@@ -24,7 +24,7 @@ class CancelJob(Query):
 
     @classmethod
     def of(cls, query: Query) -> Self:
-        return cls(query.item, query.key, query.attempt, query.ticket, query.reading)
+        return cls(query.item, query.key, query.attempt, query.ticket, query.reading, query.submission)
 
 
 def factory_for(spec: str) -> Callable[[OracleSetup], Oracle]:

@@ -206,7 +206,12 @@ class Run:
         """What the oracle is given for the present attempt at a query."""
         purchase = self.state.purchases[query]
         return Query(
-            self.item_of(query), self.key(query), purchase.attempts, purchase.ticket, self.reading_of(query)
+            self.item_of(query),
+            self.key(query),
+            purchase.attempts,
+            purchase.ticket,
+            self.reading_of(query),
+            purchase.submission,
         )
 
     @cached_property

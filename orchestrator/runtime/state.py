@@ -13,6 +13,7 @@ from orchestrator.runtime.transitions import (
     GIVEN_UP,
     ONLY_IN_OLD_JOURNALS,
     TRANSITIONS,
+    WORK_DISCARDED,
     Phase,
     TransitionError,
 )
@@ -32,6 +33,7 @@ class Purchase:
     seconds: float = 0.0
     lease_until: float | None = None
     ticket: Any = None
+    submission: int = 1
 
 
 class FailedAttempt(NamedTuple):
@@ -117,6 +119,7 @@ class RunState:
         if (purchase := self.purchases.get(query)) is None:
             return
         purchase.phase = new
+        purchase.submission += (old, new) in WORK_DISCARDED
         if new is not Phase.JOB and new is not Phase.JOB_UNREACHED:
             purchase.ticket = None
         if old in GIVEN_UP:

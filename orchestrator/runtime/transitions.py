@@ -88,6 +88,15 @@ ONLY_IN_OLD_JOURNALS: dict[tuple[Phase, Event], Phase] = {
 
 AWAITED = frozenset({Phase.IN_FLIGHT, Phase.JOB, Phase.LEASED, Phase.READY, Phase.RECALLED, Phase.IN_DOUBT})
 GIVEN_UP = frozenset({Phase.FAILED, Phase.JOB_UNREACHED})
+WORK_DISCARDED = frozenset(
+    {
+        (Phase.JOB, Phase.IN_FLIGHT),
+        (Phase.JOB, Phase.READY),
+        (Phase.JOB, Phase.FAILED),
+        (Phase.ANSWERED, Phase.FAILED),
+    }
+)
+"""After these moves a query's earlier job or value is of no use, and a new submission follows."""
 
 _FAULTS = {"retry": Event.STUMBLE, "doubt": Event.LOSE, "failed": Event.FAIL, "exhausted": Event.EXHAUST}
 EVENT_OF: dict[type[entries.Entry], Callable[[Any], Event]] = {

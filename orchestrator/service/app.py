@@ -1,6 +1,5 @@
 """The ASGI application: the token, errors as JSON, and the routes outside /v1."""
 
-import hmac
 import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -10,7 +9,6 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
@@ -19,6 +17,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from orchestrator.model.errors import InputError, StorageError, dotted
 from orchestrator.report.page import service_page
 from orchestrator.service.bodies import BODY_MODELS
+from orchestrator.service.connections import has_token
 from orchestrator.service.documents import RefusalError
 from orchestrator.service.host import Host
 from orchestrator.service.routes import router
@@ -50,10 +49,9 @@ class _Guard:
             await send(message)
 
         app = self._app
-        if scope["type"] != "lifespan" and scope["path"] not in _OPEN_PATHS:
-            scheme, _, given = Headers(scope=scope).get("authorization", "").partition(" ")
-            if scheme.lower() != "bearer" or not hmac.compare_digest(given.encode("latin-1"), self._token):
-                app = _problem(401, "send the header `Authorization: Bearer TOKEN`", "Authorization")
+        is_guarded = scope["type"] != "lifespan" and scope["path"] not in _OPEN_PATHS
+        if is_guarded and not has_token(Headers(scope=scope), self._token):
+            app = _problem(401, "send the header `Authorization: Bearer TOKEN`", "Authorization")
         await app(scope, receive, send_with_headers)
 
 
@@ -117,7 +115,7 @@ def create_app(host: Host, token: str) -> FastAPI:
         statuses = [summary.status for summary in await host.summaries(runs)]
         return Response(
             host.metrics.exposition(statuses, sum(hosted.in_flight for hosted in runs)),
-            media_type=CONTENT_TYPE_PLAIN_0_0_4,
+            media_type="text/plain; version=0.0.4; charset=utf-8",
         )
 
     _complete(app.openapi())

@@ -1,7 +1,7 @@
 """The oracles that clients may name, and the limits that runs on one oracle share."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Mapping
 from concurrent.futures import Future
 from contextlib import asynccontextmanager, nullcontext
 from pathlib import Path
@@ -11,7 +11,10 @@ from pydantic import BaseModel, ConfigDict
 
 from orchestrator.formats.documents import read_toml
 from orchestrator.formats.oracle_files import OracleEntry
-from orchestrator.model.errors import dotted, validated
+from orchestrator.launch import oracle_for
+from orchestrator.model.errors import InputError, dotted, validated
+from orchestrator.model.instance import Instance, Item
+from orchestrator.model.secrets import describe_error
 from orchestrator.model.settings import MANUAL, Settings
 from orchestrator.runtime.oracles import factory_for
 
@@ -33,6 +36,23 @@ def read_catalogue(path: Path | None) -> dict[str, OracleEntry]:
         if entry.oracle != MANUAL:
             factory_for(entry.oracle)
     return _BUILT_IN | configured
+
+
+def check_oracles(catalogue: Mapping[str, OracleEntry], directory: Path, log: Callable[[str], None]) -> None:
+    """Build each oracle once, so that a fault shows now and not to the first client. Nothing is measured."""
+    # An item with equal bounds is never asked for, so no column or value is needed of it.
+    nothing_to_ask = Instance(items=[Item(id="probe", lower=0, upper=0)])
+    for name, entry in catalogue.items():
+        try:
+            oracle_for(entry.choice, nothing_to_ask, {}, 0, directory)
+        except Exception as error:  # A plug-in may raise anything.
+            # Its options are wrong for any table. Another fault may be this table's, or may pass.
+            if isinstance(error, InputError) and str(error).startswith("oracle option"):
+                raise InputError(f"oracles.{name}: {error}") from None
+            log(
+                f"warning: oracles.{name} may not work: "
+                f"{error if isinstance(error, InputError) else describe_error(error)}"
+            )
 
 
 class SharedLimits:

@@ -2,8 +2,8 @@
 
 import asyncio
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
@@ -41,6 +41,7 @@ class Host:
         self.metrics = Metrics()
         self.runs: dict[str, Hosted] = {}
         self.streams = 0
+        self._starting = 0
         self.is_closing = False
         self._by_key: dict[str, Hosted] = {}
         self._submitting: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
@@ -115,7 +116,7 @@ class Host:
 
     async def _create(self, submission: Submission, note: Note) -> str:
         entry = self._entry(submission.oracle)
-        if len(self.runs) >= MOST_RUNS:
+        if len(self.runs) + self._starting >= MOST_RUNS:
             raise RefusalError(
                 429, f"the service holds its limit of {MOST_RUNS:,} runs; move some away and restart it"
             )
@@ -135,13 +136,14 @@ class Host:
             past=None if past is None else Past("past", past.instance, past.values),
             notes=[note.entry()],
         )
-        launch = await self._prepare(request)
-        try:
-            hosted = await self._adopt(self.directory / run_id)
-        except BaseException:
-            launch.run.close()
-            raise
-        self._start(hosted, launch)
+        with self._place_at_work():
+            launch = await to_thread.run_sync(prepare, request)
+            try:
+                hosted = await self._adopt(self.directory / run_id)
+            except BaseException:
+                launch.run.close()
+                raise
+            self._start(hosted, launch)
         return run_id
 
     def _entry(self, oracle: str) -> OracleEntry:
@@ -149,10 +151,16 @@ class Host:
             raise RefusalError(422, f"oracle: this service offers {', '.join(self.catalogue)}", "oracle")
         return self.catalogue[oracle]
 
-    async def _prepare(self, request: Request) -> Launch:
-        if sum(hosted.is_live for hosted in self.runs.values()) >= MOST_LIVE_RUNS:
+    @contextmanager
+    def _place_at_work(self) -> Iterator[None]:
+        """Held while a run is being started, so that others which start meanwhile count it."""
+        if sum(hosted.is_live for hosted in self.runs.values()) + self._starting >= MOST_LIVE_RUNS:
             raise RefusalError(429, f"the limit of {MOST_LIVE_RUNS} runs are at work; try again later")
-        return await to_thread.run_sync(prepare, request)
+        self._starting += 1
+        try:
+            yield
+        finally:
+            self._starting -= 1
 
     async def go_on(self, hosted: Hosted) -> None:
         """Put a run to work again, if it should be. Call this with its lock held."""
@@ -164,7 +172,8 @@ class Host:
             # The stored spec is never trusted: only what the configuration names today is run.
             entry = self._entry(hosted.note.oracle)
             request = Request(directory=hosted.directory, oracle=entry.choice, settings=_imposed(entry))
-            self._start(hosted, await self._prepare(request))
+            with self._place_at_work():
+                self._start(hosted, await to_thread.run_sync(prepare, request))
         except (InputError, StorageError, RefusalError) as error:
             hosted.fault = str(error)
             raise

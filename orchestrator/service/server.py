@@ -1,12 +1,10 @@
 """The service as a process."""
 
 import os
-import resource
 import secrets
 import socket
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 
 import uvicorn
@@ -16,10 +14,14 @@ from orchestrator.model.errors import InputError
 from orchestrator.runtime.lock import lock
 from orchestrator.service.app import create_app
 from orchestrator.service.bodies import route_warnings_by_thread
-from orchestrator.service.catalogue import read_catalogue
+from orchestrator.service.catalogue import check_oracles, read_catalogue
+from orchestrator.service.connections import protocol_for
 from orchestrator.service.host import Host
 
 _SECONDS_FOR_OPEN_REQUESTS = 5
+_BACKLOG = 2048
+# A connection takes a file as soon as it is accepted, a moment before it can be counted and dropped.
+_ACCEPTED_AT_ONCE = 8
 
 
 def serve_forever(
@@ -29,7 +31,7 @@ def serve_forever(
     # Taken out of the environment, so that no oracle's program inherits it.
     given = os.environ.pop("ORCHESTRATOR_TOKEN", "").strip()
     token = given or secrets.token_urlsafe(24)
-    _allow_many_files()
+    check_oracles(catalogue, directory, log)
     route_warnings_by_thread()
     with lock(directory), _listen(address, port) as listener, cluster_at(ray) as cluster:
         host = Host(directory, catalogue, cluster, log)
@@ -44,6 +46,8 @@ def serve_forever(
             log_level="warning",
             access_log=False,
             ws="none",
+            http=protocol_for(token),
+            backlog=_ACCEPTED_AT_ONCE,
             timeout_graceful_shutdown=_SECONDS_FOR_OPEN_REQUESTS,
         )
         _Server(settings, host).run([listener])
@@ -53,6 +57,13 @@ class _Server(uvicorn.Server):
     def __init__(self, config: uvicorn.Config, host: Host) -> None:
         super().__init__(config)
         self._host = host
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        for listener in sockets or () if self.started else ():
+            listener.listen(
+                _BACKLOG
+            )  # asyncio has one number for the kernel's queue and for its own batches.
 
     def handle_exit(self, sig: int, frame: object) -> None:
         """As for a run at a terminal: the first signal winds down, and the second leaves at once."""
@@ -64,7 +75,7 @@ class _Server(uvicorn.Server):
 def _listen(address: str, port: int) -> socket.socket:
     try:
         listener = socket.create_server(
-            (address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET, backlog=2048
+            (address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET, backlog=_BACKLOG
         )
     except OSError as error:
         raise InputError(
@@ -73,12 +84,3 @@ def _listen(address: str, port: int) -> socket.socket:
     # asyncio leaves Nagle's algorithm on for a socket like this, which adds 40 ms to each reply.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
-
-
-def _allow_many_files() -> None:
-    """A run at work holds about ten, and the usual soft limit is 1,024."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    with suppress(ValueError, OSError):
-        resource.setrlimit(
-            resource.RLIMIT_NOFILE, (max(soft, min(hard, 10_000) if hard > 0 else 10_000), hard)
-        )

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from orchestrator.launch import Launch
 from orchestrator.model.entries import Entry
 from orchestrator.model.errors import StorageError
+from orchestrator.model.secrets import describe_error
 from orchestrator.runtime.calls import Gate
 from orchestrator.runtime.engine import Engine
 from orchestrator.runtime.run import Run
-from orchestrator.runtime.secrets import describe_error
 
 if TYPE_CHECKING:
     from orchestrator.cluster.connection import Cluster

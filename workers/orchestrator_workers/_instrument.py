@@ -1,31 +1,39 @@
 """A VISA connection on which each reply belongs to the query just sent.
 
-Replies carry no label, so one that comes late would pass for the next item's value, and shift all
-that follow. After any fault, nothing is measured until a marker query has come back behind it.
+Replies carry no label, so one that comes late, or that nobody read, would pass for the next item's value,
+and shift all that follow. So the reply to every query is read, and after any fault nothing is measured
+until a marker query has come back behind it.
 """
 
+import re
 import threading
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import pyvisa
 from pydantic import Field
 
-from orchestrator import TransientError
+from orchestrator import InDoubtError, TransientError
+from orchestrator_workers._numbers import number_and_unit
 from orchestrator_workers._options import Options
 
 # SCPI reports an overload as 9.9e37, and a missing reading as 9.91e37.
 _OVERLOAD = 9.9e37
 _MOST_STALE_REPLIES = 100
+_LINK_FAULTS = (pyvisa.VisaIOError, OSError)
+_QUOTED = re.compile(r"""'[^']*'|"[^"]*\"""")
+_ERROR_ENTRY = re.compile(r"""\s*([+-]?\d+)\s*(,\s*["']?[^\W\d].*|,\s*["']{2}\s*)?""", re.DOTALL)
 
 
 class VisaOptions(Options):
     query: str = Field(default="READ?", description="The command whose reply is the value.")
     setup: list[str] = Field(default=[], description="Commands that come before it, for each item.")
     settling: float = Field(default=0.0, ge=0, description="Seconds between the two.")
-    marker: str = Field(default="*IDN?", description="A query whose reply is not a number.")
+    field: int | None = Field(default=None, ge=1, description="Which field of the reply is the value.")
+    marker: str = Field(default="*IDN?", description="A query whose reply is constant, and is not a number.")
+    error_query: str = Field(default="SYST:ERR?", description="The query that reads the error queue.")
     library: str = Field(default="", description="For PyVISA's ResourceManager, such as `@py`.")
     timeout: float = Field(default=10.0, gt=0, description="Seconds for one read or write.")
     termination: str = "\n"
@@ -39,79 +47,193 @@ class Instrument:
     """All the runs of a process share one for each resource, and take turns. Its methods block."""
 
     def __init__(self, resource: str) -> None:
-        self._resource, self._turn = resource, threading.Lock()
+        self._resource = resource
+        self._turn = threading.Lock()
         self._session: Any = None
-        self._users, self._is_in_step = 0, True
+        self._users = 0
+        self._is_in_step = True
+        self._marker_replies: dict[str, str] = {}
+        self._error_queries: dict[str, bool] = {"": False}
+        """Whether the instrument answers each."""
 
-    def open(self, options: VisaOptions) -> None:
+    def open(self, options: VisaOptions) -> bool:
+        """Returns whether the instrument has the error queue that the options name."""
         with self._turn:
-            if not self._users:
-                self._session = pyvisa.ResourceManager(options.library).open_resource(self._resource)
-                try:
-                    self._configure(options)
-                    self._await_marker(options.marker)  # An earlier process may have left a reply behind.
-                except Exception:
-                    self._session.close()
-                    raise
+            try:
+                if not self._users:
+                    self._marker_replies, self._error_queries = {}, {"": False}
+                    self._connect(options)
+                    self._clear()  # An earlier process may have left a reply behind.
+                    self._is_in_step = True
+                self._configure(options)
+                self._learn_marker(options)
+                self._learn_error_query(options)
+            except Exception:
+                if not self._users:
+                    self._disconnect()
+                raise
             self._users += 1
+            return self._error_queries[options.error_query]
 
     def close(self) -> None:
         with self._turn:
             self._users -= 1
             if not self._users:
-                self._session.close()
+                self._disconnect()
 
     def read(
         self, setup: Sequence[str], query: str, options: VisaOptions, abandoned: threading.Event
-    ) -> float:
+    ) -> tuple[float, str]:
+        """The value and its unit. Raises an InDoubtError if the reading may have been taken."""
         with self._turn:
-            self._configure(options)
             if not (self._is_in_step or abandoned.is_set()):
-                self._get_in_step(options.marker)
+                self._recover(options)
             if abandoned.is_set():
                 raise TransientError("nobody awaits this reading any more")
+            self._configure(options)
             self._is_in_step = False
-            try:
+            with _as(TransientError, "before the reading"):
                 for command in setup:
                     self._session.write(command)
+                    if "?" in _QUOTED.sub("", command):
+                        self._reply()
+                errors = self._errors(options) if setup else []
+            if not errors:
                 time.sleep(options.settling)
-                reply = self._session.query(query)
-            except pyvisa.VisaIOError as error:
-                raise TransientError(str(error)) from None
-            if (value := _number_in(reply)) is None:
-                raise InstrumentError(f"the instrument replied {reply[:60]!r}")
+                with _as(InDoubtError, "during the reading"):
+                    self._session.write(query)
+                    reply = self._reply()
+                    errors = self._errors(options)
+            if errors:
+                self._is_in_step = True
+                raise InstrumentError(f"the instrument reports {'; '.join(errors[:3])}")
+            value, unit = _value_in(reply, options.field)
             self._is_in_step = True
         if abs(value) >= _OVERLOAD:
             raise InstrumentError("the instrument reports an overload, or no reading")
-        return value
+        return value, unit
+
+    # The connection
+
+    def _connect(self, options: VisaOptions) -> None:
+        self._session = pyvisa.ResourceManager(options.library).open_resource(self._resource)
+        self._configure(options)
+
+    def _disconnect(self) -> None:
+        session, self._session = self._session, None
+        if session is not None:
+            with suppress(*_LINK_FAULTS):
+                session.close()
 
     def _configure(self, options: VisaOptions) -> None:
         self._session.timeout = options.timeout * 1000
         self._session.read_termination = self._session.write_termination = options.termination
 
-    def _get_in_step(self, marker: str) -> None:
-        self._await_marker(marker)
-        with suppress(pyvisa.VisaIOError):  # Until it is silent: earlier markers may be answered too.
+    def _clear(self) -> None:
+        # This aborts a reading on GPIB or USB. On a socket it cannot, and on a closed one PyVISA-py's never
+        # returns. Some backends have no `clear` at all, so the marker is what the guarantee rests on.
+        if not self._resource.upper().endswith("::SOCKET"):
+            with suppress(NotImplementedError, *_LINK_FAULTS):
+                self._session.clear()
+
+    # Keeping in step
+
+    def _reply(self) -> str:
+        for _ in range(_MOST_STALE_REPLIES):
+            if (reply := str(self._session.read())) not in self._marker_replies.values():
+                return reply
+        raise InstrumentError("the instrument keeps sending its marker's reply")
+
+    def _learn_marker(self, options: VisaOptions) -> None:
+        """Its reply is the one that comes twice in a row, and is not just numbers."""
+        if not options.marker or options.marker in self._marker_replies:
+            return
+        with _as(TransientError, _no_answer_to(options.marker)):
+            for _ in range(3):
+                first, second = (self._session.query(options.marker) for _ in range(2))
+                if first == second and not all(map(number_and_unit, first.split(","))):
+                    self._marker_replies[options.marker] = first
+                    return
+                self._await_silence()
+        raise InstrumentError(f"its reply to the `marker` {options.marker!r} changes, or is a number")
+
+    def _learn_error_query(self, options: VisaOptions) -> None:
+        """This also empties the queue of what earlier users have left in it."""
+        if options.error_query not in self._error_queries:
+            self._error_queries[options.error_query] = True
+            try:
+                self._errors(options)
+            except (InstrumentError, *_LINK_FAULTS):
+                self._error_queries[options.error_query] = False
+                self._is_in_step = False
+
+    def _errors(self, options: VisaOptions) -> list[str]:
+        """Empty the error queue. An instrument that rejects a command says so only there, and goes on."""
+        found: list[str] = []
+        while self._error_queries[options.error_query] and len(found) < _MOST_STALE_REPLIES:
+            self._session.write(options.error_query)
+            if (entry := _ERROR_ENTRY.fullmatch(reply := self._reply())) is None:
+                raise InstrumentError(f"in place of its error queue, the instrument replied {reply[:60]!r}")
+            if not int(entry[1]):
+                break
+            found.append(reply.strip()[:120])
+        return found
+
+    def _recover(self, options: VisaOptions) -> None:
+        """A closed connection looks just like a silent instrument, so a new one is tried too."""
+        if self._session is not None:
+            with suppress(*_LINK_FAULTS):
+                self._get_in_step(options)
+                if options.marker or self._error_queries[options.error_query]:
+                    return
+        self._disconnect()
+        try:
+            self._connect(options)
+        except Exception as error:  # Each backend has errors of its own.
+            raise TransientError(f"the instrument cannot be opened again: {error}") from None
+        with _as(TransientError, _no_answer_to(options.marker)):
+            self._get_in_step(options)
+
+    def _get_in_step(self, options: VisaOptions) -> None:
+        self._configure(options)
+        self._clear()
+        if options.marker:
+            self._session.write(options.marker)
+            expected = self._marker_replies[options.marker]
+            if not any(self._session.read() == expected for _ in range(_MOST_STALE_REPLIES)):
+                raise InstrumentError("the instrument sends readings that nobody asked for")
+        self._await_silence()
+        self._errors(options)  # Those of the attempt that went wrong.
+
+    def _await_silence(self) -> None:
+        with suppress(pyvisa.VisaIOError):
             for _ in range(_MOST_STALE_REPLIES):
                 self._session.read()
 
-    def _await_marker(self, marker: str) -> None:
-        # This aborts a reading on GPIB or USB. On a socket or a serial line it cannot, and some
-        # PyVISA backends have no `clear` at all, so the marker is what the guarantee rests on.
-        with suppress(NotImplementedError, pyvisa.VisaIOError):
-            self._session.clear()
-        if not marker:
-            return
-        try:
-            self._session.write(marker)
-            for _ in range(_MOST_STALE_REPLIES):
-                if _number_in(self._session.read()) is None:
-                    return
-        except pyvisa.VisaIOError:
-            raise TransientError(
-                f"the instrument does not answer {marker!r}; it is busy, or needs another `marker`"
-            ) from None
-        raise InstrumentError("the instrument sends readings that nobody asked for")
+
+def _no_answer_to(marker: str) -> str:
+    return f"at {marker!r}; it is busy or gone, or needs another `marker`"
+
+
+@contextmanager
+def _as(kind: type[TransientError], when: str) -> Iterator[None]:
+    try:
+        yield
+    except _LINK_FAULTS as error:
+        cause = error.description if isinstance(error, pyvisa.VisaIOError) else error.strerror
+        raise kind(f"the instrument fell silent {when} ({str(cause).rstrip('.')})") from None
+
+
+def _value_in(reply: str, field: int | None) -> tuple[float, str]:
+    """The number in that field of a reply, and its unit."""
+    if field is None and ";" in reply:
+        raise InstrumentError(f"the instrument gave several replies, {reply[:60]!r}; choose one with `field`")
+    fields = re.split("[,;]", reply)
+    if (field or 1) > len(fields) or (found := number_and_unit(fields[(field or 1) - 1])) is None:
+        raise InstrumentError(
+            f"the instrument replied {reply[:60]!r}, in which field {field or 1} is no number"
+        )
+    return found
 
 
 _shared: dict[tuple[str, str], Instrument] = {}
@@ -121,10 +243,3 @@ def instrument_at(library: str, resource: str) -> Instrument:
     with suppress(pyvisa.rname.InvalidResourceName):
         resource = pyvisa.rname.to_canonical_name(resource)
     return _shared.setdefault((library, resource), Instrument(resource))
-
-
-def _number_in(reply: str) -> float | None:
-    try:
-        return float(reply.partition(",")[0])
-    except ValueError:
-        return None

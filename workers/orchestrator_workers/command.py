@@ -1,101 +1,139 @@
-"""`command:prog --in {id}`: the last line that a program prints."""
+"""`command:prog --in {id}`: a number that a program prints."""
 
 import asyncio
+import errno
 import os
-import shlex
-import shutil
+import resource
 import signal
-from contextlib import closing, suppress
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 
 from pydantic import Field
 
 from orchestrator import InputError, OracleSetup, Query, TransientError
-from orchestrator_workers import _template
-from orchestrator_workers._options import Options
+from orchestrator_workers._command_line import CommandLine
+from orchestrator_workers._output import Output, ProgramError, ProgramOptions, Stream
 
-_TAIL_BYTES = 8192
 # A child that the program left running may hold its output open for ever.
 _OUTPUT_GRACE_SECONDS = 1
-_TEMPORARY_FAILURE = 75  # EX_TEMPFAIL
+# A running program takes two pipes and perhaps a handle on its process. The rest is left to the host.
+_LIMIT_ON_FILES_OVER_PROGRAMS = 4
+_SHORTAGES = (errno.EMFILE, errno.ENFILE, errno.EAGAIN)
+_SECONDS_BETWEEN_TRIES = 0.2
+_running: set[object] = set()
+"""The programs of all the runs in this process, which share its limit on open files."""
 
 
-class CommandOptions(Options):
-    retry_exit_codes: list[int] = Field(
-        default=[_TEMPORARY_FAILURE], description="Exit codes of passing faults."
-    )
-
-
-class CommandError(Exception):
-    pass
+class CommandOptions(ProgramOptions):
+    isolate: bool = Field(default=False, description="Run each query in a folder of its own.")
 
 
 class Command:
     def __init__(self, setup: OracleSetup) -> None:
+        self._setup = setup
         self._options = setup.parse_options(CommandOptions)
-        try:
-            self._words = shlex.split(setup.target)
-        except ValueError as error:
-            raise InputError(f"oracle: the command cannot be split into words: {error}") from None
-        if not self._words:
-            raise InputError("oracle: write command:PROGRAM ARGUMENTS, such as 'command:./measure {id}'")
-        _template.check(self._words, setup.instance)
-        if _template.names_in(self._words[:1]):
-            raise InputError("oracle: a table may fill in a command's arguments, but not the program")
-        if shutil.which(_template.fill(self._words[0], {})) is None:
-            raise InputError(f"oracle: the program {self._words[0]!r} is not found, or is not executable")
+        self._line = CommandLine(setup)
+        if not self._line.is_found:
+            raise InputError(f"oracle: the program {self._line.program!r} is not found, or is not executable")
+
+    @property
+    def most_in_flight(self) -> int:
+        files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+        return sys.maxsize if files < 0 else max(1, (files - 32) // _LIMIT_ON_FILES_OVER_PROGRAMS)
 
     async def __call__(self, query: Query) -> float:
-        fields = _template.fields_of(query)
-        transport, program = await asyncio.get_running_loop().subprocess_exec(
-            _Program,
-            *(_template.fill(word, fields) for word in self._words),
-            stdin=asyncio.subprocess.DEVNULL,
-            # Its own session spares it the first Ctrl-C, and lets a time-out reach its children.
-            start_new_session=True,
-        )
-        with closing(transport):
-            try:
-                await program.exited.wait()
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(_OUTPUT_GRACE_SECONDS):
-                        await program.fell_silent.wait()
-            except asyncio.CancelledError:
-                with suppress(ProcessLookupError):
-                    os.killpg(transport.get_pid(), signal.SIGKILL)
-                await program.exited.wait()
-                raise
-        code, output, complaint = transport.get_returncode(), program.last_line(1), program.last_line(2)
-        if code:
-            kind = TransientError if code in self._options.retry_exit_codes else CommandError
-            raise kind(
-                f"the program exited with {code}: {_template.conceal(complaint or output, self._words)}"
-            )
+        folder = self._setup.folder_for(query)
+        folder = folder and folder / f"attempt-{query.attempt}"
+        program = _Program(Stream(self._options.pattern), Stream())
         try:
-            return float(output)
-        except ValueError:
-            raise CommandError(
-                f"the last line of output is not a number: {_template.conceal(output, self._words)!r}"
-            ) from None
+            with self._working_folder(folder) as cwd:
+                code = await self._run(self._line.arguments(query), program, cwd)
+        finally:  # What it printed before a time-out is worth keeping too.
+            output = Output(program.out, program.err, self._options, self._setup.conceal, folder)
+            output.keep()
+        if code:
+            kind = TransientError if code in self._options.retry_exit_codes else ProgramError
+            ending = (
+                f"exited with {code}" if code > 0 else f"was ended by a signal ({signal.strsignal(-code)})"
+            )
+            raise kind(output.explained(f"the program {ending}"))
+        return output.value()
+
+    @contextmanager
+    def _working_folder(self, kept: Path | None) -> Iterator[Path | None]:
+        if not self._options.isolate:
+            yield None
+        elif kept is None:
+            with tempfile.TemporaryDirectory(prefix="orchestrator-", ignore_cleanup_errors=True) as scratch:
+                yield Path(scratch)
+        else:
+            (kept / "work").mkdir(parents=True, exist_ok=True)
+            yield kept / "work"
+
+    async def _run(self, arguments: Sequence[str], program: "_Program", cwd: Path | None) -> int | None:
+        try:
+            with closing(transport := await self._start(arguments, program, cwd)):
+                try:
+                    await program.exited.wait()
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(_OUTPUT_GRACE_SECONDS):
+                            await program.fell_silent.wait()
+                except asyncio.CancelledError:
+                    with suppress(ProcessLookupError):
+                        os.killpg(transport.get_pid(), signal.SIGKILL)
+                    await program.exited.wait()
+                    raise
+        finally:
+            _running.discard(program)
+        return transport.get_returncode()
+
+    async def _start(
+        self, arguments: Sequence[str], program: "_Program", cwd: Path | None
+    ) -> asyncio.SubprocessTransport:
+        """A shortage of files or processes is no fault of the item, so it waits for others to end."""
+        while True:
+            if len(_running) < self.most_in_flight:
+                _running.add(program)
+                try:
+                    transport, _ = await asyncio.get_running_loop().subprocess_exec(
+                        lambda: program,
+                        *arguments,
+                        stdin=asyncio.subprocess.DEVNULL,
+                        cwd=cwd,
+                        # Its own session spares it the first Ctrl-C, and lets a time-out reach its children.
+                        start_new_session=True,
+                    )
+                except OSError as error:
+                    _running.discard(program)
+                    if error.errno not in _SHORTAGES:
+                        raise ProgramError(f"the program cannot be started: {error.strerror}") from None
+                    if not _running:
+                        raise TransientError(f"the program cannot be started: {error.strerror}") from None
+                else:
+                    return transport
+            await asyncio.sleep(_SECONDS_BETWEEN_TRIES)
 
 
 class _Program(asyncio.SubprocessProtocol):
     """asyncio's own `Process.wait` waits for the pipes too, and so for any child that holds them."""
 
-    def __init__(self) -> None:
-        self.exited, self.fell_silent = asyncio.Event(), asyncio.Event()
-        self._tails = {1: b"", 2: b""}  # Only these are kept: a simulation may print gigabytes.
+    def __init__(self, out: Stream, err: Stream) -> None:
+        self.out = out
+        self.err = err
+        self.exited = asyncio.Event()
+        self.fell_silent = asyncio.Event()
 
     def pipe_data_received(self, fd: int, data: bytes) -> None:
-        self._tails[fd] = (self._tails[fd] + data)[-_TAIL_BYTES:]
+        (self.out if fd == 1 else self.err).add(data)
 
     def process_exited(self) -> None:
         self.exited.set()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.fell_silent.set()
-
-    def last_line(self, fd: int) -> str:
-        return (self._tails[fd].decode(errors="replace").strip().splitlines() or [""])[-1].strip()
 
 
 def create(setup: OracleSetup) -> Command:

@@ -4,18 +4,25 @@ import json
 import re
 import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping
-from email.utils import mktime_tz, parsedate_tz
-from typing import Any, Literal, Self
+from typing import Any, Literal, NoReturn, Self
 from urllib.parse import parse_qsl, quote, urlsplit
 
 import httpx
 from pydantic import Field
 
-from orchestrator import InputError, OracleSetup, Pending, Query, TransientError
+from orchestrator import InDoubtError, InputError, OracleSetup, Pending, Query, TransientError
 from orchestrator_workers import _template
+from orchestrator_workers._exchange import HttpError, Reply, exchange
 from orchestrator_workers._options import Options
 
-_MOST_REPLY_BYTES = 16 * 2**20
+# What a ticket starts with if it is a path on the server, and not a job's name. It is in stored runs.
+_LOCATION = "Location: "
+_REDIRECTS = (301, 302, 303, 307, 308)
+_MOST_REDIRECTS = 5
+# With these, the server behind a gateway, or the one that failed, may have done the work first.
+_OUTCOME_UNKNOWN = (500, 502, 504)
+_LONGEST_CONFLICT = 3600
+_SHORTEST_WAIT = 1.0
 _SECRET_NAME = re.compile(
     r"authorization|auth$|cookie|token(?!i[sz]er|s$)|secret|passw|(api|access)[-_]?key|(^|-)key$|signature",
     re.IGNORECASE,
@@ -40,10 +47,6 @@ class HttpOptions(Options):
     done_statuses: list[str] = Field(
         default=[], description="If given, no value is taken before one of these."
     )
-
-
-class HttpError(Exception):
-    pass
 
 
 class JobError(Exception):
@@ -78,6 +81,9 @@ class Http:
                 "oracle: the request is the same for every item; put {id} in the URL or the body"
             )
         self._client: httpx.AsyncClient | None = None
+        self._conceal = setup.conceal
+        self._conflicts: dict[str, float] = {}
+        """For each key that has met a 409, since when."""
 
     async def __aenter__(self) -> Self:
         # The run sets the limits. httpx's own, 5 s a read and 100 connections, would undercut them.
@@ -98,47 +104,116 @@ class Http:
             await self._client.aclose()
 
     async def __call__(self, query: Query) -> float:
-        options, fields = self._options, _template.fields_of(query)
-        if options.poll_url and query.ticket is not None:
-            try:
-                reply, wait = await self._request(
-                    "GET", options.poll_url, fields | {"job": query.ticket}, None
-                )
-                return self._job_value(reply, query.ticket, wait)
-            except HttpError as error:
-                # The job may well be fine. A passing fault keeps its ticket, so it is not bought again.
-                raise TransientError(str(error)) from None
+        fields = _template.fields_of(query)
+        if query.ticket is None:
+            return await self._submit(query, fields)
+        try:
+            return await self._poll(query.ticket, fields)
+        except HttpError as error:
+            # The job may well be fine. A passing fault keeps its ticket, so it is not bought again.
+            raise TransientError(str(error)) from None
+
+    async def _submit(self, query: Query, fields: Mapping[str, object]) -> float:
+        options, key = self._options, _template.submission_key(query)
         method = options.method or ("GET" if options.body is None else "POST")
-        reply, wait = await self._request(method, self._url, fields, _filled(options.body, fields))
+        url = _template.fill(self._url, fields, _for_url)
+        reply = await self._exchange(method, url, fields, _filled(options.body, fields), key)
+        if reply.status == 409 and query.attempt > 1:
+            self._await_the_first_request(key, reply)
+        if reply.status == 303:
+            raise Pending(self._ticket_for(reply, url), 0)
+        document = self._document(reply)
+        job = _at(document, options.job_path) if options.poll_url else None
+        if isinstance(job, str | int) and not str(job).startswith(_LOCATION):
+            raise Pending(str(job), self._wait(reply))
+        is_a_job = options.poll_url or (reply.status == 202 and not self._is_done(document))
+        if not is_a_job:
+            return self._value(document)
+        if reply.location:
+            raise Pending(self._ticket_for(reply, url), self._wait(reply))
         if not options.poll_url:
-            return self._value(reply)
-        if not isinstance(job := _at(reply, options.job_path), str | int):
-            raise HttpError(f"the reply names no job at {options.job_path!r}; set the option `job_path`")
-        raise Pending(str(job), options.poll_seconds if wait is None else wait)
+            raise HttpError(f"{reply.verdict}, with no value and no Location; set the option `poll_url`")
+        raise HttpError(f"the reply names no job at {options.job_path!r}; set the option `job_path`")
+
+    def _await_the_first_request(self, key: str, reply: Reply) -> NoReturn:
+        """A server that honours keys answers 409 for as long as an earlier request with this one runs."""
+        if time.monotonic() - self._conflicts.setdefault(key, time.monotonic()) < _LONGEST_CONFLICT:
+            raise Pending(None, self._wait(reply))
+        raise TransientError(f"{reply.verdict}, for over an hour")
+
+    async def _poll(self, ticket: str, fields: Mapping[str, object]) -> float:
+        options = self._options
+        if ticket.startswith(_LOCATION):
+            origin = httpx.URL(_template.fill(self._url, fields, _for_url))
+            path = _template.fill(ticket.removeprefix(_LOCATION), {}, _for_url)
+            url = str(origin.copy_with(raw_path=path.encode()))
+        elif options.poll_url:
+            url = _template.fill(options.poll_url, {**fields, "job": ticket}, _for_url)
+        else:
+            raise HttpError("this query has a job, and no option `poll_url` says where to ask for it")
+        is_the_result = False
+        for _ in range(_MOST_REDIRECTS):
+            reply = await self._exchange("GET", url, {**fields, "job": ticket}, None, str(fields["key"]))
+            if reply.status not in _REDIRECTS:
+                break
+            url, is_the_result = str(self._followed(reply, url)), is_the_result or reply.status == 303
+        if reply.status in (404, 410):
+            raise JobError(f"{reply.verdict}, for the job")
+        document = self._document(reply)
+        if (status := self._status(document)) in [name.lower() for name in options.failed_statuses]:
+            raise JobError(f"the job ended as {status!r}")
+        # What a 303 points to is the result, unless it has a status of its own.
+        if self._is_done(document) or (is_the_result and status is None and reply.status != 202):
+            return self._value(document)
+        raise Pending(ticket, self._wait(reply))
+
+    def _status(self, document: object) -> str | None:
+        status = _at(document, self._options.status_path)
+        return None if status is None else str(status).lower()
+
+    def _is_done(self, document: object) -> bool:
+        if self._options.done_statuses:
+            return self._status(document) in [name.lower() for name in self._options.done_statuses]
+        return self._found(document) is not None or self._status(document) in (
+            "done",
+            "completed",
+            "succeeded",
+        )
+
+    def _wait(self, reply: Reply) -> float:
+        """A server's wish is granted, but it cannot have us poll in a busy loop."""
+        usual = self._options.poll_seconds
+        return usual if reply.retry_after is None else max(reply.retry_after, min(usual, _SHORTEST_WAIT))
+
+    def _followed(self, reply: Reply, url: str) -> httpx.URL:
+        """Only within the origin that the user named, since the headers may hold secrets."""
+        try:
+            target = httpx.URL(url).join(reply.location or "")
+        except httpx.InvalidURL:
+            raise HttpError(f"{reply.verdict}, with a Location that is no URL") from None
+        if not reply.location or _origin_of(target) != _origin_of(httpx.URL(url)):
+            raise HttpError(f"{reply.verdict}, with no Location on the same server; others are not followed")
+        return target.copy_with(userinfo=httpx.URL(url).userinfo)
+
+    def _ticket_for(self, reply: Reply, url: str) -> str:
+        """A ticket is stored, so a secret that the server echoes in it becomes its variable again."""
+        path = self._followed(reply, url).raw_path.decode()
+        return _LOCATION + _template.with_variables(path, self._templates, _for_url)
 
     @property
     def cancel_job(self) -> Callable[[Query], Awaitable[None]] | None:
         return self._cancel_job if self._options.cancel_url else None
 
     async def _cancel_job(self, query: Query) -> None:
-        options, fields = self._options, _template.fields_of(query)
+        options, fields = self._options, _template.fields_of(query) | {"job": query.ticket}
         assert options.cancel_url is not None
+        if str(query.ticket).startswith(_LOCATION):
+            raise HttpError("the job is known only by its Location, which `cancel_url` cannot take")
+        url = _template.fill(options.cancel_url, fields, _for_url)
         # Under the submission's own key, a server would replay its first reply or refuse the request.
-        fields |= {"job": query.ticket}
-        await self._exchange(options.cancel_method, options.cancel_url, fields, None, f"{query.key}-cancel")
-
-    def _job_value(self, reply: object, ticket: str, wait: float | None) -> float:
-        options = self._options
-        status = str(_at(reply, options.status_path)).lower()
-        if status in map(str.lower, options.failed_statuses):
-            raise JobError(f"the job ended as {status!r}")
-        if options.done_statuses:
-            is_done = status in map(str.lower, options.done_statuses)
-        else:
-            is_done = self._found(reply) is not None or status in ("done", "completed", "succeeded")
-        if not is_done:
-            raise Pending(ticket, options.poll_seconds if wait is None else wait)
-        return self._value(reply)
+        self._require_success(
+            await self._exchange(options.cancel_method, url, fields, None, f"{fields['key']}-cancel")
+        )
 
     def _found(self, reply: object) -> object:
         return _at(reply, self._options.path or "value") if isinstance(reply, dict | list) else reply
@@ -151,56 +226,38 @@ class Http:
             )
         return found
 
-    async def _request(
-        self, method: str, url: str, fields: Mapping[str, object], body: object
-    ) -> tuple[object, float | None]:
-        """The reply's JSON and its `Retry-After`."""
-        content, verdict, wait = await self._exchange(method, url, fields, body, str(fields["key"]))
+    def _require_success(self, reply: Reply) -> None:
+        if reply.status in self._options.retry_statuses:
+            kind = InDoubtError if reply.status in _OUTCOME_UNKNOWN else TransientError
+            raise kind(reply.verdict, retry_after=reply.retry_after)
+        if not httpx.codes.is_success(reply.status):
+            hint = (
+                "; this redirect is not followed, so give the final URL" if reply.status in _REDIRECTS else ""
+            )
+            raise HttpError(reply.verdict + hint)
+
+    def _document(self, reply: Reply) -> object:
+        self._require_success(reply)
         try:
-            return (json.loads(content) if content else None), wait
+            return json.loads(reply.content) if reply.content else None
         except (ValueError, RecursionError):
-            raise HttpError(f"{verdict}, but the reply is not JSON") from None
+            if reply.status == 202:  # A receipt may be plain text.
+                return None
+            raise HttpError(f"{reply.verdict}, but the reply is not JSON") from None
 
     async def _exchange(
         self, method: str, url: str, fields: Mapping[str, object], body: object, key: str
-    ) -> tuple[bytearray, str, float | None]:
-        """A successful reply, its status in words, and its `Retry-After`. Errors quote no URL or reply."""
+    ) -> Reply:
         assert self._client is not None, "enter the oracle with `async with` first"
         headers = {"Idempotency-Key": key, "Accept": "application/json"}
         headers |= {
             name: _template.fill(text, fields, _for_header) for name, text in self._options.headers.items()
         }
-        content = bytearray()
-        try:
-            async with self._client.stream(
-                method, _template.fill(url, fields, _for_url), headers=headers, json=body
-            ) as response:
-                async for chunk in response.aiter_bytes():
-                    content += chunk
-                    if len(content) > _MOST_REPLY_BYTES:
-                        raise HttpError("the reply is larger than 16 MiB")
-        except (httpx.LocalProtocolError, httpx.InvalidURL, httpx.UnsupportedProtocol):
-            raise HttpError("the request is not valid HTTP; check the URL and the headers") from None
-        except httpx.RemoteProtocolError:  # Its text quotes the reply, which may echo a secret.
-            raise TransientError("the connection ended early, or the reply is not valid HTTP") from None
-        except httpx.RequestError as error:
-            raise TransientError(
-                f"{type(error).__name__}: {_template.conceal(str(error), self._templates)}"
-            ) from None
-        wait, verdict = (
-            _retry_after(response),
-            f"HTTP {response.status_code} {httpx.codes.get_reason_phrase(response.status_code)}",
-        )
-        if response.status_code in self._options.retry_statuses:
-            raise TransientError(verdict, retry_after=wait)
-        if url == self._options.poll_url and response.status_code in (404, 410):
-            raise JobError(f"{verdict}, for the job")
-        if not response.is_success:
-            raise HttpError(
-                verdict
-                + ("; redirects are not followed, so give the final URL" if response.is_redirect else "")
-            )
-        return content, verdict, wait
+        return await exchange(self._client, method, url, headers, body, self._conceal)
+
+
+def _origin_of(url: httpx.URL) -> tuple[str, str, int | None]:
+    return url.scheme, url.host, url.port
 
 
 def _check_url(url: str) -> list[tuple[str, str]]:
@@ -261,15 +318,6 @@ def _at(reply: object, path: str) -> object:
         else:
             return None
     return reply
-
-
-def _retry_after(response: httpx.Response) -> float | None:
-    """The header is either a number of seconds or a date."""
-    header = response.headers.get("Retry-After", "").strip()
-    if re.fullmatch(r"\d{1,9}(\.\d+)?", header):
-        return float(header)
-    date = parsedate_tz(header)
-    return None if date is None else max(0.0, mktime_tz(date) - time.time())
 
 
 def create(setup: OracleSetup) -> Http:

@@ -3,9 +3,11 @@
 import asyncio
 import re
 import threading
+import warnings
+from contextlib import suppress
 from typing import Self
 
-from orchestrator import InputError, OracleSetup, Query
+from orchestrator import InputError, InputWarning, OracleSetup, Query
 from orchestrator_workers import _template
 
 # `;` or a line break would start a second command, and a quote or `#` would begin a data block.
@@ -40,14 +42,23 @@ class Visa:
                     raise InputError(
                         f"oracle: {text!r}, the {name} of {item.id!r}, cannot go into a SCPI command"
                     )
+        self._unit: str | None = None
         self._instrument = instrument_at(self._options.library, self._resource)
 
     async def __aenter__(self) -> Self:
         try:
-            await asyncio.to_thread(self._instrument.open, self._options)
+            has_errors = await asyncio.to_thread(self._instrument.open, self._options)
         except Exception as error:  # Each backend has errors of its own.
             cause = str(error).partition("\n")[0]
             raise InputError(f"oracle: {self._resource} cannot be opened: {cause}") from None
+        if self._options.error_query and not has_errors:
+            with suppress(InputWarning):  # A host that turns warnings into errors would leave it open.
+                warnings.warn(
+                    f"{self._resource} does not answer {self._options.error_query!r}, so a command that it "
+                    "rejects goes unnoticed; set the option `error_query` to its own, or to nothing",
+                    InputWarning,
+                    stacklevel=1,
+                )
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -58,9 +69,14 @@ class Visa:
         *setup, reading = (_template.fill(command, fields) for command in (*options.setup, options.query))
         abandoned = threading.Event()  # A thread that still waits for its turn cannot be cancelled.
         try:
-            return await asyncio.to_thread(self._instrument.read, setup, reading, options, abandoned)
+            value, unit = await asyncio.to_thread(self._instrument.read, setup, reading, options, abandoned)
         finally:
             abandoned.set()
+        # An instrument that picks its own range may go from V to mV, and the numbers cannot be compared.
+        self._unit = unit if self._unit is None else self._unit
+        if unit != self._unit:
+            raise ValueError(f"the instrument's unit changed from {self._unit!r} to {unit!r}; fix its range")
+        return value
 
 
 def create(setup: OracleSetup) -> Visa:

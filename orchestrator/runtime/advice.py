@@ -1,0 +1,76 @@
+"""Warnings that a run gives while there is still time to act on them."""
+
+import asyncio
+import warnings
+from contextlib import suppress
+from itertools import islice
+
+from orchestrator.model.errors import InputWarning
+from orchestrator.runtime.run import Run
+from orchestrator.strategies.context import Offer
+from orchestrator.strategies.planner import LocalPlanner
+
+_EQUAL_VALUES_TO_WARN_OF = 3
+_MOST_QUERIES_COUNTED = 10_000
+
+
+class Advice:
+    """Each warning is given once in a spell of work, and goes to the log too."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        # A function that was passed in, or a replayed table, is not text that could have been misread.
+        self._watches_values = run.state.oracle is not None and not (run.truth or run.is_race)
+        self._next_look_at: float = 0
+        """After how many settled queries it is worth asking again whether slots are short."""
+
+    def _warn(self, message: str) -> None:
+        if self._run.log is not None:
+            self._run.log.emit({"event": "run.warned", "warning": message})
+            self._run.log.flush()
+        with suppress(InputWarning):  # Even a host that turns warnings into errors keeps its run.
+            warnings.warn(message, InputWarning, stacklevel=1)
+
+    def hear_value(self) -> None:
+        if not self._watches_values:
+            return
+        state = self._run.state
+        bought = (state.values[query] for query in state.purchases if query in state.values)
+        if len(first := list(islice(bought, _EQUAL_VALUES_TO_WARN_OF))) < _EQUAL_VALUES_TO_WARN_OF:
+            return
+        self._watches_values = False
+        if len(set(first)) == 1:
+            self._warn(
+                f"the first {len(first)} values are all {first[0]:g}. If that is unlikely, stop the run: "
+                "the oracle may ignore the item, read the wrong number from a log (see `pattern`), or "
+                "share a scratch file among copies of a program (see `isolate`). `orchestrator try` shows "
+                "what is read"
+            )
+
+    async def hear_that_jobs_fill_the_slots(self) -> None:
+        """Jobs wait in a queue of their own, so a limit that suits a bench only delays them."""
+        run, state = self._run, self._run.state
+        if len(state.settled) < self._next_look_at:
+            return
+        # A second planner costs as much as starting the run, so it is asked ever more rarely.
+        self._next_look_at = 2 * len(state.settled) + state.settings.concurrency
+        settings = state.settings.model_copy(update={"lookahead": 0, "cover_seconds": 0})
+        if state.ever_failed:
+            settings = settings.model_copy(update={"strategy": run.strategy.after_a_failure})
+        offer = Offer([], _MOST_QUERIES_COUNTED, state.spent, settings.budget)
+        problem, snapshot = run.problem, run.snapshot()
+
+        def count_ready() -> int:
+            planner = LocalPlanner(problem, settings, snapshot)
+            try:
+                return len(asyncio.run(planner.propose(offer)).queries)
+            finally:
+                planner.close()
+
+        if ready := await asyncio.to_thread(count_ready):
+            self._next_look_at = float("inf")
+            self._warn(
+                f"concurrency: {settings.concurrency:,} jobs are out, which is the limit, and {ready:,} "
+                "more could be submitted now. To let them queue, resume with --concurrency "
+                f"{settings.concurrency + ready}"
+            )

@@ -1,0 +1,68 @@
+"""A real Slurm with one node. It has namespaces of its own, so its only network is loopback."""
+
+import os
+import subprocess
+from contextlib import contextmanager
+
+from helpers import wait_until
+
+PROGRAMS = ("slurmctld", "slurmd", "sbatch", "ip", "unshare", "nsenter")
+# Slurm resolves names only if some address other than 127.0.0.1 is configured. The shell is the first
+# process of its namespace, so the daemons and their jobs end when its input closes.
+START = """
+ip link set lo up && ip address add 127.0.0.2/8 dev lo && hostname localhost &&
+slurmctld && slurmd && echo started && read -r _
+"""
+
+
+def configuration(folder):
+    settings = {
+        "AuthType": "auth/none",
+        "ClusterName": "tests",
+        "CommunicationParameters": "NoCtldInAddrAny,NoInAddrAny",
+        "CredType": "cred/none",
+        "MailProg": "/bin/true",
+        "MinJobAge": 5,
+        "MpiDefault": "none",
+        "ProctrackType": "proctrack/linuxproc",
+        "SchedulerParameters": "batch_sched_delay=0",
+        "SelectType": "select/cons_tres",
+        "SelectTypeParameters": "CR_CPU",
+        "SlurmctldHost": "localhost(127.0.0.1)",
+        "SlurmdParameters": "config_overrides",
+        "SlurmUser": "root",
+        "TaskPlugin": "task/none",
+        "NodeName": "localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=4000",
+        "PartitionName": "main Nodes=localhost Default=YES State=UP",
+    }
+    for daemon in ("Slurmctld", "Slurmd"):
+        settings |= {f"{daemon}{kind}File": folder / f"{daemon}.{kind}" for kind in ("Pid", "Log")}
+    for name in ("StateSaveLocation", "SlurmdSpoolDir"):
+        settings[name] = folder / name
+        settings[name].mkdir()
+    return "".join(f"{name}={value}\n" for name, value in settings.items())
+
+
+class Site:
+    def __init__(self, pid, file):
+        self.prefix = ["nsenter", f"--target={pid}", "--net", "--uts", "env", f"SLURM_CONF={file}"]
+
+    def run(self, *command):
+        return subprocess.run([*self.prefix, *map(str, command)], capture_output=True, text=True, timeout=200)
+
+
+@contextmanager
+def slurm_site(folder):
+    file = folder / "slurm.conf"
+    file.write_text(configuration(folder))
+    with subprocess.Popen(
+        ["unshare", "--net", "--uts", "--pid", "--fork", "--kill-child", "--mount-proc", "sh", "-c", START],
+        env=os.environ | {"SLURM_CONF": str(file)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as process:
+        assert process.stdout.readline() == "started\n"
+        site = Site(process.pid, file)
+        wait_until(lambda: site.run("sinfo", "--noheader", "--format=%t").stdout.strip() == "idle")
+        yield site

@@ -1,0 +1,94 @@
+"""The HTTP oracle against a server on loopback that plays a script of replies."""
+
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from orchestrator import Instance, solve_sync
+
+LOST = None
+VALUE = (200, {}, {"value": 5})
+
+
+class Scripted(BaseHTTPRequestHandler):
+    def do_POST(self):
+        self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.server.requests.append((self.command, self.path, self.headers["Idempotency-Key"]))
+        if (reply := self.server.replies.pop(0)) is LOST:
+            return
+        status, headers, body = reply
+        self.send_response_only(status)
+        for name, text in headers.items():
+            self.send_header(name, text)
+        self.end_headers()
+        self.wfile.write(json.dumps(body).encode())
+
+    def do_GET(self):
+        self.do_POST()
+
+
+def play(replies, polled=False, runs=1, **settings):
+    """The values that a run of one item read, and the requests that the server saw."""
+    with HTTPServer(("127.0.0.1", 0), Scripted) as server:
+        server.replies, server.requests = list(replies), []
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}"
+        options = {"body": {"id": "{id}"}, "poll_seconds": 0.01}
+        options |= {"poll_url": url + "/jobs/{job}"} if polled else {}
+        instance = Instance(items=[{"id": "a", "lower": 0, "upper": 9}])
+        try:
+            for _ in range(runs):
+                result = solve_sync(
+                    instance,
+                    url + "/run",
+                    oracle_options=options,
+                    measure_winners=True,
+                    backoff=0,
+                    **settings,
+                )
+        finally:
+            server.shutdown()
+    return [query.value for query in result.queries], server.requests
+
+
+@pytest.mark.parametrize("reply", [LOST, (504, {}, {})])
+def test_a_request_that_may_have_run_is_held(reply):
+    values, requests = play([reply, VALUE], in_doubt="hold")
+    assert (values, len(requests)) == ([], 1)
+
+
+def test_a_conflict_with_the_first_request_is_waited_out():
+    values, requests = play([LOST, *[(409, {}, {})] * 6, VALUE], retries=1)
+    assert values == [5]
+    assert len({key for _, _, key in requests}) == 1
+
+
+def test_a_failed_job_is_submitted_again_under_a_new_key():
+    replies = [(202, {}, {"id": "1"}), (200, {}, {"status": "failed"}), (202, {}, {"id": "2"}), VALUE]
+    values, requests = play(replies, polled=True, runs=2, directory="run", retry_failed=True)
+    assert values == [5]
+    assert len({key for method, _, key in requests if method == "POST"}) == 2
+
+
+def test_a_location_is_polled_and_a_303_leads_to_the_result():
+    replies = [
+        (202, {"Location": "/jobs/1"}, {}),
+        (200, {}, {}),
+        (303, {"Location": "/results/1"}, {}),
+        VALUE,
+    ]
+    values, requests = play(replies)
+    assert values == [5]
+    assert [path for _, path, _ in requests] == ["/run", "/jobs/1", "/jobs/1", "/results/1"]
+
+
+def test_a_location_of_another_origin_is_not_followed():
+    with HTTPServer(("127.0.0.1", 0), Scripted) as other:
+        other.replies, other.requests = [VALUE], []
+        threading.Thread(target=other.serve_forever, args=(0.01,), daemon=True).start()
+        elsewhere = (202, {"Location": f"http://127.0.0.1:{other.server_port}/jobs/1"}, {})
+        values, requests = play([elsewhere, VALUE], retries=0)
+        other.shutdown()
+    assert (values, len(requests), other.requests) == ([], 1, [])

@@ -1,0 +1,104 @@
+"""The `command:` oracle against real programs that write logs."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from orchestrator import InputError, Instance, solve_sync
+
+LOG = "echo ENERGY 9.0; echo ENERGY $1.5D+00 Ha; echo 77"
+
+
+def shell(script):
+    return f"command:sh -c {shlex.quote(script)} sh {{id}}"
+
+
+def run(spec, ids=("1", "2", "3"), options=None, **settings):
+    instance = Instance(items=[{"id": name, "lower": 0, "upper": 99} for name in ids])
+    return solve_sync(instance, spec, oracle_options=options or {}, measure_winners=True, **settings)
+
+
+def values(result):
+    return {query.item: query.value for query in result.queries}
+
+
+@pytest.mark.parametrize(
+    ("script", "options"),
+    [
+        (LOG, {"pattern": r"ENERGY\s+(\S+)"}),
+        (LOG, {"pattern": "ENERGY(.*Ha)", "field": 1}),
+        ("echo total, $1.5, 77", {"field": 2}),
+    ],
+)
+def test_the_value_is_picked_from_a_log(script, options):
+    assert values(run(shell(script), options=options)) == {"1": 1.5, "2": 2.5, "3": 3.5}
+
+
+@pytest.mark.parametrize("pattern", ["ENERGY", "(a)(b)", "("])
+def test_a_pattern_without_exactly_one_group_is_refused(pattern):
+    with pytest.raises(InputError, match="pattern"):
+        run(shell(LOG), options={"pattern": pattern})
+
+
+def test_isolated_copies_do_not_share_a_scratch_file():
+    script = "echo $1 > scratch; sleep 0.3; cat scratch"
+    assert values(run(shell(script), options={"isolate": True})) == {"1": 1, "2": 2, "3": 3}
+    assert not Path("scratch").exists()
+
+
+def test_a_pipe_is_refused_and_the_form_for_it_keeps_ids_as_text():
+    with pytest.raises(InputError, match="sh -c"):
+        run("command:echo {id} | wc -c")
+    name = "$(touch ran); x"
+    assert values(run(shell('printf %s "$1" | wc -c'), [name])) == {name: len(name)}
+    assert not Path("ran").exists()
+
+
+def test_no_part_of_a_secret_is_stored_wherever_the_output_is_cut(monkeypatch):
+    secret = "QZXWQZJKVQZXWJKQVZXQ"
+    monkeypatch.setenv("LAB_TOKEN", secret)
+    script = 'printf "%s%$1s" "$LAB_TOKEN" "" | tr " " . >&2; exit 1'
+    for padding in range(0, 600, 10):
+        result = run(shell(script), [str(padding)], directory=f"runs/{padding}")
+        assert "exited with 1" in result.faults[-1].error
+    assert len(list(Path("runs").glob("*/outputs/*/attempt-1/stderr.txt"))) == 60
+    stored = b"".join(path.read_bytes() for path in Path("runs").rglob("*") if path.is_file())
+    assert not re.search(f"{secret[:8]}|{secret[-8:]}".encode(), stored)
+
+
+def test_both_ends_of_a_long_log_are_kept():
+    assert values(run(shell("echo first; seq 500000; echo $1"), ["7"], directory="run")) == {"7": 7}
+    (kept,) = (path.read_text() for path in Path("run").glob("outputs/*/attempt-1/stdout.txt"))
+    assert kept.startswith("first\n")
+    assert kept.endswith("500000\n7\n")
+    assert len(kept) < 2**20 + 100
+
+
+def command_line(*arguments, rows=3, files=1024):
+    Path("table.csv").write_text("id,lower,upper\n" + "".join(f"{row + 1},0,999\n" for row in range(rows)))
+    program = Path(sys.executable).with_name("orchestrator")
+    limited = ["sh", "-c", f'ulimit -n {files}; exec "$@"', "sh"]
+    return subprocess.run([*limited, program, *arguments], capture_output=True, text=True, timeout=200)
+
+
+def test_try_shows_the_log_and_what_was_read():
+    done = command_line(
+        "try", "table.csv", "--oracle", shell(LOG), "-o", r"pattern=ENERGY (\S+)", "--id", "2"
+    )
+    assert "ENERGY 2.5D+00 Ha" in done.stdout
+    assert "Read for '2': 2.5" in done.stdout
+
+
+def test_equal_first_values_bring_a_warning():
+    assert "first 3 values" in command_line("run", "table.csv", "--oracle", shell(LOG)).stderr
+
+
+def test_a_low_limit_on_files_fails_no_item():
+    arguments = ["--oracle", shell("sleep 0.2; echo $1"), "--concurrency", "100", "--retries", "0"]
+    done = command_line("run", "table.csv", *arguments, "--dir", "run", rows=100, files=80)
+    assert done.returncode == 0, done.stderr
+    assert len(list(Path("run").glob("outputs/*/*/stdout.txt"))) == 100

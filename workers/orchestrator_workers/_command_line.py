@@ -1,0 +1,77 @@
+"""A program with its arguments, as `command:` and `slurm:` take it."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+from orchestrator import InputError, OracleSetup, Query
+from orchestrator_workers import _template
+
+_QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
+# A lone & or ; inside a word, as in a URL, is left alone.
+_SHELL_SYNTAX = re.compile(r"[|<>]+|&&|[&;](?!\S)")
+
+
+class CommandLine:
+    """It is split into words before it is filled in, so no cell of a table can add a word."""
+
+    def __init__(self, setup: OracleSetup) -> None:
+        kind = setup.spec.partition(":")[0]
+        try:
+            self._words = shlex.split(setup.target)
+        except ValueError as error:
+            raise InputError(f"oracle: the command cannot be split into words: {error}") from None
+        if not self._words:
+            raise InputError(f"oracle: write {kind}:PROGRAM ARGUMENTS, such as '{kind}:./measure {{id}}'")
+        if syntax := _SHELL_SYNTAX.search(
+            _QUOTED.sub("x", _template.replace_fields(setup.target, lambda _: "x"))
+        ):
+            raise InputError(
+                f"oracle: the command runs without a shell, so {syntax[0]!r} would reach the program as an "
+                "argument. If that is meant, put it in quotes. For a shell, write this, in which a table's "
+                f"cells stay text:\n  --oracle {_for_a_terminal(f'{kind}:{_through_a_shell(setup.target)}')}"
+            )
+        _template.check(self._words, setup.instance, also=["cwd"])
+        if _template.names_in(self._words[:1]):
+            raise InputError("oracle: a table may fill in a command's arguments, but not the program")
+        self._cwd = Path.cwd()
+        self.is_found = shutil.which(_template.fill(self._words[0], {})) is not None
+        self.program = self._words[0]
+
+    def _fields(self, query: Query) -> dict[str, object]:
+        return {"cwd": self._cwd, **_template.fields_of(query)}
+
+    def arguments(self, query: Query) -> list[str]:
+        """The program's path is made absolute, so that it is found from any folder."""
+        program, *rest = (_template.fill(word, self._fields(query)) for word in self._words)
+        return [str(self._cwd / program) if "/" in program else program, *rest]
+
+    def for_a_script(self, query: Query) -> str:
+        """Quoted for `sh`. Variables stay variables, so that the script holds no secret."""
+        words = [_template.fill_for_a_shell(word, self._fields(query)) for word in self._words]
+        program = _template.fill(self._words[0], {})
+        if "/" in program and not program.startswith("/"):
+            words[0] = shlex.quote(f"{self._cwd}/") + words[0]
+        return " ".join(words)
+
+
+def _through_a_shell(command: str) -> str:
+    fields: list[str] = []
+
+    def parameter(field: str) -> str:
+        if field not in fields:
+            fields.append(field)
+        number = fields.index(field) + 1
+        return f'"${number}"' if number < 10 else f'"${{{{{number}}}}}"'
+
+    if any(_template.names_in([quoted]) for quoted in _QUOTED.findall(command)):
+        return """sh -c './measure "$1" | tail -1' sh {id}"""
+    script = _template.replace_fields(command, parameter)
+    words = [f'"{field}"' if " " in field else field for field in fields]
+    return " ".join(["sh -c", shlex.quote(script), "sh", *words])
+
+
+def _for_a_terminal(text: str) -> str:
+    """In double quotes, which are easier to read here than single ones within single ones."""
+    return '"' + re.sub(r'(["$`\\])', r"\\\1", text) + '"'

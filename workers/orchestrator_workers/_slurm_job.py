@@ -1,0 +1,146 @@
+"""One Slurm job's folder. It is the record of the job, since Slurm forgets a job minutes after its end.
+
+job.sh         written before sbatch is called, so it shows that a job may exist
+accepted       written once sbatch has succeeded
+work/          made by the job as its first act, and so by only one job; the program runs in it
+slurm.log      what Slurm itself says
+*.raw          what the program prints, until it has been read and blanked
+exit-code      renamed into place as the job's last act
+value          what was read from the output
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from orchestrator import InDoubtError, TransientError
+from orchestrator_workers._output import CUT, Conceal, Output, ProgramError, ProgramOptions, Stream
+from orchestrator_workers._slurm_client import Job
+
+# The first command ends Slurm's search for #SBATCH lines, so no id can add one.
+_SCRIPT = """#!/bin/sh
+mkdir work || exit 0
+trap 'exit 143' TERM
+(cd work && exec {command}) > stdout.raw 2> stderr.raw
+code=$?
+echo $code > exit-code.new && mv exit-code.new exit-code
+exit $code
+"""
+_STATES_IN_THE_LOG = {
+    "TIMEOUT": "DUE TO TIME LIMIT",
+    "OUT_OF_MEMORY": "oom[-_]kill|exceeded (job )?memory limit",
+    "PREEMPTED": "DUE TO PREEMPTION",
+    "NODE_FAIL": "DUE TO NODE FAILURE",
+    "CANCELLED": "CANCELLED AT",
+}
+# What another try would meet again is a failure. The rest may or may not have spoilt a sample.
+_ENDINGS = {
+    "TIMEOUT": (False, "reached its time limit; give it more with --time in the option `sbatch`"),
+    "DEADLINE": (False, "could not finish before its --deadline"),
+    "OUT_OF_MEMORY": (False, "ran out of memory; give it more with --mem in the option `sbatch`"),
+    "PREEMPTED": (True, "was pre-empted by a more urgent job"),
+    "NODE_FAIL": (True, "lost its node"),
+    "BOOT_FAIL": (True, "lost its node, which failed to start"),
+    # This comes last: a job that is ended for its memory can be listed so, with the reason only in the log.
+    "CANCELLED": (False, "was cancelled, by you or by an administrator"),
+}
+
+
+class JobFolder:
+    """`kept_in` is where the blanked output goes. It may be the folder itself."""
+
+    def __init__(self, path: Path, kept_in: Path, options: ProgramOptions, conceal: Conceal) -> None:
+        self.path = path
+        self.script = path / "job.sh"
+        self._kept_in = kept_in
+        self._options = options
+        self._conceal = conceal
+
+    def names(self) -> set[str]:
+        """Listing a folder also makes NFS forget that a file was missing."""
+        try:
+            return {path.name for path in self.path.iterdir()}
+        except FileNotFoundError:
+            return set()
+
+    def write_script(self, command: str) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self.path.mkdir(mode=0o700, exist_ok=True)  # The raw output may hold secrets.
+        self._write_whole(self.script.name, _SCRIPT.format(command=command))
+
+    def _write_whole(self, name: str, text: str) -> None:
+        (draft := self.path / f"{name}.new").write_bytes(text.encode(errors="surrogateescape"))
+        draft.replace(self.path / name)
+
+    def note_accepted(self) -> None:
+        (self.path / "accepted").touch()
+
+    def saved_value(self) -> float | None:
+        with suppress(FileNotFoundError, ValueError):
+            return float((self.path / "value").read_text())
+        return None
+
+    def how_slurm_ended_it(self, jobs: Sequence[Job]) -> str | None:
+        """The state, if it was Slurm that ended the job and not the program."""
+        log = Stream.of_file(self.path / "slurm.log").text(str)
+        states = {job.state for job in jobs}
+        for state in _ENDINGS:
+            words = _STATES_IN_THE_LOG.get(state)
+            if state in states or (words and re.search(words, log, re.IGNORECASE)):
+                return state
+        return None
+
+    def conclude(self, job: str, ending: str | None) -> float:
+        """Read and keep the output of a job that has ended. Raises if it gave no value. This blocks."""
+        output = self._output()
+        is_kept = output.keep()
+        try:
+            self._check_ending(job, ending, output)
+            try:
+                value = output.value()
+            except ProgramError as error:
+                # A passing fault keeps the ticket, so a mended pattern reads this same output for free.
+                raise TransientError(
+                    f"{error}. Resume with other options and --retry-failed to read it again; to run the job "
+                    f"again, first delete {self.path}"
+                ) from None
+            if math.isfinite(value):
+                self._write_whole("value", repr(value))
+                return value
+            raise TransientError(f"{job} printed {value}, which is not a finite number", job_ended=True)
+        finally:
+            for name in ("stdout.raw", "stderr.raw") if is_kept else ():
+                (self.path / name).unlink(missing_ok=True)
+
+    def _check_ending(self, job: str, ending: str | None, output: Output) -> None:
+        if ending is not None:
+            may_pass, words = _ENDINGS[ending]
+            message = output.explained(f"{job} {words}")
+            raise InDoubtError(message, job_ended=True) if may_pass else ProgramError(message)
+        try:
+            code = int((self.path / "exit-code").read_text())
+        except (FileNotFoundError, ValueError):
+            cause = f"{job} has left the queue with no result; is {self.path} on a disk that the nodes share?"
+            raise InDoubtError(output.explained(cause), job_ended=True) from None
+        message = output.explained(f"the program exited with {code} in {job}")
+        if code in self._options.retry_exit_codes:
+            raise TransientError(message, job_ended=True)
+        if code:
+            raise ProgramError(message)
+
+    def _output(self) -> Output:
+        pattern = self._options.pattern
+        if "stdout.raw" in self.names():
+            out, err = (
+                Stream.of_file(self.path / "stdout.raw", pattern),
+                Stream.of_file(self.path / "stderr.raw"),
+            )
+            return Output(out, err, self._options, self._conceal, self._kept_in)
+        # It has been read before. Only the end is searched: a match above the cut may not be the last.
+        out = Stream(pattern)
+        with suppress(FileNotFoundError):
+            out.add((self._kept_in / "stdout.txt").read_bytes().rpartition(CUT.encode())[2])
+        err = Stream.of_file(self._kept_in / "stderr.txt")
+        return Output(out, err, self._options, self._conceal, self._kept_in, is_kept=True)

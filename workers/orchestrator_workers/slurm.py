@@ -1,0 +1,173 @@
+"""`slurm:prog --in {id}`: a program as a Slurm job.
+
+The ticket is the job's name, and is journalled before anything is submitted. From then on each call looks
+at the job's folder and at the queue, and takes the next step. So a call may be cut off at any point.
+"""
+
+import asyncio
+import math
+import re
+import shutil
+import time
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn, Self
+
+from pydantic import Field
+
+from orchestrator import InputError, InputWarning, OracleSetup, Pending, Query, TransientError
+from orchestrator_workers import _template
+from orchestrator_workers._command_line import CommandLine
+from orchestrator_workers._output import ProgramError, ProgramOptions
+from orchestrator_workers._slurm_client import COMMANDS, BusyError, Client, SlurmError
+from orchestrator_workers._slurm_job import JobFolder
+
+# A file that a node has written can take a minute to show on a network disk.
+_POLLS_FOR_A_LATE_FILE = 6
+_OURS_TO_SET = re.compile(r"--(array|chdir|clusters|error|job-name|output|requeue|wait|wrap)(=|$)|-[aDeJMoW]")
+_BAD_ARGUMENTS = re.compile("unrecognized|invalid|unable to open", re.IGNORECASE)
+
+
+class SlurmOptions(ProgramOptions):
+    sbatch: list[str] = Field(default=[], description="Arguments for sbatch, such as `--time=6:00:00`.")
+    poll_seconds: float = Field(default=10.0, gt=0)
+    folder: str | None = Field(
+        default=None, description="Where jobs run. The nodes must be able to reach it."
+    )
+    isolate: bool = Field(default=True, description="A job always runs in a folder of its own.")
+
+
+class Slurm:
+    single_process = True
+
+    def __init__(self, setup: OracleSetup) -> None:
+        self._setup = setup
+        self._options = options = setup.parse_options(SlurmOptions)
+        self._line = CommandLine(setup)
+        _template.check(options.sbatch, setup.instance)
+        if not options.isolate:
+            raise InputError("oracle option isolate: a Slurm job always runs in a folder of its own")
+        for argument in options.sbatch:
+            if _OURS_TO_SET.match(argument):
+                raise InputError(f"oracle option sbatch: {argument!r} would keep the job from being followed")
+            if _template.names_in([argument]) and not re.match(r"--[\w-]+=", argument):
+                raise InputError(
+                    "oracle option sbatch: a table may fill in only a value, as in --mem={memory}"
+                )
+        if missing := [command for command in COMMANDS if shutil.which(command) is None]:
+            raise InputError(
+                f"oracle: {missing[0]} is not found; run this on a node that can submit Slurm jobs"
+            )
+        # A bare name may be on the nodes' path alone.
+        if "/" in self._line.program and not self._line.is_found and not self._line.program.startswith("/"):
+            raise InputError(f"oracle: the program {self._line.program!r} is not found, or is not executable")
+        if options.folder is None and setup.directory is None:
+            raise InputError("oracle: `slurm` needs a run with a directory, or the option `folder`")
+        self._root = None if options.folder is None else Path(options.folder).expanduser().absolute()
+        self._submitted_at: dict[str, float] = {}
+        self._missing_since: dict[str, float] = {}
+        self._has_warned = False
+
+    async def __aenter__(self) -> Self:
+        self._client = Client(self._options.poll_seconds)
+        self._entered_at = time.monotonic()
+        fixed = [_template.fill(each, {}) for each in self._options.sbatch if not _template.names_in([each])]
+        try:
+            await self._client.sbatch([*fixed, "--test-only", "--wrap=true"])
+        except SlurmError as error:
+            # Any other complaint may pass, and must not keep a run from collecting its finished jobs.
+            if not isinstance(error, BusyError) and _BAD_ARGUMENTS.search(str(error)):
+                raise InputError(f"oracle option sbatch: {self._words_of(error)}") from None
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        pass
+
+    async def __call__(self, query: Query) -> float:
+        name = _template.submission_key(query)
+        if query.ticket != name:
+            raise Pending(name, 0)
+        folder = self._folder(query)
+        if (value := folder.saved_value()) is not None:
+            return value
+        try:
+            return await self._follow(query, name, folder)
+        except BusyError as error:
+            self._warn_once(f"Slurm is busy, and the run waits for it: {self._words_of(error)}")
+            self._wait(name)
+        except SlurmError as error:
+            raise TransientError(self._words_of(error)) from None
+        except OSError as error:  # The job may well be fine, and a passing fault keeps its ticket.
+            raise TransientError(f"{folder.path} cannot be used: {error.strerror}") from None
+
+    async def cancel_job(self, query: Query) -> None:
+        await self._client.scancel(_template.submission_key(query))
+
+    def _folder(self, query: Query) -> JobFolder:
+        own = f"job-{query.submission}"
+        kept_in = self._setup.folder_for(query)
+        path = kept_in if self._root is None else self._root / query.key
+        assert path is not None
+        return JobFolder(path / own, (kept_in or path) / own, self._options, self._setup.conceal)
+
+    async def _follow(self, query: Query, name: str, folder: JobFolder) -> float:
+        if folder.script.name not in folder.names():
+            await self._submit(query, name, folder)
+        jobs = await self._client.jobs_named(name, self._submitted_at.get(name, self._entered_at))
+        # Even a job with a result must have ended: a program can print a number as its time runs out.
+        if jobs is None or not all(job.has_ended for job in jobs):
+            self._wait(name)
+        names, ending = folder.names(), folder.how_slurm_ended_it(jobs)
+        if ending is None and "exit-code" not in names:
+            if not self._is_overdue(name):
+                self._wait(name)
+            if not jobs and names.isdisjoint(("accepted", "work", "slurm.log")):
+                await self._submit(query, name, folder)  # An earlier sbatch never got through.
+        for record in (self._submitted_at, self._missing_since):
+            record.pop(name, None)
+        job = f"Slurm job {jobs[-1].number}" if jobs else "its Slurm job"
+        return await asyncio.to_thread(folder.conclude, job, ending)
+
+    def _is_overdue(self, name: str) -> bool:
+        waited = time.monotonic() - self._missing_since.setdefault(name, time.monotonic())
+        return waited >= _POLLS_FOR_A_LATE_FILE * self._options.poll_seconds
+
+    async def _submit(self, query: Query, name: str, folder: JobFolder) -> NoReturn:
+        fields = _template.fields_of(query)
+        folder.write_script(self._line.for_a_script(query))
+        self._missing_since.pop(name, None)
+        self._submitted_at[name] = math.inf
+        try:
+            await self._client.sbatch(
+                [
+                    *(_template.fill(argument, fields) for argument in self._options.sbatch),
+                    # Slurm must never run a job again by itself: the journal decides that.
+                    *("--no-requeue", f"--job-name={name}", f"--chdir={folder.path}"),
+                    *("--output=slurm.log", "--error=slurm.log", "--open-mode=append", str(folder.script)),
+                ]
+            )
+            folder.note_accepted()
+        except BusyError:
+            raise
+        except SlurmError as error:
+            raise ProgramError(f"Slurm refused the job: {self._words_of(error)}") from None
+        finally:
+            self._submitted_at[name] = time.monotonic()
+        self._wait(name)
+
+    def _wait(self, name: str) -> NoReturn:
+        raise Pending(name, self._options.poll_seconds)
+
+    def _words_of(self, error: SlurmError) -> str:
+        return " ".join(self._setup.conceal(str(error)).split())
+
+    def _warn_once(self, message: str) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            with suppress(InputWarning):  # A host that turns warnings into errors must not lose a job by it.
+                warnings.warn(message, InputWarning, stacklevel=1)
+
+
+def create(setup: OracleSetup) -> Slurm:
+    return Slurm(setup)
