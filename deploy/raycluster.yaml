@@ -5,6 +5,7 @@ metadata:
   name: orchestrator
 spec:
   rayVersion: "2.61.0"
+  enableInTreeAutoscaling: true
   authOptions:
     mode: token
   headGroupSpec:

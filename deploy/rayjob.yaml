@@ -4,15 +4,17 @@ kind: RayJob
 metadata:
   name: orchestrator-screen
 spec:
-  # Put your own table and oracle here.
+  # Put your own table and oracle here. KubeRay pastes this after `ray job submit --` in the submitter's
+  # shell, so several commands must be quoted as one, or all but the first would run in that pod.
   entrypoint: >-
-    orchestrator example --out /data/example &&
+    sh -c 'orchestrator example --out /data/example &&
     orchestrator run /data/example/catalysts.csv --goal max --oracle simulated
-    --concurrency 64 --dir /data/runs/screen --ray auto
+    --concurrency 64 --dir /data/runs/screen --ray auto'
   backoffLimit: 3
   shutdownAfterJobFinishes: true
   rayClusterSpec:
     rayVersion: "2.61.0"
+    enableInTreeAutoscaling: true
     authOptions:
       mode: token
     headGroupSpec:
@@ -34,7 +36,7 @@ spec:
                 - {name: runs, mountPath: /data}
           volumes:
             - name: runs
-              persistentVolumeClaim: {claimName: orchestrator-runs}
+              persistentVolumeClaim: {claimName: orchestrator-job-runs}
     workerGroupSpecs:
       - groupName: workers
         replicas: 2

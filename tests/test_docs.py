@@ -58,6 +58,11 @@ def test_the_manifests_name_the_installed_ray_and_keep_runs_on_the_volume():
         yaml.safe_load((ROOT / "deploy" / name).read_text())["spec"]
         for name in ("raycluster.yaml", "rayjob.yaml")
     )
+    claims = [
+        spec["headGroupSpec"]["template"]["spec"].pop("volumes") for spec in (cluster, job["rayClusterSpec"])
+    ]
+    assert claims[0] != claims[1]
+    assert cluster["enableInTreeAutoscaling"]
     assert cluster == job["rayClusterSpec"]
     assert cluster["rayVersion"].split(".")[:2] == version("ray").split(".")[:2]
     (mount,) = cluster["headGroupSpec"]["template"]["spec"]["containers"][0]["volumeMounts"]

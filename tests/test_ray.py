@@ -221,6 +221,15 @@ class TestOnTwoNodes:
         assert cli("run", "t.csv", *flags, "--ray", cluster.address, code=3, env=CONFINED)["failed"] == ["a"]
         assert Path("cancelled").read_text() == "job a"
 
+    def test_a_time_out_ends_a_programs_children(self, cluster):
+        Path("t.csv").write_text("id,lower,upper\na,0,9\n")
+        oracle = f"command:sh -c 'sleep 300 & echo $! > {Path.cwd()}/child; wait' sh {{id}}"
+        flags = ["--measure-winners", "--timeout", 15, "--retries", 0, "--resource", "CPU=1"]
+        cli("run", "t.csv", "--oracle", oracle, *flags, "--ray", cluster.address, code=3, env=CONFINED)
+        with suppress(psutil.NoSuchProcess):
+            child = psutil.Process(int(Path("child").read_text()))
+            wait_until(lambda: is_gone(child))
+
     def test_the_driver_dies(self, cluster, lab):
         with started(COMMAND, *lab.run, "--ray", cluster.address, env=CONFINED) as process:
             wait_until(lambda: len(lab.calls()) >= 20)
@@ -244,6 +253,7 @@ class TestOnTwoNodes:
 
 def test_the_job_recipe_against_a_real_head(tmp_path):
     shutil.copytree(ROOT / "examples", "project/examples")
+    Path("project/.gitignore").write_text("*.csv\n")
     dashboard, bin_folder = free_port(), Path(sys.executable).parent
     environment = CONFINED | {"PATH": f"{bin_folder}{os.pathsep}{os.environ['PATH']}"}
     ports = [
@@ -278,6 +288,8 @@ def test_the_job_recipe_against_a_real_head(tmp_path):
                 "max",
                 "--oracle",
                 "python:examples.simulation:simulate",
+                "--out",
+                "answers.csv",
             ]
             done = subprocess.run(
                 ["bash", ROOT / "deploy" / "submit.sh", *job],
@@ -292,6 +304,7 @@ def test_the_job_recipe_against_a_real_head(tmp_path):
             process.wait(90)
     assert done.returncode == 0, done.stdout + done.stderr
     assert status("run").answer == best_catalysts()
+    assert read_csv("run/answers.csv")
 
 
 def test_a_screening_asks_on_ray_what_it_asks_locally(lab):
