@@ -7,7 +7,7 @@ from socketserver import StreamRequestHandler, ThreadingTCPServer
 
 import pytest
 
-from orchestrator import InputError, Instance, solve
+from orchestrator import InputError, InputWarning, Instance, solve
 
 
 class Multiplexer(StreamRequestHandler):
@@ -114,3 +114,9 @@ async def test_a_reading_that_timed_out_is_held(meter):
     meter.delays = [2]
     result = await solve_on(meter, ["1"], {"timeout": 0.5}, in_doubt="hold")
     assert (meter.readings, len(result.queries)) == (1, 0)
+
+
+async def test_an_instrument_without_an_error_queue_costs_no_query_its_time_limit(meter):
+    with pytest.warns(InputWarning, match="error_query"):
+        result = await read_all(meter, [1, 2], {"error_query": "NONE?", "timeout": 3}, timeout=2)
+    assert not result.faults

@@ -165,7 +165,10 @@ class Instrument:
                 self._errors(options)
             except (InstrumentError, *_LINK_FAULTS):
                 self._error_queries[options.error_query] = False
+                # Its reply may yet come. Waiting for that here spares the first query's time limit.
                 self._is_in_step = False
+                self._recover(options)
+                self._is_in_step = True
 
     def _errors(self, options: VisaOptions) -> list[str]:
         """Empty the error queue. An instrument that rejects a command says so only there, and goes on."""
