@@ -44,11 +44,15 @@ def meter():
         server.shutdown()
 
 
-async def read_all(meter, channels, options, **settings):
+async def solve_on(meter, channels, options, **settings):
     instance = Instance(items=[{"id": channel, "lower": 0, "upper": 99} for channel in channels])
     spec = f"visa:TCPIP::127.0.0.1::{meter.server_address[1]}::SOCKET"
     options = {"library": "@py", "setup": ["CLOSE {id}"], **options}
-    result = await solve(instance, spec, oracle_options=options, backoff=0, **settings)
+    return await solve(instance, spec, oracle_options=options, backoff=0, **settings)
+
+
+async def read_all(meter, channels, options, **settings):
+    result = await solve_on(meter, channels, options, **settings)
     assert {query.item: query.value for query in result.queries} == {str(each): each for each in channels}
     return result
 
@@ -96,15 +100,8 @@ async def test_a_closed_connection_is_opened_again(meter):
     assert (await read_all(meter, range(1, 4), {"timeout": 0.3}, retries=20)).faults
 
 
-async def solve_on(meter, channels, options, **settings):
-    instance = Instance(items=[{"id": channel, "lower": 0, "upper": 99} for channel in channels])
-    spec = f"visa:TCPIP::127.0.0.1::{meter.server_address[1]}::SOCKET"
-    options = {"library": "@py", "setup": ["CLOSE {id}"], **options}
-    return await solve(instance, spec, oracle_options=options, backoff=0, measure_winners=True, **settings)
-
-
 async def test_a_rejected_channel_is_not_measured(meter):
-    result = await solve_on(meter, ["1", "2x"], {})
+    result = await solve_on(meter, ["1", "2x"], {}, measure_winners=True)
     assert result.failed == ["2x"]
     assert "Illegal parameter value" in result.faults[-1].error
     assert meter.readings == 1
@@ -112,7 +109,7 @@ async def test_a_rejected_channel_is_not_measured(meter):
 
 async def test_a_reading_that_timed_out_is_held(meter):
     meter.delays = [2]
-    result = await solve_on(meter, ["1"], {"timeout": 0.5}, in_doubt="hold")
+    result = await solve_on(meter, ["1"], {"timeout": 0.5}, in_doubt="hold", measure_winners=True)
     assert (meter.readings, len(result.queries)) == (1, 0)
 
 

@@ -57,12 +57,9 @@ async def _call(oracle: AsyncOracle, query: Query, bundle: OracleBundle) -> Outc
     outcome = await _outcome_of(oracle, query)
     if (stand_in := bundle.stand_in_directory()) is None:
         return outcome
-    text = (
-        outcome.text
-        if outcome.kind == "pending"
-        else outcome.text.replace(str(stand_in), str(bundle.directory))
-    )
-    return outcome._replace(text=text, files=bundle.take_files(query))
+    if outcome.kind != "pending":  # An error should name the place where the user will find the files.
+        outcome = outcome._replace(text=outcome.text.replace(str(stand_in), str(bundle.directory)))
+    return outcome._replace(files=bundle.take_files(query))
 
 
 async def _outcome_of(oracle: AsyncOracle, query: Query) -> Outcome:

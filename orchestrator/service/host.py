@@ -136,7 +136,7 @@ class Host:
             past=None if past is None else Past("past", past.instance, past.values),
             notes=[note.entry()],
         )
-        with self._place_at_work():
+        with self._reserve_live_slot():
             launch = await to_thread.run_sync(prepare, request)
             try:
                 hosted = await self._adopt(self.directory / run_id)
@@ -152,7 +152,7 @@ class Host:
         return self.catalogue[oracle]
 
     @contextmanager
-    def _place_at_work(self) -> Iterator[None]:
+    def _reserve_live_slot(self) -> Iterator[None]:
         """Held while a run is being started, so that others which start meanwhile count it."""
         if sum(hosted.is_live for hosted in self.runs.values()) + self._starting >= MOST_LIVE_RUNS:
             raise RefusalError(429, f"the limit of {MOST_LIVE_RUNS} runs are at work; try again later")
@@ -172,7 +172,7 @@ class Host:
             # The stored spec is never trusted: only what the configuration names today is run.
             entry = self._entry(hosted.note.oracle)
             request = Request(directory=hosted.directory, oracle=entry.choice, settings=_imposed(entry))
-            with self._place_at_work():
+            with self._reserve_live_slot():
                 self._start(hosted, await to_thread.run_sync(prepare, request))
         except (InputError, StorageError, RefusalError) as error:
             hosted.fault = str(error)

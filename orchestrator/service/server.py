@@ -60,10 +60,10 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
-        for listener in sockets or () if self.started else ():
-            listener.listen(
-                _BACKLOG
-            )  # asyncio has one number for the kernel's queue and for its own batches.
+        if self.started:
+            # asyncio has just shortened the kernel's queue to the number that it accepts at once.
+            for listener in sockets or ():
+                listener.listen(_BACKLOG)
 
     def handle_exit(self, sig: int, frame: object) -> None:
         """As for a run at a terminal: the first signal winds down, and the second leaves at once."""

@@ -92,7 +92,7 @@ class Instrument:
                 raise TransientError("nobody awaits this reading any more")
             self._configure(options)
             self._is_in_step = False
-            with _as(TransientError, "before the reading"):
+            with _link_faults_as(TransientError, "before the reading"):
                 for command in setup:
                     self._session.write(command)
                     if "?" in _QUOTED.sub("", command):
@@ -100,7 +100,7 @@ class Instrument:
                 errors = self._errors(options) if setup else []
             if not errors:
                 time.sleep(options.settling)
-                with _as(InDoubtError, "during the reading"):
+                with _link_faults_as(InDoubtError, "during the reading"):
                     self._session.write(query)
                     reply = self._reply()
                     errors = self._errors(options)
@@ -130,8 +130,9 @@ class Instrument:
         self._session.read_termination = self._session.write_termination = options.termination
 
     def _clear(self) -> None:
-        # This aborts a reading on GPIB or USB. On a socket it cannot, and on a closed one PyVISA-py's never
-        # returns. Some backends have no `clear` at all, so the marker is what the guarantee rests on.
+        # A device clear aborts a reading on GPIB or USB. On a socket it cannot, and PyVISA-py's hangs on a
+        # closed one. Backends without it, such as pyvisa-sim, raise NotImplementedError. So it only helps:
+        # the marker is what keeps replies in step.
         if not self._resource.upper().endswith("::SOCKET"):
             with suppress(NotImplementedError, *_LINK_FAULTS):
                 self._session.clear()
@@ -148,7 +149,7 @@ class Instrument:
         """Its reply is the one that comes twice in a row, and is not just numbers."""
         if not options.marker or options.marker in self._marker_replies:
             return
-        with _as(TransientError, _no_answer_to(options.marker)):
+        with _link_faults_as(TransientError, _no_answer_to(options.marker)):
             for _ in range(3):
                 first, second = (self._session.query(options.marker) for _ in range(2))
                 if first == second and not all(map(number_and_unit, first.split(","))):
@@ -194,7 +195,7 @@ class Instrument:
             self._connect(options)
         except Exception as error:  # Each backend has errors of its own.
             raise TransientError(f"the instrument cannot be opened again: {error}") from None
-        with _as(TransientError, _no_answer_to(options.marker)):
+        with _link_faults_as(TransientError, _no_answer_to(options.marker)):
             self._get_in_step(options)
 
     def _get_in_step(self, options: VisaOptions) -> None:
@@ -219,7 +220,7 @@ def _no_answer_to(marker: str) -> str:
 
 
 @contextmanager
-def _as(kind: type[TransientError], when: str) -> Iterator[None]:
+def _link_faults_as(kind: type[TransientError], when: str) -> Iterator[None]:
     try:
         yield
     except _LINK_FAULTS as error:

@@ -88,9 +88,8 @@ class Stream:
                 self._search()
                 # The end is searched again, so that a match which goes on in the next part is seen whole.
                 start = len(self._unsearched) - _LONGEST_MATCH
-                del self._unsearched[
-                    : self._unsearched.rfind(b"\n", start - _LONGEST_MATCH, start) + 1 or start
-                ]
+                line_start = self._unsearched.rfind(b"\n", start - _LONGEST_MATCH, start) + 1
+                del self._unsearched[: line_start or start]
 
     def _search(self) -> None:
         assert self._pattern is not None
@@ -156,7 +155,7 @@ class Output:
             or self._texts["stdout.txt"].strip().splitlines()[-1:]
         )
         end = " / ".join(filter(None, map(str.strip, lines[-_LINES_QUOTED:])))[-_MOST_QUOTED:]
-        place = f" (its output is in {self._folder})" if self._folder is not None and end else ""
+        place = f" (its output is in {self._folder})" if self._folder is not None else ""
         return f"{cause}: {end}{place}" if end else cause
 
     def value(self) -> float:
@@ -169,15 +168,12 @@ class Output:
                 else "the program printed nothing"
             )
             raise ProgramError(self.explained(cause))
-        text, what = (
-            self._found.text,
-            "what the `pattern` matched" if has_pattern else "the last line of output",
-        )
+        text = self._found.text
+        what = "what the `pattern` matched" if has_pattern else "the last line of output"
         if field is not None:
-            text, what = (
-                [*fields_in(text), ""][min(field - 1, len(fields_in(text)))],
-                f"field {field} of {what}",
-            )
+            fields = fields_in(text)
+            text = fields[field - 1] if field <= len(fields) else ""
+            what = f"field {field} of {what}"
         if (value := number_in(text)) is not None:
             return value
         # The whole line is blanked and shown, since a field or a match could be a part of a secret.

@@ -35,7 +35,8 @@ _STATES_IN_THE_LOG = {
     "NODE_FAIL": "DUE TO NODE FAILURE",
     "CANCELLED": "CANCELLED AT",
 }
-# What another try would meet again is a failure. The rest may or may not have spoilt a sample.
+# For each state: whether another attempt could succeed, and what to say. If it could, the query is in
+# doubt, since the job may have used up a sample. Otherwise the item fails.
 _ENDINGS = {
     "TIMEOUT": (False, "reached its time limit; give it more with --time in the option `sbatch`"),
     "DEADLINE": (False, "could not finish before its --deadline"),
@@ -133,10 +134,8 @@ class JobFolder:
     def _output(self) -> Output:
         pattern = self._options.pattern
         if "stdout.raw" in self.names():
-            out, err = (
-                Stream.of_file(self.path / "stdout.raw", pattern),
-                Stream.of_file(self.path / "stderr.raw"),
-            )
+            out = Stream.of_file(self.path / "stdout.raw", pattern)
+            err = Stream.of_file(self.path / "stderr.raw")
             return Output(out, err, self._options, self._conceal, self._kept_in)
         # It has been read before. Only the end is searched: a match above the cut may not be the last.
         out = Stream(pattern)

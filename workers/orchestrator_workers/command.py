@@ -20,7 +20,7 @@ from orchestrator_workers._output import Output, ProgramError, ProgramOptions, S
 # A child that the program left running may hold its output open for ever.
 _OUTPUT_GRACE_SECONDS = 1
 # A running program takes two pipes and perhaps a handle on its process. The rest is left to the host.
-_LIMIT_ON_FILES_OVER_PROGRAMS = 4
+_FILES_PER_PROGRAM = 4
 _SHORTAGES = (errno.EMFILE, errno.ENFILE, errno.EAGAIN)
 _SECONDS_BETWEEN_TRIES = 0.2
 _running: set[object] = set()
@@ -42,7 +42,7 @@ class Command:
     @property
     def most_in_flight(self) -> int:
         files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
-        return sys.maxsize if files < 0 else max(1, (files - 32) // _LIMIT_ON_FILES_OVER_PROGRAMS)
+        return sys.maxsize if files < 0 else max(1, (files - 32) // _FILES_PER_PROGRAM)
 
     async def __call__(self, query: Query) -> float:
         folder = self._setup.folder_for(query)

@@ -156,7 +156,8 @@ class Http:
             reply = await self._exchange("GET", url, {**fields, "job": ticket}, None, str(fields["key"]))
             if reply.status not in _REDIRECTS:
                 break
-            url, is_the_result = str(self._followed(reply, url)), is_the_result or reply.status == 303
+            url = str(self._followed(reply, url))
+            is_the_result |= reply.status == 303
         if reply.status in (404, 410):
             raise JobError(f"{reply.verdict}, for the job")
         document = self._document(reply)
@@ -172,13 +173,10 @@ class Http:
         return None if status is None else str(status).lower()
 
     def _is_done(self, document: object) -> bool:
+        status = self._status(document)
         if self._options.done_statuses:
-            return self._status(document) in [name.lower() for name in self._options.done_statuses]
-        return self._found(document) is not None or self._status(document) in (
-            "done",
-            "completed",
-            "succeeded",
-        )
+            return status in [name.lower() for name in self._options.done_statuses]
+        return self._found(document) is not None or status in ("done", "completed", "succeeded")
 
     def _wait(self, reply: Reply) -> float:
         """A server's wish is granted, but it cannot have us poll in a busy loop."""

@@ -47,11 +47,11 @@ class Visa:
 
     async def __aenter__(self) -> Self:
         try:
-            has_errors = await asyncio.to_thread(self._instrument.open, self._options)
+            has_error_queue = await asyncio.to_thread(self._instrument.open, self._options)
         except Exception as error:  # Each backend has errors of its own.
             cause = str(error).partition("\n")[0]
             raise InputError(f"oracle: {self._resource} cannot be opened: {cause}") from None
-        if self._options.error_query and not has_errors:
+        if self._options.error_query and not has_error_queue:
             with suppress(InputWarning):  # A host that turns warnings into errors would leave it open.
                 warnings.warn(
                     f"{self._resource} does not answer {self._options.error_query!r}, so a command that it "
