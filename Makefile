@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# The tests start hundreds of processes, and each would compile the package again.
+# The tests start hundreds of processes, and each would compile what it imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint install
@@ -10,7 +10,7 @@ demo: .venv/installed
 		--oracle simulated --option latency=0.03
 
 test: .venv/installed-for-development
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadscope --no-loadscope-reorder
 
 lint: .venv/installed-for-development
 	$(BIN)/ruff check .
@@ -29,5 +29,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/installed-for-development: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
 	@touch $@ .venv/installed

@@ -54,7 +54,5 @@ sort --zero-terminated --unique "$scratch/files" |
   tar --create --dereference --exclude .git --null --files-from - | tar --extract --directory "$scratch/upload"
 rm -f "$scratch/upload/.rayignore"
 
-# `--out` is checked before the run makes its directory, so the job makes that first.
 RAY_RUNTIME_ENV_IGNORE_GITIGNORE=1 ray job submit --working-dir "$scratch/upload" -- \
-  sh -c 'mkdir -p -- "$0" && exec "$@"' "$directory" \
   orchestrator run "${arguments[@]}" --dir "$directory" --ray auto

@@ -16,6 +16,11 @@ settings.load_profile("seeded")
 os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 
 
+def pytest_collection_modifyitems(items):
+    """The files that mostly wait for daemons go first, so that the others fill the time."""
+    items.sort(key=lambda item: item.path.name not in ("test_ray.py", "test_slurm.py", "test_docs.py"))
+
+
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

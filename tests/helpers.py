@@ -16,6 +16,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import httpx
+from forking import run_forked
 
 from orchestrator import Instance, read_values, solve
 
@@ -58,7 +59,11 @@ def tripwire(*call):
 
 def cli(*words, code=0, **options):
     """Returns the JSON if that was asked for, else the finished process."""
-    done = subprocess.run([COMMAND, *map(str, words)], capture_output=True, text=True, timeout=240, **options)
+    words = list(map(str, words))
+    if options or "--ray" in words:
+        done = subprocess.run([COMMAND, *words], capture_output=True, text=True, timeout=240, **options)
+    else:
+        done = run_forked(words, timeout=240)
     assert done.returncode == code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return json.loads(done.stdout) if "--json" in words and code != 2 else done

@@ -4,6 +4,7 @@ import os
 import subprocess
 from contextlib import contextmanager
 
+import psutil
 from helpers import wait_until
 
 PROGRAMS = ("slurmctld", "slurmd", "sbatch", "ip", "unshare", "nsenter")
@@ -13,6 +14,10 @@ START = """
 ip link set lo up && ip address add 127.0.0.2/8 dev lo && hostname localhost &&
 slurmctld && slurmd && echo started && read -r _
 """
+PARTITIONS = """
+PartitionName=main Nodes=localhost Default=YES
+PartitionName=urgent Nodes=localhost PriorityTier=2
+"""
 
 
 def configuration(folder):
@@ -21,9 +26,16 @@ def configuration(folder):
         "ClusterName": "tests",
         "CommunicationParameters": "NoCtldInAddrAny,NoInAddrAny",
         "CredType": "cred/none",
+        "JobAcctGatherFrequency": 1,
+        "JobAcctGatherParams": "OverMemoryKill",
+        "JobAcctGatherType": "jobacct_gather/linux",
+        "KillWait": 2,
         "MailProg": "/bin/true",
+        "MessageTimeout": 4,
         "MinJobAge": 5,
         "MpiDefault": "none",
+        "PreemptMode": "CANCEL",
+        "PreemptType": "preempt/partition_prio",
         "ProctrackType": "proctrack/linuxproc",
         "SchedulerParameters": "batch_sched_delay=0",
         "SelectType": "select/cons_tres",
@@ -33,22 +45,33 @@ def configuration(folder):
         "SlurmUser": "root",
         "TaskPlugin": "task/none",
         "NodeName": "localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=4000",
-        "PartitionName": "main Nodes=localhost Default=YES State=UP",
     }
     for daemon in ("Slurmctld", "Slurmd"):
         settings |= {f"{daemon}{kind}File": folder / f"{daemon}.{kind}" for kind in ("Pid", "Log")}
     for name in ("StateSaveLocation", "SlurmdSpoolDir"):
         settings[name] = folder / name
         settings[name].mkdir()
-    return "".join(f"{name}={value}\n" for name, value in settings.items())
+    return "".join(f"{name}={value}\n" for name, value in settings.items()) + PARTITIONS
 
 
 class Site:
     def __init__(self, pid, file):
+        self._pid = pid
         self.prefix = ["nsenter", f"--target={pid}", "--net", "--uts", "env", f"SLURM_CONF={file}"]
 
     def run(self, *command):
         return subprocess.run([*self.prefix, *map(str, command)], capture_output=True, text=True, timeout=200)
+
+    @contextmanager
+    def stalled(self):
+        """The controller takes connections, and answers none."""
+        daemons = psutil.Process(self._pid).children(recursive=True)
+        controller = next(daemon for daemon in daemons if daemon.name() == "slurmctld")
+        controller.suspend()
+        try:
+            yield
+        finally:
+            controller.resume()
 
 
 @contextmanager

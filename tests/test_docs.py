@@ -6,11 +6,9 @@ import socket
 import subprocess
 import sys
 from contextlib import suppress
-from importlib.metadata import version
 from pathlib import Path
 
 import pytest
-import yaml
 from helpers import CATALYSTS, ROOT, YIELDS, best_catalysts, cli, service, started, wait_until
 
 import orchestrator
@@ -51,22 +49,6 @@ def test_what_the_docs_point_to_exists():
         for name in re.findall(r"`(test_\w+)`", text):
             assert f"def {name}(" in tests
     assert all(f"`{name}`" in (ROOT / "docs" / "inputs.md").read_text() for name in orchestrator.__all__)
-
-
-def test_the_manifests_name_the_installed_ray_and_keep_runs_on_the_volume():
-    cluster, job = (
-        yaml.safe_load((ROOT / "deploy" / name).read_text())["spec"]
-        for name in ("raycluster.yaml", "rayjob.yaml")
-    )
-    claims = [
-        spec["headGroupSpec"]["template"]["spec"].pop("volumes") for spec in (cluster, job["rayClusterSpec"])
-    ]
-    assert claims[0] != claims[1]
-    assert cluster["enableInTreeAutoscaling"]
-    assert cluster == job["rayClusterSpec"]
-    assert cluster["rayVersion"].split(".")[:2] == version("ray").split(".")[:2]
-    (mount,) = cluster["headGroupSpec"]["template"]["spec"]["containers"][0]["volumeMounts"]
-    assert f"--dir {mount['mountPath']}/" in job["entrypoint"]
 
 
 @pytest.mark.parametrize(

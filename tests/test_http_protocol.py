@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -29,13 +30,13 @@ class Scripted(BaseHTTPRequestHandler):
         self.do_POST()
 
 
-def play(replies, polled=False, runs=1, **settings):
+def play(replies, polled=False, runs=1, poll_seconds=0.01, **settings):
     """The values that a run of one item read, and the requests that the server saw."""
     with HTTPServer(("127.0.0.1", 0), Scripted) as server:
         server.replies, server.requests = list(replies), []
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         url = f"http://127.0.0.1:{server.server_port}"
-        options = {"body": {"id": "{id}"}, "poll_seconds": 0.01}
+        options = {"body": {"id": "{id}"}, "poll_seconds": poll_seconds}
         options |= {"poll_url": url + "/jobs/{job}"} if polled else {}
         instance = Instance(items=[{"id": "a", "lower": 0, "upper": 9}])
         try:
@@ -92,3 +93,13 @@ def test_a_location_of_another_origin_is_not_followed():
         values, requests = play([elsewhere, VALUE], retries=0)
         other.shutdown()
     assert (values, len(requests), other.requests) == ([], 1, [])
+
+
+@pytest.mark.parametrize("tells_its_clock", [True, False])
+def test_a_dated_retry_after_from_a_slow_clock_does_not_hurry_the_polls(tells_its_clock):
+    headers = {"Retry-After": "Mon, 01 Jan 2001 00:00:01 GMT"}
+    headers |= {"Date": "Mon, 01 Jan 2001 00:00:00 GMT"} if tells_its_clock else {}
+    began = time.monotonic()
+    replies = [(202, {}, {"id": "1"}), (200, headers, {}), (200, headers, {}), VALUE]
+    assert play(replies, polled=True, poll_seconds=0.01 if tells_its_clock else 0.7)[0] == [5]
+    assert time.monotonic() - began >= 2

@@ -4,11 +4,12 @@ import re
 import shlex
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
 
-from orchestrator import InputError, Instance, solve_sync
+from orchestrator import InputError, InputWarning, Instance, Pending, solve_sync
 
 LOG = "echo ENERGY 9.0; echo ENERGY $1.5D+00 Ha; echo 77"
 
@@ -102,3 +103,17 @@ def test_a_low_limit_on_files_fails_no_item():
     done = command_line("run", "table.csv", *arguments, "--dir", "run", rows=100, files=80)
     assert done.returncode == 0, done.stderr
     assert len(list(Path("run").glob("outputs/*/*/stdout.txt"))) == 100
+
+
+def test_the_user_is_told_when_concurrency_keeps_jobs_from_being_submitted():
+    def job(query):
+        if query.ticket is None:
+            raise Pending("job", 0.5)
+        return int(query.item.id)
+
+    ids = list(map(str, range(1, 11)))
+    with pytest.warns(InputWarning, match="8 more could be submitted now.*--concurrency 10"):
+        run(job, ids, concurrency=2)
+    with warnings.catch_warnings(record=True) as caught:
+        run(job, ids, concurrency=10)
+    assert not caught

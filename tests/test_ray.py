@@ -11,6 +11,7 @@ import socket
 import subprocess
 import sys
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
 
 import psutil
@@ -38,6 +39,11 @@ import pathlib, orchestrator
 def queue(query):
     raise orchestrator.Pending("job " + query.item.id, "60")
 queue.cancel_job = lambda query: pathlib.Path({folder!r}, "cancelled").write_text(query.ticket)
+"""
+WHERE_IT_RAN = """
+import os, ray
+def process(_):
+    return os.getpid() if ray.get_runtime_context().get_node_id() == {node!r} else -os.getpid()
 """
 STUCK_ON_ONE_NODE = """
 async def measure_unless_doomed(query):
@@ -71,7 +77,10 @@ def test_an_embedded_ray_stays_on_loopback_and_ends_with_the_command(lab):
         Path("lab.py").read_text() + "\n(FOLDER / f'home-{os.getpid()}').write_text(os.environ['HOME'])"
     )
     lab.hold.touch()
-    with started(COMMAND, *lab.run, "--ray", "local", "--json") as process:
+    # The path of a socket in this folder would be too long.
+    (long := Path("folder" * 20).absolute()).mkdir()
+    environment = os.environ | {"TMPDIR": str(long)}
+    with started(COMMAND, *lab.run, "--ray", "local", "--json", env=environment) as process:
         wait_until(lambda: len(lab.calls()) == 8)
         family = [driver := psutil.Process(process.pid), *driver.children(recursive=True)]
         sockets = []
@@ -229,6 +238,47 @@ class TestOnTwoNodes:
         with suppress(psutil.NoSuchProcess):
             child = psutil.Process(int(Path("child").read_text()))
             wait_until(lambda: is_gone(child))
+
+    def test_each_processor_gets_one_actor(self, cluster):
+        Path("where.py").write_text(WHERE_IT_RAN.format(node=cluster.node))
+        write_csv("t.csv", [{"id": at, "lower": -1e9, "upper": 1e9} for at in range(60)])
+        flags = ["--oracle", "python:where:process", "--ray", cluster.address, "--json"]
+        processes = {query["value"] for query in cli("run", "t.csv", *flags, env=CONFINED)["queries"]}
+        assert sorted(pid > 0 for pid in processes) == [False, True, True]
+
+    def test_each_query_on_a_gpu_has_a_new_process(self, cluster):
+        Path("where.py").write_text(WHERE_IT_RAN.format(node=cluster.node))
+        write_csv("t.csv", [{"id": at, "lower": -1e9, "upper": 1e9} for at in range(3)])
+        flags = [
+            "--oracle",
+            "python:where:process",
+            "--resource",
+            "GPU=1",
+            "--ray",
+            cluster.address,
+            "--json",
+        ]
+        assert len({query["value"] for query in cli("run", "t.csv", *flags, env=CONFINED)["queries"]}) == 3
+
+    def test_a_programs_output_comes_back_from_a_node_without_the_runs_directory(self, cluster):
+        if subprocess.run(["unshare", "--mount", "true"]).returncode:
+            pytest.skip("it takes root to hide a folder from the nodes")
+        Path("private").mkdir()
+        Path("t.csv").write_text("id,lower,upper\na,0,9\n")
+        hidden = 'mount -t tmpfs none private && "$@" && cp -r private/run seen'
+        flags = ["--oracle", "command:printf 'log\\n4' {id}", "--measure-winners", "--dir", "private/run"]
+        command = ["unshare", "--mount", "sh", "-c", hidden, "sh", COMMAND, "run", "t.csv", *flags]
+        subprocess.run([*command, "--ray", cluster.address], env=CONFINED, check=True, timeout=200)
+        assert [path.read_text() for path in Path("seen").glob("outputs/*/*/stdout.txt")] == ["log\n4"]
+        assert not any(Path("private").iterdir())
+
+    def test_another_version_of_ray_is_named(self, cluster, lab):
+        script = "import ray, orchestrator.cli; ray.__version__ = '2.0.7'; orchestrator.cli.main()"
+        command = [sys.executable, "-c", script, *lab.run, "--ray", cluster.address]
+        done = subprocess.run(command, env=CONFINED, capture_output=True, text=True, timeout=200)
+        assert done.returncode == 2, done.stderr
+        assert "2.0.7" in done.stderr
+        assert version("ray") in done.stderr
 
     def test_the_driver_dies(self, cluster, lab):
         with started(COMMAND, *lab.run, "--ray", cluster.address, env=CONFINED) as process:

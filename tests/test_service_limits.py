@@ -1,9 +1,12 @@
 """A real server, against clients that would use up what it has."""
 
 import socket
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import Path
 
-from helpers import service
+from helpers import all_needed, cli, service
 
 
 def test_idle_connections_without_a_token_are_dropped(tmp_path):
@@ -12,3 +15,22 @@ def test_idle_connections_without_a_token_are_dropped(tmp_path):
         idle = [stack.enter_context(socket.create_connection(address, timeout=90)) for _ in range(300)]
         assert client.get("/v1/runs").status_code == 200
         assert {connection.recv(1) for connection in idle} == {b""}
+
+
+def test_submissions_at_one_moment_do_not_pass_the_limit_of_runs_at_work(tmp_path):
+    body = {
+        "instance": all_needed(2).model_dump(),
+        "oracle": "endless",
+    }
+    Path("endless.py").write_text("import asyncio\nasync def measure(_):\n    await asyncio.Event().wait()")
+    Path("oracles.toml").write_text('[oracles.endless]\noracle = "python:endless:measure"')
+    with service(tmp_path, "--config", "oracles.toml") as client, ThreadPoolExecutor(64) as pool:
+        codes = Counter(pool.map(lambda _: client.post("/v1/runs", json=body).status_code, range(300)))
+    assert codes == {201: 256, 429: 44}
+
+
+def test_a_bad_oracle_option_shows_at_the_start():
+    Path("oracles.toml").write_text('[oracles.meter]\noracle = "sensor"\noptions = { chanels = 2 }')
+    said = cli("serve", "--port", 0, "--config", "oracles.toml", code=2).stderr
+    assert "oracles.meter" in said
+    assert "did you mean 'channels'" in " ".join(said.split())

@@ -3,11 +3,15 @@
 import os
 import shutil
 import subprocess
+import sys
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 from helpers import COMMAND, started, wait_until
 from slurm_site import PROGRAMS, slurm_site
+
+from orchestrator import status
 
 
 @pytest.fixture(scope="module")
@@ -32,12 +36,29 @@ def ran():
     return sorted(Path("ran").read_text().splitlines()) if Path("ran").exists() else []
 
 
+def values():
+    return {query.item: query.value for query in status("run").queries}
+
+
+def only_fault():
+    (fault,) = status("run").faults
+    return fault.error
+
+
+def put_before(command, script, monkeypatch):
+    """Have `script` run in place of one of Slurm's commands. It finds the real one in $real."""
+    Path("bin").mkdir()
+    Path("bin", command).write_text(f"#!/bin/sh\nreal={shutil.which(command)}\n{script}\n")
+    Path("bin", command).chmod(0o755)
+    monkeypatch.setenv("PATH", str(Path("bin").absolute()), prepend=os.pathsep)
+
+
 def test_each_query_is_one_job_and_ids_stay_text(site):
     ids = ["$(echo x)", "a 'b'; c", "plain"]
     done = site.run(*arguments('echo "ENERGY ${#2}"; echo 77', ids), "-o", r"pattern=ENERGY (\S+)")
     assert done.returncode == 0, done.stderr
     assert ran() == sorted(ids)
-    assert "plain" in done.stdout
+    assert values() == {name: len(name) for name in ids}
 
 
 def test_a_killed_run_picks_up_the_same_job(site):
@@ -48,21 +69,16 @@ def test_a_killed_run_picks_up_the_same_job(site):
     Path("go").touch()
     done = site.run(COMMAND, "resume", "run")
     assert done.returncode == 0, done.stderr
-    assert ran() == ["a"]
+    assert (ran(), values()) == (["a"], {"a": 5})
 
 
 def test_a_kill_just_after_sbatch_submits_nothing_twice(site, monkeypatch):
-    Path("bin").mkdir()
-    Path("bin/sbatch").write_text(
-        f'#!/bin/sh\n{shutil.which("sbatch")} "$@"\ncase "$*" in *--test-only*) ;; *) kill -9 $PPID;; esac\n'
-    )
-    Path("bin/sbatch").chmod(0o755)
     with monkeypatch.context() as patch:
-        patch.setenv("PATH", str(Path("bin").absolute()), prepend=os.pathsep)
+        put_before("sbatch", '$real "$@"; case "$*" in *--test-only*) ;; *) kill -9 $PPID;; esac', patch)
         assert site.run(*arguments("echo 5")).returncode == -9
     done = site.run(COMMAND, "resume", "run")
     assert done.returncode == 0, done.stderr
-    assert ran() == ["a"]
+    assert (ran(), values()) == (["a"], {"a": 5})
 
 
 def test_a_failed_job_shows_its_standard_error(site):
@@ -87,7 +103,54 @@ def test_a_job_on_a_lost_node_is_run_again(site):
         site.run("scontrol", "update", "nodename=localhost", "state=down", "reason=test")
         site.run("scontrol", "update", "nodename=localhost", "state=resume")
         assert process.wait(timeout=200) == 0
-    assert ran() == ["a", "a"]
+    assert (ran(), values()) == (["a", "a"], {"a": 5})
+    assert "lost its node" in only_fault()
+
+
+def test_a_job_that_was_pre_empted_is_run_again(site):
+    with started(*site.prefix, *arguments('[ -e "$1/go" ] || sleep 300; echo 5')) as process:
+        wait_until(ran)
+        Path("go").touch()
+        site.run("sbatch", "--partition=urgent", "--cpus-per-task=8", "--wrap=true")
+        assert process.wait(timeout=200) == 0
+    assert (ran(), values()) == (["a", "a"], {"a": 5})
+    assert "pre-empted" in only_fault()
+
+
+def test_a_job_that_reaches_its_time_limit_gives_no_value_though_it_printed_one(site):
+    with started(*site.prefix, *arguments("echo 5; sleep 300"), "-o", 'sbatch=["--time=5"]') as process:
+        wait_until(ran)
+        job = site.run("squeue", "--noheader", "--format=%i").stdout.strip()
+        assert not site.run("scontrol", "update", f"jobid={job}", "endtime=now+2").returncode
+        assert process.wait(timeout=200) == 3
+    assert (ran(), values()) == (["a"], {})
+    assert "time limit; give it more with --time" in only_fault()
+
+
+def test_a_job_that_runs_out_of_memory_is_not_run_again(site):
+    program = f"{sys.executable} -c 'import time; held = b\"x\" * 200_000_000; time.sleep(300)'"
+    assert site.run(*arguments(program), "-o", 'sbatch=["--mem=50"]').returncode == 3
+    assert ran() == ["a"]
+    assert "ran out of memory" in only_fault()
+
+
+def test_a_busy_controller_is_waited_out_and_uses_up_no_retry(site):
+    command = arguments('until [ -e "$1/go" ]; do sleep 0.1; done; echo 5')
+    with started(*site.prefix, *command, "--retries", 0) as process:
+        wait_until(ran)
+        with site.stalled():
+            assert any("Slurm is busy" in line for line in process.stderr)
+        Path("go").touch()
+        assert process.wait(timeout=200) == 0
+    assert (ran(), values(), status("run").faults) == (["a"], {"a": 5}, [])
+
+
+def test_one_squeue_serves_all_jobs(site, monkeypatch):
+    put_before("squeue", 'date +%s.%N >> looks; exec $real "$@"', monkeypatch)
+    assert site.run(*arguments("sleep 1; echo 5", "abcdefgh")).returncode == 0
+    looks = list(map(float, Path("looks").read_text().split()))
+    assert len(values()) == 8
+    assert min(later - earlier for earlier, later in pairwise(looks)) >= 0.3
 
 
 def test_a_bad_argument_for_sbatch_is_refused_before_any_job(site):

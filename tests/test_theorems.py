@@ -94,6 +94,7 @@ def test_a_real_gamma_is_rounded_without_bias():
     assert sum(drawn) / len(drawn) == pytest.approx(2.3, abs=0.03)
 
 
+@pytest.mark.filterwarnings("ignore::orchestrator.InputWarning")
 @pytest.mark.parametrize("strategy", ["hop", "mandatory", "witness"])
 async def test_values_outside_their_bounds_give_right_answers_and_no_guarantee(strategy):
     for seed in SEEDS:

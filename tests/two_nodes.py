@@ -11,7 +11,7 @@ from ray.cluster_utils import Cluster
 cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 1, "include_dashboard": False})
 try:
     while True:
-        node = cluster.add_node(num_cpus=2, resources={"licence": 2})
+        node = cluster.add_node(num_cpus=2, num_gpus=1, resources={"licence": 2})
         print(cluster.address, node.node_id, flush=True)
         if not sys.stdin.readline():
             break

@@ -35,13 +35,15 @@ def run_at_terminal(
     as_json: bool,
     before_paying: Callable[[Launch], None] = lambda _: None,
 ) -> None:
-    check_out(out)
+    if out is None or not _is_about_to_be_made(out.parent, request):
+        check_out(out)
     with asyncio.Runner() as runner, ExitStack() as stack:
         # Whatever the user's oracle prints must not get into the JSON.
         stack.enter_context(redirect_stdout(sys.stderr))
         cluster = stack.enter_context(cluster_at(ray, resources))
         launch = prepare(request)
         stack.enter_context(launch.run)
+        check_out(out)
         before_paying(launch)
         needs = [f"--resource={name}={amount}" for name, amount in resources.items()]
         ray_flags = ["--ray", ray, *needs] if ray else []
@@ -62,6 +64,14 @@ def run_at_terminal(
     present(launch.run, result, out, as_json, ray_flags)
     if result.status != "solved":
         raise typer.Exit(INTERRUPTED if watch.interrupted else UNFINISHED)
+
+
+def _is_about_to_be_made(folder: Path, request: Request) -> bool:
+    return (
+        request.directory is not None
+        and not folder.exists()
+        and folder.resolve() == request.directory.resolve()
+    )
 
 
 def _narrate_screening(run: Run) -> None:

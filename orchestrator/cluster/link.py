@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import secrets
 from contextlib import suppress
 from typing import Any
 
@@ -14,6 +15,13 @@ from orchestrator.model.errors import InputError
 from orchestrator.model.query import InDoubtError, Query
 
 _CLOSING_SECONDS = 5
+
+
+def _node_other_than(lost: str) -> str:
+    """A live node with processors, or else the driver's. Ray lists a dead node as alive for some seconds."""
+    able = [node["NodeID"] for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
+    others = [node for node in able if node != lost]
+    return secrets.choice(others) if others else str(ray.get_runtime_context().get_node_id())
 
 
 class Link:
@@ -32,25 +40,31 @@ class Link:
     async def actor(self) -> Any:
         async with self._starting:
             if self._actor is None:
-                # Ray must never repeat a call: the journal alone decides what is asked again.
-                # Asking for no CPU leaves them all to queries that declare some.
-                actor: Any = (
-                    ray.remote(OracleActor)
-                    .options(
-                        num_cpus=0,
-                        max_restarts=0,
-                        max_task_retries=0,
-                        scheduling_strategy=NodeAffinitySchedulingStrategy(self._node, soft=True),
-                    )
-                    .remote()
-                )
-                if self._bundle is not None and (fault := await actor.equip.remote(self._bundle)):
-                    raise InputError(f"oracle: it could not be set up on a Ray worker: {fault}")
+                try:
+                    actor = await self._start()
+                except RayError:  # The node may have gone since it was chosen.
+                    self._node = _node_other_than(self._node)
+                    actor = await self._start()
                 self._actor = actor
                 self._pumps = [
                     asyncio.create_task(self._pump(actor, pump)) for pump in (self._send, self._receive)
                 ]
         return self._actor
+
+    async def _start(self) -> Any:
+        options = {
+            # Asking for no CPU leaves them all to queries that declare some. Ray puts such an actor on a
+            # random node, even a head that is to take no work, unless its affinity is hard.
+            "num_cpus": 0,
+            "scheduling_strategy": NodeAffinitySchedulingStrategy(self._node, soft=False),
+            # Ray must never repeat a call: the journal alone decides what is asked again.
+            "max_restarts": 0,
+            "max_task_retries": 0,
+        }
+        actor: Any = ray.remote(OracleActor).options(**options).remote()
+        if fault := await actor.equip.remote(self._bundle):
+            raise InputError(f"oracle: it could not be set up on a Ray worker: {fault}")
+        return actor
 
     def lose(self, actor: Any, error: BaseException) -> None:
         """Give up on an actor. It is killed, since one that is only cut off could still be measuring."""
@@ -58,7 +72,7 @@ class Link:
             return
         ray.kill(actor)
         self._actor, self._unsent, self._abandoned = None, [], []
-        self._node = ray.get_runtime_context().get_node_id()
+        self._node = _node_other_than(self._node)
         for pump in self._pumps:
             pump.cancel()
         for outcome in self._awaited.values():

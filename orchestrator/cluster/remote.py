@@ -87,8 +87,10 @@ class OracleActor:
         self._outcomes: asyncio.Queue[tuple[int, Outcome]] = asyncio.Queue()
         self._planner: LocalPlanner | None = None
 
-    async def equip(self, bundle: OracleBundle) -> str | None:
-        """Returns what went wrong, if anything did."""
+    async def equip(self, bundle: OracleBundle | None) -> str | None:
+        """Returns what went wrong, if anything did. An actor that only plans has no bundle."""
+        if bundle is None:
+            return None
         self._bundle = bundle
         try:
             self._oracle = await self._resources.enter_async_context(opened(bundle.unpack()))
