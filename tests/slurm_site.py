@@ -26,6 +26,9 @@ def configuration(folder):
         "ClusterName": "tests",
         "CommunicationParameters": "NoCtldInAddrAny,NoInAddrAny",
         "CredType": "cred/none",
+        "DefMemPerCPU": 400,
+        "HealthCheckInterval": 2,  # Without cgroups, memory is looked at with each of these.
+        "HealthCheckProgram": "/bin/true",
         "JobAcctGatherFrequency": 1,
         "JobAcctGatherParams": "OverMemoryKill",
         "JobAcctGatherType": "jobacct_gather/linux",
@@ -39,7 +42,7 @@ def configuration(folder):
         "ProctrackType": "proctrack/linuxproc",
         "SchedulerParameters": "batch_sched_delay=0",
         "SelectType": "select/cons_tres",
-        "SelectTypeParameters": "CR_CPU",
+        "SelectTypeParameters": "CR_CPU_Memory",
         "SlurmctldHost": "localhost(127.0.0.1)",
         "SlurmdParameters": "config_overrides",
         "SlurmUser": "root",

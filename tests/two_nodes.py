@@ -3,11 +3,13 @@
 It prints its address and the second node's id. Each line of input replaces that node with a new one.
 """
 
+import signal
 import sys
 
 import ray
 from ray.cluster_utils import Cluster
 
+signal.signal(signal.SIGINT, signal.SIG_IGN)  # As after `ray start &` in a script.
 cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 1, "include_dashboard": False})
 try:
     while True:

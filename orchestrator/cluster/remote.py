@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import signal
 from collections.abc import Mapping
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
@@ -148,6 +149,9 @@ def measure_heavily(name: str, bundle: OracleBundle, query: Query) -> Outcome:
             await asyncio.wait([call], timeout=_SECONDS_BETWEEN_WAKINGS)
         return call.result()
 
+    # A cluster that a script started in the background has inherited that interrupts are ignored.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         return asyncio.run(main())
     except KeyboardInterrupt:
