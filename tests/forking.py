@@ -1,7 +1,8 @@
 """The command line in a real process, without paying for its imports each time.
 
 Starting Python and importing numpy, scipy and pydantic takes longer than most commands do. So a server
-imports them once, and forks a child for each command. The docs' tests and `helpers.started` start from nothing.
+imports them once, and forks a child for each command. The docs' tests and `helpers.started` start
+from nothing.
 """
 
 import multiprocessing

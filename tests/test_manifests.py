@@ -1,7 +1,6 @@
 """The Kubernetes manifests, read as KubeRay reads them."""
 
 import os
-import shlex
 import subprocess
 from importlib.metadata import version
 from pathlib import Path
@@ -23,8 +22,10 @@ def test_the_whole_entrypoint_goes_to_the_cluster():
     Path("orchestrator").write_text('#!/bin/sh\necho "$1 ${WHERE:-submitter}"')
     for program in ("ray", "orchestrator"):
         Path(program).chmod(0o755)
-    pasted = f"PATH={shlex.quote(str(Path.cwd()))}:$PATH; ray job submit -- {manifest('rayjob.yaml')['entrypoint']}"
-    said = subprocess.check_output(["bash", "-c", pasted], text=True, env={"PATH": os.defpath})
+    pasted = f"ray job submit -- {manifest('rayjob.yaml')['entrypoint']}"
+    said = subprocess.check_output(
+        ["bash", "-c", pasted], text=True, env={"PATH": f"{Path.cwd()}:{os.defpath}"}
+    )
     assert said.splitlines() == ["example cluster", "run cluster"]
 
 
