@@ -56,7 +56,7 @@ class SolveOptions(TypedDict, total=False):
     past: PastSource | None
     retry_failed: bool
     oracle_options: Mapping[str, Any]
-    values: Mapping[str, float]
+    values: Mapping[str, float | str]
     ray: str | None
     resources: Mapping[str, float]
 
@@ -152,7 +152,9 @@ def solve_sync(instance: Instance, oracle: Oracle | str, **options: Unpack[Solve
     return _wait_for(solve(instance, oracle, **options))
 
 
-def evaluate(instance: Instance, values: Mapping[str, float], *, cover_seconds: float = 10.0) -> Evaluation:
+def evaluate(
+    instance: Instance, values: Mapping[str, float | str], *, cover_seconds: float = 10.0
+) -> Evaluation:
     """The optimum and the error measures in hindsight. Missing values widen the ranges."""
     problem = Problem.of(instance)
     if not problem.has_bounds:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from orchestrator.core.problem import add_cost
+from orchestrator.model.censoring import Measurement, as_censored
 from orchestrator.model.entries import Choice
 from orchestrator.model.errors import InputError, validated, warn_of_input
 from orchestrator.model.instance import Instance
@@ -41,7 +42,7 @@ class Request:
     settings: Mapping[str, Any] = field(default_factory=dict)
     directory: Path | None = None
     run_id: str | None = None
-    values: Mapping[str, float] = field(default_factory=dict)
+    values: Mapping[str, Measurement] = field(default_factory=dict)
     known: Sequence[KnownSource] = ()
     past: PastSource | None = None
     default_name: str | None = None
@@ -118,7 +119,11 @@ def prepare(request: Request) -> Launch:
     settings = _within_the_oracle(settings, oracle, request)
     if oracle is None and request.directory is None:
         raise InputError("oracle: `manual` needs a directory to keep the run in")
-    truth = {name: float(value) for name, value in request.values.items()} if replays(oracle) else {}
+    truth = (
+        {name: as_censored(value) or float(value) for name, value in request.values.items()}
+        if replays(oracle)
+        else {}
+    )
     run = Run(request.run_id or new_run_id(), instance, truth, request.directory)
     choice = request.oracle if isinstance(request.oracle, OracleChoice) else None
     known = known_values(request.known, run, settings)
@@ -200,7 +205,7 @@ def _resume(run: Run, request: Request) -> Launch:
 def oracle_for(
     chosen: Oracle | OracleChoice | None,
     instance: Instance,
-    values: Mapping[str, float],
+    values: Mapping[str, Measurement],
     seed: int,
     directory: Path | None,
 ) -> tuple[Oracle | None, OracleSetup | None]:

@@ -84,7 +84,7 @@ def test_a_legacy_code_page_is_read_and_the_guess_is_shown():
         ("id,lower,upper\na,0,1\n\na,0,1", "row 4, column id: 'a' is used in row 2"),
         ("id,lower,upper,groups\na,0,1,x\na,0,2,y", "row 3, column upper"),
         ("id,lower,upper\na,2,1", "row 2, column lower: 2.0 is above upper"),
-        ("id,lower,upper\na,nan,1", "row 2, column lower: .* finite"),
+        ("id,lower,upper\na,nan,1", "row 2, column lower: it is missing"),
         ("id,lower,upper\na,0,inf", "row 2, column upper: .* finite"),
         ("id,lower,upper\na,0,1\nb,0,", "row 3, column upper"),
         ("id,lower,upper\na,0,1\nTotal,0,1", "row 3: 'Total'"),

@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from orchestrator import Instance, solve_sync
+from orchestrator import InputError, Instance, solve_sync
 
 LOST = None
 VALUE = (200, {}, {"value": 5})
@@ -103,3 +103,20 @@ def test_a_dated_retry_after_from_a_slow_clock_does_not_hurry_the_polls(tells_it
     replies = [(202, {}, {"id": "1"}), (200, headers, {}), (200, headers, {}), VALUE]
     assert play(replies, polled=True, poll_seconds=0.01 if tells_its_clock else 0.7)[0] == [5]
     assert time.monotonic() - began >= 2
+
+
+@pytest.mark.parametrize("status", [200, 202])
+def test_no_value_is_taken_from_a_first_reply_that_has_failed(status):
+    assert play([(status, {}, {"status": "failed", "value": -1})])[0] == []
+
+
+def test_a_job_that_succeeds_without_a_value_at_the_path_is_not_polled_for_ever():
+    values, requests = play(
+        [(202, {}, {"id": "1"}), (200, {}, {"status": "SUCCESS"})], polled=True, retries=0
+    )
+    assert (values, len(requests)) == ([], 2)
+
+
+def test_a_key_in_place_of_a_users_name_is_refused():
+    with pytest.raises(InputError, match="secret"):
+        solve_sync(Instance(items=[{"id": "a", "lower": 0, "upper": 9}]), "http://sk-123456@127.0.0.1:9/{id}")

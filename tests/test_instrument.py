@@ -117,3 +117,11 @@ async def test_an_instrument_without_an_error_queue_costs_no_query_its_time_limi
     with pytest.warns(InputWarning, match="error_query"):
         result = await read_all(meter, [1, 2], {"error_query": "NONE?", "timeout": 3}, timeout=2)
     assert not result.faults
+
+
+async def test_an_overload_is_a_result_beyond_the_full_scale(meter):
+    meter.reply = b"-9.9E37,%b"
+    result = await solve_on(
+        meter, ["1"], {"full_scale": 10, "field": 1}, measure_winners=True, trust_bounds=True
+    )
+    assert [each.value for each in result.censored] == ["<-10"]

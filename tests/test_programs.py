@@ -117,3 +117,17 @@ def test_the_user_is_told_when_concurrency_keeps_jobs_from_being_submitted():
     with warnings.catch_warnings(record=True) as caught:
         run(job, ids, concurrency=10)
     assert not caught
+
+
+def test_the_advised_form_of_a_pipe_does_not_hide_a_crash():
+    Path("crash.sh").write_text("echo 5; exit $(($1 - 1))")
+    with pytest.raises(InputError) as refusal:
+        run("command:sh crash.sh {id} | cat")
+    result = run(shlex.split(str(refusal.value).splitlines()[-1])[1].replace("\\$", "$"), ["1", "2"])
+    assert (values(result), result.failed) == ({"1": 5}, ["2"])
+
+
+def test_a_second_try_in_one_directory_says_that_its_value_is_the_old_one():
+    for _ in range(2):
+        done = command_line("try", "table.csv", "--oracle", shell(LOG), "--dir", "tried")
+    assert "already holds 77" in done.stdout

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import pytest
-from helpers import COMMAND, started, wait_until
+from helpers import COMMAND, contents, started, wait_until
 from slurm_site import PROGRAMS, slurm_site
 
 from orchestrator import status
@@ -63,11 +63,11 @@ def test_each_query_is_one_job_and_ids_stay_text(site):
 
 def test_a_killed_run_picks_up_the_same_job(site):
     command = arguments('until [ -e "$1/go" ]; do sleep 0.1; done; echo 5')
-    with started(*site.prefix, *command) as process:
+    with started(*site.prefix, *command, "-o", "folder=jobs") as process:
         wait_until(ran)
         process.kill()
     Path("go").touch()
-    done = site.run(COMMAND, "resume", "run")
+    done = site.run(COMMAND, "resume", "run", "-o", "folder=elsewhere")
     assert done.returncode == 0, done.stderr
     assert (ran(), values()) == (["a"], {"a": 5})
 
@@ -88,8 +88,10 @@ def test_a_failed_job_shows_its_standard_error(site):
     assert ran() == ["a"]
 
 
-def test_a_job_past_its_deadline_is_cancelled(site):
-    done = site.run(*arguments("sleep 300"), "--deadline", 5, "--retries", 0)
+def test_a_job_past_its_deadline_is_cancelled_and_leaves_no_secret(site, monkeypatch):
+    monkeypatch.setenv("LAB_TOKEN", "QZXWQZJKV")
+    done = site.run(*arguments("echo $LAB_TOKEN; sleep 300"), "--deadline", 5, "--retries", 0)
+    assert not any(b"QZXWQZJKV" in data for data in contents("run").values())
     assert done.returncode
     assert list(Path("run").glob("outputs/*/job-*/accepted"))
     wait_until(lambda: not site.run("squeue", "--noheader").stdout)
@@ -157,3 +159,28 @@ def test_a_bad_argument_for_sbatch_is_refused_before_any_job(site):
     done = site.run(*arguments("echo 5"), "-o", 'sbatch=["--partition=none"]')
     assert "oracle option sbatch" in done.stderr
     assert not ran()
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"), [("seq 300000; echo E 7.25; seq 300000", {"a": 7.25}), ("echo E 7.123456", {})]
+)
+def test_a_mended_pattern_reads_the_whole_log_again_but_never_a_blanked_number(
+    site, monkeypatch, script, expected
+):
+    monkeypatch.setenv("LAB_KEY", ".123456")
+    site.run(*arguments(script), "-o", r"pattern=F (\S+)", "--retries", 0)
+    site.run(COMMAND, "resume", "run", "--retry-failed", "-o", r"pattern=E ([\d.]+)")
+    assert (ran(), values()) == (["a"], expected)
+
+
+def test_a_job_that_reaches_its_cutoff_has_a_result_beyond_the_range(site):
+    site.run(*arguments("sleep 300"), "-o", "cutoff=0.5")
+    assert [each.value for each in status("run").censored] == [">0.5"]
+
+
+def test_a_batch_script_of_the_users_own_gets_advice(site):
+    command = arguments("echo 5")
+    Path("job.sh").write_text("#!/bin/sh\n#SBATCH --time=9\necho 5")
+    Path("job.sh").chmod(0o755)
+    assert "not a flag" in site.run(*command, "-o", 'sbatch=["job.sh"]').stderr
+    assert "no effect" in site.run(*command, "--oracle", "slurm:./job.sh {id}").stderr

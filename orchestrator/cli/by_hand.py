@@ -81,9 +81,8 @@ def tell(
 ) -> None:
     """Give a run the values that were measured."""
     from orchestrator.cli.summary import check_out, present
-    from orchestrator.formats.answer_sheet import Tickets
     from orchestrator.formats.source import Source
-    from orchestrator.runtime.batch_files import identifier, told_in
+    from orchestrator.runtime.batch_files import recipient_of, told_in
     from orchestrator.runtime.by_hand import take_back
     from orchestrator.runtime.rescue import ticket_entries
     from orchestrator.runtime.results import result_of
@@ -91,17 +90,16 @@ def tell(
 
     check_out(out)
     with Run.open(directory) as run:
-        tickets: Tickets = {}
-        told = told_in(
-            run, Source.of(file), o.reading(column, encoding, decimal, sheet), identifier(run), tickets
-        )
+        recipient = recipient_of(run)
+        told = told_in(run, Source.of(file), o.reading(column, encoding, decimal, sheet), recipient)
+        tickets = recipient.tickets or {}
         if not (told or tickets):
             note(f"warning: the `value` column of {file} is blank; was the file saved?")
-        earlier = set(run.state.values)
+        earlier = set(run.state.results())
         take_back(run, told, correct=correct)
         run.record(ticket_entries(run, tickets))
         result = result_of(run)
-    unasked = sorted(run.state.values.keys() - earlier - run.state.purchases.keys())
+    unasked = sorted(run.state.results().keys() - earlier - run.state.purchases.keys())
     if run.is_race and unasked:
         more = f" and {len(unasked) - 1:,} more" if len(unasked) > 1 else ""
         note(f"Taken at no cost, though not asked for: {run.describe(unasked[0])}{more}.")

@@ -13,9 +13,10 @@ from orchestrator.model.errors import InputError
 if TYPE_CHECKING:
     from orchestrator.formats.source import Reading
     from orchestrator.formats.table import Table
+    from orchestrator.runtime.known import KnownFile
     from orchestrator.runtime.past import Past
 
-File = Annotated[Path, Argument(metavar="FILE", help="A table (CSV, TSV, xlsx), or JSON or HIF.")]
+File = Annotated[Path, Argument(metavar="FILE", help="A table (CSV, xlsx, Parquet, ...), or JSON or HIF.")]
 RunDirectory = Annotated[Path, Argument(metavar="DIR", help="The run's directory.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Out = Annotated[Path, Option(metavar="FILE", help="Where to write the table.")]
@@ -103,6 +104,10 @@ Known = Annotated[
         help="Values already measured: a run's directory, or a table of id and value. May be repeated.",
     ),
 ]
+KnownColumns = Annotated[list[str] | None, Option(metavar="NAME=HEADER", help="As --column, for --known.")]
+KnownSheet = Annotated[str | None, Option(metavar="NAME", help="As --sheet, for --known.")]
+KnownEncoding = Annotated[str | None, Option(metavar="NAME", help="As --encoding, for --known.")]
+KnownDecimal = Annotated[Literal[".", ","] | None, Option(help="As --decimal, for --known.")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Use Ray: local, auto, or HOST:PORT.")]
 
 
@@ -148,12 +153,35 @@ def past_at(
         if column or sheet:
             raise InputError("--past-column and --past-sheet apply to the table that --past names")
         return None
+    return read_past(path, past_reading(how, column, sheet))
+
+
+def past_reading(how: "Reading", column: Sequence[str] | None, sheet: str | None) -> "Reading":
     own = (
         reading(column, how.encoding, how.decimal, sheet)
         if column
         else replace(how, sheet=sheet, lenient=True)
     )
-    return read_past(path, replace(own, flag_prefix="--past-"))
+    return replace(own, flag_prefix="--past-", shared_flags=("encoding", "decimal"))
+
+
+def known_at(paths: Sequence[Path] | None, own: "Reading", how: "Reading | None" = None) -> list["KnownFile"]:
+    """`own` is what the flags for --known say. Without `--known-column`, the table's headers may serve."""
+    from orchestrator.formats.source import Reading
+    from orchestrator.runtime.known import KnownFile
+
+    if not paths and own != Reading():
+        raise InputError("--known-column, --known-sheet and the like apply to the table that --known names")
+    how = how or Reading()
+    is_shared = not own.columns or len(paths or ()) > 1
+    own = replace(
+        own,
+        columns=own.columns or how.columns,
+        keep=own.keep or how.keep,
+        lenient=is_shared,
+        flag_prefix="--known-",
+    )
+    return [KnownFile(path, own) for path in paths or ()]
 
 
 def table_at(path: Path, how: "Reading", margin: float | None = None) -> "Table":

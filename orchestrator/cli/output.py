@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import shlex
 import sys
@@ -61,6 +62,18 @@ def say_table(rows: Iterable[Sequence[object]], indent: str = "") -> None:
 
 def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 and abs(value) < 1e15 else f"{value:.4g}"
+
+
+def apart_from(value: float, others: Iterable[float | None]) -> str:
+    """With six digits, or as many more as tell it from the nearest of the others."""
+    nearest = min(
+        (abs(other - value) for other in others if other is not None and other != value), default=0.0
+    )
+    if not nearest or not value or nearest > abs(value):
+        return f"{value:g}"
+    # One digit more than the first that differs, so that rounding cannot hide it.
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(nearest)) + 2
+    return f"{value:.{max(6, digits)}g}" if digits < 16 else repr(value)
 
 
 def between(lower: float, upper: float) -> str:

@@ -42,6 +42,10 @@ def plan(
     sheet: o.Sheet = None,
     past_column: o.PastColumns = None,
     past_sheet: o.PastSheet = None,
+    known_column: o.KnownColumns = None,
+    known_sheet: o.KnownSheet = None,
+    known_encoding: o.KnownEncoding = None,
+    known_decimal: o.KnownDecimal = None,
 ) -> None:
     """Forecast the bill before anything is spent. The `value` column plays no part."""
     import asyncio
@@ -75,7 +79,11 @@ def plan(
     earlier = o.past_at(past, how, past_column, past_sheet)
     found: Forecast | ScreeningForecast | RaceForecast
     with Run(new_run_id(), instance, {}, None) as run:
-        values = known_values(known or (), run, settings)
+        values = known_values(
+            o.known_at(known, o.reading(known_column, known_encoding, known_decimal, known_sheet), how),
+            run,
+            settings,
+        )
         run.create(first_entries(run, settings, None, values, earlier if accuracy or confidence else None))
         if (screening := run.findings.screening) is not None:
             found = screening_forecast(run, screening)

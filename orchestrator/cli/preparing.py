@@ -1,6 +1,7 @@
 """What comes before a run: `example`, `calibrate` and `learn`."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -8,7 +9,7 @@ from typer import Option
 
 from orchestrator.cli import options as o
 from orchestrator.cli.output import command, counted, number, say, say_exactly, say_json, say_table
-from orchestrator.model.errors import InputError
+from orchestrator.model.errors import InputError, warn_of_input
 
 if TYPE_CHECKING:
     from orchestrator.formats.source import Reading
@@ -56,6 +57,8 @@ def calibrate(
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
+    past_column: o.PastColumns = None,
+    past_sheet: o.PastSheet = None,
 ) -> None:
     """Give every row bounds, from how wrong the predictions were on the measured rows.
 
@@ -67,7 +70,6 @@ def calibrate(
         return
     import asyncio
     import json
-    from dataclasses import replace
 
     from orchestrator.experiments.tradeoff import tradeoffs
     from orchestrator.formats.files import read_table, write_table
@@ -88,7 +90,10 @@ def calibrate(
     earlier = None
     if past is not None:
         earlier = read_table(
-            Source.of(past), replace(how, sheet=None, lenient=True), [UNCERTAINTY], ["prediction", "value"]
+            Source.of(past),
+            o.past_reading(how, past_column, past_sheet),
+            [UNCERTAINTY],
+            ["prediction", "value"],
         )
     limits = (-math.inf if minimum is None else minimum, math.inf if maximum is None else maximum)
     rows = rows_of(table, earlier, limits)
@@ -143,7 +148,11 @@ def _say_noise(path: Path, how: "Reading", as_json: bool) -> None:
     from orchestrator.runtime.run import Run
 
     replicates = readings_by_item(Run.read(path)) if path.is_dir() else readings_in(Source.of(path), how)
-    found = estimate_noise(str(path), (readings.values() for readings in replicates.values()))
+    # The readings that happened to stay within a range are less spread than all of them.
+    exact = [list(each.values()) for each in replicates.values() if str not in map(type, each.values())]
+    if left_out := len(replicates) - len(exact):
+        warn_of_input(f"{path}: {counted(left_out, 'item')} with a reading beyond the range are left out")
+    found = estimate_noise(str(path), (list(map(float, readings)) for readings in exact))
     if as_json:
         say_json(found)
         return
@@ -196,6 +205,7 @@ def learn(
     _spare(history, out)
     table = o.table_at(file, o.reading(column, encoding, decimal, sheet))
     how = o.reading(history_column, encoding, decimal, history_sheet)
+    how = replace(how, flag_prefix="--history-", shared_flags=("encoding", "decimal"))
     snapshots = read_history(Source.of(history), how, [item["id"] for item in table.items])
     learnt = from_snapshots.learn(table, snapshots, target, epsilon, delta, goal=goal, top=top)
     write_table(table, out)

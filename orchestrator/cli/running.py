@@ -123,6 +123,10 @@ def run(
     sheet: o.Sheet = None,
     past_column: o.PastColumns = None,
     past_sheet: o.PastSheet = None,
+    known_column: o.KnownColumns = None,
+    known_sheet: o.KnownSheet = None,
+    known_encoding: o.KnownEncoding = None,
+    known_decimal: o.KnownDecimal = None,
 ) -> None:
     """Find each group's answer, measuring as little as possible."""
     flags = _settings(locals())
@@ -142,9 +146,9 @@ def run(
         settings=limits | flags,
         directory=directory or Path("runs", run_id),
         run_id=run_id,
-        values=table.values,
+        values=table.results,
         default_name=_name_after(file),
-        known=known or (),
+        known=o.known_at(known, o.reading(known_column, known_encoding, known_decimal, known_sheet), how),
         past=o.past_at(past, how, past_column, past_sheet),
     )
 
@@ -157,7 +161,7 @@ def run(
                 f"may pay for again; add --known {file} to use them"
             )
         unrecorded = [
-            item for item in map(run.positions.__getitem__, table.values) if item not in run.state.values
+            item for item in map(run.positions.__getitem__, table.results) if run.state.result(item) is None
         ]
         if not run.truth and (count := int(run.problem.askable[unrecorded].sum())):
             message = (
@@ -204,6 +208,10 @@ def resume(
     cover_seconds: CoverSeconds = None,
     ray: o.Ray = None,
     resource: Resources = None,
+    known_column: o.KnownColumns = None,
+    known_sheet: o.KnownSheet = None,
+    known_encoding: o.KnownEncoding = None,
+    known_decimal: o.KnownDecimal = None,
 ) -> None:
     """Go on with a stored run. Settings that are left out keep their values."""
     flags = _settings(locals())
@@ -224,7 +232,7 @@ def resume(
         oracle=choice,
         settings=limits | flags,
         directory=directory,
-        known=known or (),
+        known=o.known_at(known, o.reading(known_column, known_encoding, known_decimal, known_sheet)),
         retry_failed=retry_failed,
     )
     run_at_terminal(request, ray, o.nested("--resource", resource), out, as_json)

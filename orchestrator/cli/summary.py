@@ -3,10 +3,12 @@
 import math
 import time
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
 from orchestrator.cli.output import (
     GROUPS_ARE,
+    apart_from,
     between,
     command,
     counted,
@@ -37,7 +39,7 @@ _HEADLINES = {
     "running": "Running",
     "waiting": "Waiting for answers",
     "budget": "Out of budget",
-    "blocked": "Blocked by failed items",
+    "blocked": "Blocked",
     "stopped": "Stopped",
     "inconclusive": "Inconclusive",
 }
@@ -85,7 +87,9 @@ def present(run: Run, result: Result, out: Path | None, as_json: bool, ray_flags
 
 def _headline(run: Run, result: Result) -> str:
     instance, opening = run.instance, _HEADLINES[result.status]
-    if result.status == "stopped" and distrusts_bounds(run):
+    if result.status == "blocked":
+        opening += " by failed items" if result.failed else " by results beyond the range"
+    elif result.status == "stopped" and distrusts_bounds(run):
         opening = "Stopped, because the bounds do not hold"
     elif result.status == "solved" and result.doubtful:
         opening = "Finished in doubt"
@@ -102,24 +106,31 @@ def _headline(run: Run, result: Result) -> str:
 
 
 def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
+    def exact(name: str) -> float | None:
+        at = run.positions[name]
+        return run.state.values.get(at, fixed_value(run.instance.items[at]))
+
     def value_of(name: str, group: str) -> str:
         item = run.instance.items[at := run.positions[name]]
         if name in result.estimates:
             return mean_in_words(result, name)
-        if (value := run.state.values.get(at, fixed_value(item))) is not None:
-            return f"{value:g}"
+        if at in run.state.censored:
+            return run.state.censored[at]
+        if (value := exact(name)) is not None:
+            return apart_from(value, [*map(exact, run.instance.groups[group]), *shown])
         if result.screening is not None:
             return "not measured: named by its prediction"
-        if item.lower is None:
+        if item.lower is None or item.upper is None:
             return "not measured: it has no rival"
         basis = (
             "not measured"
             if group in doubtful or run.is_race or run.findings.doubt.refutes_bounds
             else "proven without measuring it"
         )
-        return f"{item.lower:g} to {item.upper:g} ({basis})"
+        return f"{apart_from(item.lower, [item.upper])} to {apart_from(item.upper, [item.lower])} ({basis})"
 
     doubtful = set(result.doubtful)
+    shown = [exact(names[0]) for names in islice(result.answer.values(), _MOST_GROUPS_SHOWN)]
     joint = " < " if run.instance.goal == "sort" else ", "
     for _, (group, names) in zip(range(_MOST_GROUPS_SHOWN), result.answer.items(), strict=False):
         more = f"{joint}... ({len(names):,} in all)" if len(names) > _MOST_ITEMS_SHOWN else ""
@@ -132,8 +143,8 @@ def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
 
 def _figures_of_values(run: Run, result: Result) -> Iterator[tuple[str, str]]:
     problem, state = run.given_problem, run.state
-    measured = len(state.values.keys() & state.purchases.keys())
-    known = int((problem.lower == problem.upper).sum()) + len(state.values) - measured
+    measured = len(state.results().keys() & state.purchases.keys())
+    known = int((problem.lower == problem.upper).sum()) + len(state.results()) - measured
     yield (
         "Measured",
         f"{measured:,} of {counted(problem.size, 'item')} ({measured / problem.size:.0%})"
@@ -167,6 +178,12 @@ def _figures_of_values(run: Run, result: Result) -> Iterator[tuple[str, str]]:
 def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
     yield from (race_figures if run.is_race else _figures_of_values)(run, result)
     attempts = command("status", run.directory, "--attempts")
+    if result.censored:
+        first = result.censored[0]
+        yield (
+            "Beyond range",
+            f"{counted(len(result.censored), 'result')}, such as {first.value} for {first.item!r}",
+        )
     if result.failed:
         which = f"{counted(len(run.state.failed), 'reading')} of " if run.is_race else ""
         yield "Failed", f"{which}{some(result.failed)}; see {attempts}"
@@ -205,6 +222,9 @@ def _next_step(run: Run, result: Result, ray_flags: Sequence[str]) -> str | None
             return f"{command('tell', run.directory, 'FILE')}, or {resume} --in-doubt retry"
         case "budget":
             return f"{resume} --budget MORE"
+        case "blocked" if not result.failed:
+            mend = command("tell", run.directory, "FILE", "--correct")
+            return f"measure those with a wider range, then {mend}"
         case "blocked" if "the deadline of" in (result.message or ""):
             return f"{resume} --retry-failed --deadline MORE"
         case "blocked":

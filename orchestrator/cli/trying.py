@@ -60,11 +60,17 @@ def try_one(
         settings=limits | o.given(timeout=timeout) | one_reading,
         directory=directory,
         run_id=run_id,
-        values={key: value for key, value in table.values.items() if key == item.id},
+        values={key: value for key, value in table.results.items() if key == item.id},
         retry_failed=True,
     )
     launch = prepare(request)
     with launch.run:
+        if (earlier := launch.run.state.result(0)) is not None:
+            say(
+                f"{directory} already holds {earlier!r} for {item.id!r}, as it was read then. "
+                "To measure it again, leave --dir out."
+            )
+            return
         note(f"Measuring {item.id!r}. If this is interrupted, repeat it with --dir {directory}")
         result = asyncio.run(launch.execute())
     _show_output(directory)
@@ -94,12 +100,17 @@ def _show_output(directory: Path) -> None:
 
 
 def _show_value(item: "Item", result: "Result", directory: Path) -> None:
-    from orchestrator.model.instance import misses_bounds
+    from orchestrator.model.censoring import misses_bounds
 
-    if not result.queries:
+    values: list[float | str] = [
+        *(query.value for query in result.queries),
+        *(query.value for query in result.censored),
+    ]
+    if not values:
         say(f"No value for {item.id!r}: {result.faults[-1].error if result.faults else result.message}")
+        say(f"Mend the cause, and repeat this command with --dir {directory}")
         raise Exit(UNFINISHED)
-    value = result.queries[0].value
+    value = values[0]
     say(f"Read for {item.id!r}: {value!r}")
     if misses_bounds(item, value):
         say(

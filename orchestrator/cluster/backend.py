@@ -16,6 +16,7 @@ from orchestrator.cluster.connection import Cluster
 from orchestrator.cluster.link import Link
 from orchestrator.cluster.remote import Outcome, measure_heavily
 from orchestrator.cluster.shards import ShardedPlanner
+from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError
 from orchestrator.model.query import InDoubtError, Oracle, OracleSetup, Query
 from orchestrator.runtime.oracles import AsyncOracle, opened
@@ -64,7 +65,7 @@ def _placements(cluster: Cluster) -> list[str]:
     return [node for _, node in seats[:_MOST_ACTORS]] or [nodes[0]["NodeID"]]
 
 
-async def _on_actor(links: Sequence[Link], query: Query) -> float:
+async def _on_actor(links: Sequence[Link], query: Query) -> Measurement:
     # A retry goes to the same actor, where a blocking call that timed out may still be running.
     return await links[zlib.crc32(query.key.encode()) % len(links)].measure(query)
 
@@ -82,7 +83,7 @@ def _task(needs: dict[str, float]) -> Any:
     )
 
 
-async def _as_task(task: Any, name: str, bundle: Any, query: Query) -> float:
+async def _as_task(task: Any, name: str, bundle: Any, query: Query) -> Measurement:
     reference = task.remote(name, bundle, query)
     try:
         outcome: Outcome = await reference

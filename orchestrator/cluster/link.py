@@ -11,6 +11,7 @@ from ray.exceptions import RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from orchestrator.cluster.remote import OracleActor, Outcome
+from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError
 from orchestrator.model.query import InDoubtError, Query
 
@@ -79,7 +80,7 @@ class Link:
             if not outcome.done():
                 outcome.set_exception(InDoubtError(f"its Ray worker was lost ({type(error).__name__})"))
 
-    async def measure(self, query: Query) -> float:
+    async def measure(self, query: Query) -> Measurement:
         try:
             await self.actor()
         except RayError as error:

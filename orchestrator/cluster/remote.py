@@ -12,6 +12,7 @@ import psutil
 
 from orchestrator.cluster.bundle import OracleBundle
 from orchestrator.core.problem import Problem
+from orchestrator.model.censoring import Measurement
 from orchestrator.model.query import InDoubtError, Oracle, Pending, Query, TransientError
 from orchestrator.model.secrets import describe_error
 from orchestrator.model.settings import Settings
@@ -31,7 +32,7 @@ class Outcome(NamedTuple):
     """A call's end in plain data: the user's own exceptions may not survive pickling."""
 
     kind: str
-    value: float = 0.0
+    value: Measurement = 0.0
     text: Any = ""
     """The error's, or the ticket."""
     retry_after: float | None = None
@@ -39,7 +40,7 @@ class Outcome(NamedTuple):
     files: Mapping[Path, bytes] = {}
     """What the oracle kept, if its machine does not have the run's directory."""
 
-    def unwrap(self) -> float:
+    def unwrap(self) -> Measurement:
         with suppress(OSError):  # A full disk must not cost the value as well.
             for path, data in self.files.items():
                 path.parent.mkdir(parents=True, exist_ok=True)

@@ -9,11 +9,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from orchestrator.model.instance import Instance
+from orchestrator.model.instance import LARGEST_NUMBER, Instance
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+# An infinite bound would mean that the item has none.
+_BEYOND_ANY_VALUE = 2 * LARGEST_NUMBER
 
 
 def add_cost(spent: float, cost: float) -> float:
@@ -153,6 +155,24 @@ class Problem:
             upper=np.where(unknown, self.upper, array),
             prediction=np.where(unknown, self.prediction, array),
         )
+
+    def narrowed(self, ranges: Mapping[int, tuple[float, float]]) -> Self:
+        """The problem in which these items are known to lie in these open ranges.
+
+        A range that misses its item's bounds takes their place, as a value outside them does.
+        """
+        if not ranges:
+            return self
+        items = list(ranges)
+        least, most = np.array(list(ranges.values())).T
+        lower, upper, prediction = self.lower.copy(), self.upper.copy(), self.prediction.copy()
+        misses = (least >= upper[items]) | (most <= lower[items])
+        lower[items] = np.where(
+            misses, np.maximum(least, -_BEYOND_ANY_VALUE), np.maximum(least, lower[items])
+        )
+        upper[items] = np.where(misses, np.minimum(most, _BEYOND_ANY_VALUE), np.minimum(most, upper[items]))
+        prediction[items] = np.clip(prediction[items], lower[items], upper[items])
+        return replace(self, lower=lower, upper=upper, prediction=prediction)
 
     def measuring_winners(self) -> Self:
         """The problem in which each answer's items are measured too. In a sort, that is all of them."""

@@ -31,5 +31,5 @@ def screening_forecast(run: Run, screening: Screening) -> ScreeningForecast:
         groups=problem.group_count,
         certain=bill_for(problem.cost[screening.needed()], concurrency),
         screening=report_of(screening, run.state, run.group_names),
-        everything=bill_for(problem.cost[problem.askable_except(run.state.values)], concurrency),
+        everything=bill_for(problem.cost[problem.askable_except(run.state.results())], concurrency),
     )

@@ -2,16 +2,24 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
-from orchestrator.formats.columns import find_columns, header_score
-from orchestrator.formats.grid import Cell, as_text, read_grid
-from orchestrator.formats.numbers import NOT_MEASURED, decimal_mark, parse_number
+from orchestrator.formats import beside
+from orchestrator.formats.body import is_a_summary, read_body, warn_of_split_decimals
+from orchestrator.formats.cells import Numbers, text_of
+from orchestrator.formats.columns import find_columns, is_an_export, with_names_as_ids
+from orchestrator.formats.grid import sheets_in
+from orchestrator.formats.grid.sheet import Cell, Row, Uncomputed, as_text
+from orchestrator.formats.header import Grid, find_header, header_score
+from orchestrator.formats.numbers import is_blank
+from orchestrator.formats.plate import Wells, grid_of_a_plate, rows_by_well
 from orchestrator.formats.source import Reading, Source
+from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError
 
 TICKET_COLUMN = "job ticket"
 _FAILED = "failed"
+WELL_HEADERS = ("well", "well position", "well id", "wells")
 Identify = Callable[[str, str], tuple[str, int | None]]
 """From a row's id and key to the item's id, and the reading's number if the key gives it.
 
@@ -25,60 +33,157 @@ def by_id_alone(name: str, _key: str) -> tuple[str, int | None]:
     return name, None
 
 
-def is_blank(cell: Cell) -> bool:
-    return as_text(cell).lower() in NOT_MEASURED
+@dataclass(frozen=True)
+class Recipient:
+    """What the run that the results are for can add to the file."""
+
+    identify: Identify = by_id_alone
+    wells: Callable[[], Wells] = dict
+    handed_out: Callable[[], Sequence[str]] = tuple
+    """The user's own columns that went out with a batch. They describe the item, and not its new result."""
+    is_a_key: Callable[[str], bool] = field(default=lambda _: False)
+    tickets: Tickets | None = None
+    """If given, it is filled with the cells of the ticket column."""
+
+
+NO_RUN = Recipient()
+
+
+def is_unfilled(cell: Cell) -> bool:
+    return is_blank(cell) and not isinstance(cell, Uncomputed)
 
 
 class AnswerSheet:
-    """`known` are the columns that `--column` may name."""
+    """`known` are the columns that `--column` may name. Call `rows`, then read their cells, then `finish`."""
 
-    def __init__(self, source: Source, reading: Reading, known: Sequence[str] = ("id", "value")) -> None:
-        self.reading = replace(
-            reading, columns={name: header for name, header in reading.columns.items() if name in known}
-        )
-        self.grid = read_grid(source, self.reading, header_score(known, self.reading))
-        self._lowered = [header.lower() for header in self.grid.header]
+    def __init__(
+        self, source: Source, reading: Reading, recipient: Recipient, known: Sequence[str] = ("id", "value")
+    ) -> None:
+        self._recipient = recipient
+        named = {name: header for name, header in reading.columns.items() if name in known}
+        self.grid = _grid_of(source, replace(reading, columns=named), known)
+        if reading.lenient:
+            named = {name: header for name, header in named.items() if self.position(header) is not None}
+        wells = (header for header in WELL_HEADERS if self.position(header) is not None)
+        self._is_by_well = False
+        if "id" not in named and self.position("id") is None and (header := next(wells, None)):
+            named["id"], self._is_by_well = header, True
+        self.grid, self.reading = with_names_as_ids(self.grid, replace(reading, columns=named))
         self._key_at = self.position("key")
         self._ticket_at = self.position(TICKET_COLUMN)
-        self._mark = "."
+        self._qualifier_at: int | None = None
 
     def position(self, header: str) -> int | None:
-        return self._lowered.index(header.lower()) if header.lower() in self._lowered else None
+        return self.grid.position(header)
 
     def require(self, *names: str) -> dict[str, int]:
         named = {name: header for name, header in self.reading.columns.items() if name in names}
         return find_columns(self.grid, names, names, replace(self.reading, columns=named))
 
-    def settle_decimal_mark(self, values: Sequence[Cell]) -> None:
-        try:
-            self._mark = decimal_mark(self.grid, values, self.reading.decimal)
-        except InputError:
-            # The bounds that went out with a batch help to settle it, if the values do not.
-            others = [at for at, name in enumerate(self._lowered) if name in ("lower", "upper", "prediction")]
-            helpers = [cells[at] for _, cells in self.grid.rows() for at in others]
-            self._mark = decimal_mark(self.grid, [*values, *helpers], None)
+    def rows(
+        self, id_at: int, values_at: Sequence[int], cells_of: Callable[[list[Cell]], list[Cell]]
+    ) -> list[Row]:
+        """`cells_of` picks a row's results, which lie in the columns `values_at`."""
+        grid, self._id_at = self.grid, id_at
+        self._body = body = read_body(grid, id_at)
+        self._refuse_shifted_keys(body.rows)
+        warn_of_split_decimals(grid, body, values_at)
+        rows = body.rows
+        if self._is_by_well:
+            only = values_at[0] if len(values_at) == 1 else None
+            rows = rows_by_well(grid, rows, id_at, only, self._recipient.wells())
+        if not is_an_export(grid):
+            self._look_beside(rows, values_at)
+        # The bounds that went out with a batch help to settle the decimal mark, if the values do not.
+        others = [at for at in map(self.position, ("lower", "upper", "prediction")) if at is not None]
+        self._numbers = Numbers(
+            grid,
+            (cell for _, cells in rows for cell in cells_of(cells)),
+            self.reading,
+            body.units,
+            lambda: (cells[at] for _, cells in rows for at in others),
+        )
+        return rows
 
-    def key(self, cells: Sequence[Cell]) -> str:
-        return "" if self._key_at is None else as_text(cells[self._key_at])
+    def _look_beside(self, rows: Sequence[Row], values_at: Sequence[int]) -> None:
+        handed_out = () if self._key_at is None else self._recipient.handed_out()
+        reading = replace(self.reading, keep=(*self.reading.keep, *handed_out))
+        taken = [self._id_at, *values_at]
+        beside.refuse_mixed_units(self.grid, rows, values_at[0], taken, reading)
+        self._qualifier_at = beside.qualifier_column(self.grid, rows, values_at[0], taken, reading)
+
+    def _refuse_shifted_keys(self, rows: Sequence[Row]) -> None:
+        if (key_at := self._key_at) is None:
+            return
+        for number, cells in rows:
+            if not self._recipient.is_a_key(as_text(cells[key_at])) and any(
+                self._recipient.is_a_key(as_text(cell))
+                for cell in cells[:key_at] + cells[key_at + 1 : key_at + 3]
+            ):
+                raise InputError(
+                    f"{self.grid.name}, row {number}: its cells have shifted, since the key is in another "
+                    "column; if the value has a decimal comma, write a point in its place"
+                )
+
+    def identify(self, row: int, cells: Sequence[Cell]) -> tuple[str, int | None]:
+        name = text_of(self.grid, row, self._id_at, cells[self._id_at])
+        key = "" if self._key_at is None else as_text(cells[self._key_at])
+        if not (name or key):
+            raise self.grid.fault(row, self._id_at, "the cell is empty; give the id in every row")
+        try:
+            return self._recipient.identify(name, key)
+        except ValueError as error:
+            hint = "; if it is a row of totals or means, delete it" if is_a_summary(name) else ""
+            hint = "; if the row is commented out, delete it" if name.startswith("#") else hint
+            raise self.grid.fault(row, self._id_at, f"{error}{hint}") from None
 
     def ticket(self, cells: Sequence[Cell]) -> str:
-        return "" if self._ticket_at is None else as_text(cells[self._ticket_at])
+        is_wanted = self._recipient.tickets is not None
+        return as_text(cells[self._ticket_at]) if is_wanted and self._ticket_at is not None else ""
 
-    def value(self, cell: Cell) -> float | None:
-        """None for the word `failed`. Raises a ValueError that gives the cause."""
+    def result(self, row: int, column: int, cell: Cell, cells: Sequence[Cell]) -> Measurement | None:
+        """What a filled cell of a row says. None for the word `failed`."""
+        if as_text(cell).lower() == _FAILED:
+            return None
         try:
-            return None if as_text(cell).lower() == _FAILED else parse_number(cell, self._mark)
-        except ValueError as error:
-            if any(map(str.isdigit, as_text(cell))):
+            value = self._numbers.read("value", row, column, cell)
+        except InputError as error:
+            if not str(error).endswith("is not a number") or any(map(str.isdigit, as_text(cell))):
                 raise
-            raise ValueError(
+            raise InputError(
                 f"{error}; leave it blank if it is not measured yet, or write `failed`"
             ) from None
+        return value if self._qualifier_at is None else beside.qualified(value, cells[self._qualifier_at])
+
+    def second_table_above(self, row: int) -> str | None:
+        return self._body.second_table_above(row)
+
+    def finish(self) -> None:
+        self._numbers.finish()
 
     @contextmanager
-    def at(self, row: int, column: str) -> Iterator[None]:
+    def at(self, row: int, column: int) -> Iterator[None]:
         """Turns a ValueError into an InputError that names this cell."""
         try:
             yield
         except ValueError as error:
-            raise InputError(f"{self.grid.name}, row {row}, column {column}: {error}") from None
+            raise self.grid.fault(row, column, error) from None
+
+
+def _grid_of(source: Source, reading: Reading, known: Sequence[str]) -> Grid:
+    sheets = sheets_in(source, reading)
+    by_id = header_score(known, reading)
+    by_well = header_score(WELL_HEADERS, Reading())
+    ids = header_score(["id"], reading)
+
+    def score(header: Sequence[str]) -> int:
+        return by_id(header) + (not ids(header) and bool(by_well(header)))
+
+    try:
+        grid = find_header(source.name, sheets, reading, score)
+    except InputError:
+        if (plate := grid_of_a_plate(source.name, sheets, reading)) is None:
+            raise
+        return plate
+    has_ids = ids(grid.header) and len(grid.header) > 2
+    return grid if grid.score > 1 or has_ids else grid_of_a_plate(source.name, sheets, reading) or grid

@@ -5,25 +5,18 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from orchestrator.formats.answer_sheet import (
-    TICKET_COLUMN,
-    AnswerSheet,
-    Identify,
-    Tickets,
-    by_id_alone,
-    is_blank,
-)
-from orchestrator.formats.documents import parse_json, table_from_document
-from orchestrator.formats.grid import as_text
+from orchestrator.formats.answer_sheet import NO_RUN, TICKET_COLUMN, AnswerSheet, Recipient, is_unfilled
+from orchestrator.formats.documents import table_from_document
 from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.strict_json import parse_json
+from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError, dotted, validated
-from orchestrator.model.instance import Measured
 from orchestrator.model.query import Query
-from orchestrator.model.readings import Told, ToldInJson
+from orchestrator.model.readings import MeasurementInJson, Told, ToldInJson
 from orchestrator.model.result import Result, kind_of_answer
 
 ANSWERS_HEADER = "group,status,rank,id,value,guess"
-_ONE_VALUE = "give one value an item, or race the replicates with --confidence"
+_ONE_VALUE = "if they are replicates, give only their mean, or race them with --confidence"
 
 
 class _Values(BaseModel):
@@ -32,59 +25,54 @@ class _Values(BaseModel):
 
 class _Answered(BaseModel):
     item: str
-    value: Measured
+    value: MeasurementInJson
     reading: int = Field(default=1, ge=1)
 
 
 class _SavedResult(BaseModel):
     queries: list[_Answered]
+    censored: list[_Answered] = []
 
 
 def values_in_json(source: Source, reading: Reading) -> dict[str, Told]:
     """From an instance with values, a saved result, or an object with `values` by id."""
-    document = parse_json(source.name, source.text(reading.encoding))
+    document = parse_json(source.name, source.text(reading))
     if isinstance(document, dict) and "items" in document:
-        return dict(table_from_document(source.name, document).values)
+        return dict(table_from_document(source.name, document).results)
     if isinstance(document, dict) and "run" in document and "queries" in document:
-        found: dict[str, dict[int, float | None]] = {}
-        for query in validated(_SavedResult, document, lambda at: f"{source.name}, {dotted(at)}").queries:
+        found: dict[str, dict[int, Measurement | None]] = {}
+        saved = validated(_SavedResult, document, lambda at: f"{source.name}, {dotted(at)}")
+        for query in (*saved.queries, *saved.censored):
             found.setdefault(query.item, {})[query.reading] = query.value
         return dict(found)
     return validated(_Values, document, lambda at: f"{source.name}, {dotted(at)}").values
 
 
 def answers_from(
-    source: Source, reading: Reading, identify: Identify = by_id_alone, tickets: Tickets | None = None
-) -> dict[str, float | None]:
-    """One value an item, by id. A blank cell is left out, and the word `failed` becomes None.
-
-    If `tickets` is given, it is filled with the cells of the ticket column.
-    """
+    source: Source, reading: Reading, recipient: Recipient = NO_RUN
+) -> dict[str, Measurement | None]:
+    """One result an item, by id. A blank cell is left out, and the word `failed` becomes None."""
     if source.is_json:
         return {name: _only(told, name, source) for name, told in values_in_json(source, reading).items()}
-    sheet = AnswerSheet(source, reading)
-    columns = sheet.require("id", "value")
-    rows = list(sheet.grid.rows())
-    sheet.settle_decimal_mark([cells[columns["value"]] for _, cells in rows])
-    told: dict[str, float | None] = {}
-    for row, cells in rows:
-        cell = cells[columns["value"]]
-        ticket = "" if tickets is None else sheet.ticket(cells)
-        if is_blank(cell) and not ticket:
-            continue
-        with sheet.at(row, "id"):
-            name, _ = identify(as_text(cells[columns["id"]]), sheet.key(cells))
-        if is_blank(cell) and tickets is not None:
-            tickets[name, 1] = ticket
-            continue
-        with sheet.at(row, "value"):
-            if told.setdefault(name, value := sheet.value(cell)) != value:
-                raise ValueError(f"an earlier row gives {name!r} another value, {told[name]!r}; {_ONE_VALUE}")
+    sheet = AnswerSheet(source, reading, recipient)
+    id_at, value_at = sheet.require("id", "value").values()
+    told: dict[str, Measurement | None] = {}
+    for row, cells in sheet.rows(id_at, [value_at], lambda cells: [cells[value_at]]):
+        if not is_unfilled(cells[value_at]):
+            name, _ = sheet.identify(row, cells)
+            if told.setdefault(name, value := sheet.result(row, value_at, cells[value_at], cells)) != value:
+                cause = sheet.second_table_above(row) or _ONE_VALUE
+                raise sheet.grid.fault(
+                    row, value_at, f"an earlier row gives {name!r} another value, {told[name]!r}; {cause}"
+                )
+        elif recipient.tickets is not None and (ticket := sheet.ticket(cells)):
+            recipient.tickets[sheet.identify(row, cells)[0], 1] = ticket
+    sheet.finish()
     return told
 
 
-def _only(told: Told, name: str, source: Source) -> float | None:
-    if not isinstance(told, Mapping | Sequence):
+def _only(told: Told, name: str, source: Source) -> Measurement | None:
+    if isinstance(told, str) or not isinstance(told, Mapping | Sequence):
         return told
     if len(told) != 1:
         raise InputError(f"{source.name}: it has {len(told):,} readings of {name!r}; {_ONE_VALUE}")
@@ -118,7 +106,8 @@ def batch_rows(queries: Sequence[Query], *, numbered: bool) -> Iterator[list[obj
 
 def answer_rows(result: Result) -> Iterator[list[object]]:
     """A row for each item of each group's answer. An open group's guess has a column of its own."""
-    values = {query.item: query.value for query in result.queries}
+    values: dict[str, Measurement] = {query.item: query.value for query in result.queries}
+    values |= {query.item: query.value for query in result.censored}
     values |= {name: estimate.mean for name, estimate in result.estimates.items()}
     yield [*ANSWERS_HEADER.split(",")]
     doubtful, kind = set(result.doubtful), kind_of_answer(result)

@@ -2,14 +2,21 @@
 
 import difflib
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from shlex import quote
 
-from orchestrator.formats.grid import Grid, Score
+from orchestrator.formats.body import read_body
+from orchestrator.formats.grid.sheet import as_text
+from orchestrator.formats.header import ROW_NUMBERS, Grid, with_column
+from orchestrator.formats.header import plain as _plain
+from orchestrator.formats.numbers import is_number
 from orchestrator.formats.source import Reading
 from orchestrator.model.errors import InputError, some, suggestion
 
+OUTCOME_COLUMNS = ("outcome", "answer_in", "doubtful_answer_in")
+"""What an export says of its own run."""
+_MOST_COLUMNS_IN_AN_ID = 6
 _SYNONYMS = {
     "id": ("item", "name"),
     "lower": ("low", "lo", "lb", "min", "minimum"),
@@ -22,13 +29,18 @@ _SYNONYMS = {
 }
 
 
-def _plain(header: str) -> str:
-    return re.sub(r"[\s\-]+", "_", header.lstrip("# ").casefold())
+def is_an_export(grid: Grid) -> bool:
+    return set(OUTCOME_COLUMNS) <= set(grid.header)
 
 
-def header_score(known: Collection[str], reading: Reading) -> Score:
-    wanted = {_plain(reading.columns.get(name, name)) for name in known}
-    return lambda header: len(wanted.intersection(map(_plain, header)))
+def with_names_as_ids(grid: Grid, reading: Reading) -> tuple[Grid, Reading]:
+    """R and pandas write the rows' names in a first column without a header. Lacking ids, we take those."""
+    has_ids = grid.position(reading.columns.get("id", "id")) is not None or "id" in reading.columns
+    if has_ids or grid.header[:1] != [""] or any(_resembles(_plain(header), "id") for header in grid.header):
+        return grid, reading
+    if all(is_number(cells[0]) for _, cells in read_body(grid, 0).rows):
+        return grid, reading  # They only count the rows.
+    return with_column(grid, "id", (0,)), reading
 
 
 def find_columns(
@@ -48,7 +60,10 @@ def find_columns(
                 f"{flag} {name}={header}: no such column{suggestion(name, known)}; known: {', '.join(known)}"
             )
         if _plain(header) not in plain:
-            raise InputError(f"{grid.name}: no column is headed {header!r}; there is {some(grid.header, 12)}")
+            lacking = next((part for part in header.split("+") if _plain(part.strip()) not in plain), header)
+            raise InputError(
+                f"{grid.name}: no column is headed {lacking!r}; there is {some(grid.header, 12)}"
+            )
     claimed = {_plain(header) for header in (*reading.columns.values(), *reading.keep)}
     found = {}
     for name in known:
@@ -68,12 +83,35 @@ def find_columns(
                 f"{grid.name}, row {grid.header_row}: there is no column {name!r}, but there is {alike!r}; "
                 f"rename it, or give {flag} {name}={quote(alike)}{otherwise}"
             )
+        if name == "id" and name in required:
+            ids = _columns_for_an_id(grid, spare, known)
+            raise InputError(
+                f"{grid.name}: there is no column 'id' among {some(grid.header, 12)}; add it, or give "
+                f"{flag} id={quote(ids)}" + (" to number the rows" if ids == ROW_NUMBERS else "")
+            )
         if name in required:
             raise InputError(
                 f"{grid.name}: there is no column {name!r} among {some(grid.header, 12)}; "
                 f"add it, or name it with {flag} {name}=HEADER"
             )
     return found
+
+
+def _columns_for_an_id(grid: Grid, spare: Sequence[int], known: Sequence[str]) -> str:
+    """One column, or the first few joined by `+`, that tell the rows apart. Columns of text come first."""
+    rows = [cells for _, cells in read_body(grid, None).rows]
+    usable = [at for at in spare if grid.header[at] and "+" not in grid.header[at]][
+        : 4 * _MOST_COLUMNS_IN_AN_ID
+    ]
+    texts = [at for at in usable if not all(is_number(cells[at]) for cells in rows)]
+    choices = [[at] for at in texts]
+    for columns in (texts, usable):
+        choices += [columns[:count] for count in range(2, min(len(columns), _MOST_COLUMNS_IN_AN_ID) + 1)]
+    for choice in choices:
+        if len({tuple(as_text(cells[at]) for at in choice) for cells in rows}) == len(rows):
+            return "+".join(grid.header[at] for at in choice)
+    # Results cannot be matched to their items by a row's number.
+    return ROW_NUMBERS if "groups" in known else "HEADER"
 
 
 def _resembles(header: str, name: str) -> bool:
@@ -88,6 +126,6 @@ def _resembles(header: str, name: str) -> bool:
     # `lower (eV)` and `group name` are near misses; `functional_group` and `p_value` are not.
     if words[0] in (name, name.removesuffix("s")) or sorted(header) == sorted(name):
         return True
-    return difflib.SequenceMatcher(None, header, name).ratio() >= 0.85 or (
+    return difflib.SequenceMatcher(None, header[:99], name).ratio() >= 0.85 or (
         len(header) == len(name) > 4 and sum(map(str.__ne__, header, name)) == 1
     )

@@ -1,8 +1,6 @@
 """JSON and TOML documents."""
 
-import json
 import tomllib
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -10,51 +8,9 @@ from pydantic import BaseModel, ConfigDict
 
 from orchestrator.formats.source import Source
 from orchestrator.formats.table import Table
+from orchestrator.model.censoring import as_censored
 from orchestrator.model.errors import InputError, dotted, validated
-from orchestrator.model.instance import MOST_ITEMS, Number
-
-MOST_JSON_DEPTH = 64
-
-
-def parse_json(name: str, text: str) -> Any:
-    """Stricter than `json.loads`, which keeps only the last of two equal keys."""
-    too_deep = InputError(f"{name}: the JSON is nested deeper than the limit of {MOST_JSON_DEPTH}")
-    if max(text.count('"lower"'), text.count('"prediction"')) > MOST_ITEMS:
-        raise InputError(f"{name}: more than the limit of {MOST_ITEMS:,} items")
-
-    def as_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(found := dict(pairs)) < len(pairs):
-            [(twice, _)] = Counter(key for key, _ in pairs).most_common(1)
-            raise InputError(f"{name}: the key {twice!r} appears twice in one object")
-        return found
-
-    try:
-        document = json.loads(text, object_pairs_hook=as_object)
-        if "\\ud" in text or "\\uD" in text:
-            json.dumps(document, ensure_ascii=False).encode()
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{name}, line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
-        ) from None
-    except RecursionError:
-        raise too_deep from None
-    except UnicodeEncodeError:
-        raise InputError(f"{name}: a text holds half of a surrogate pair") from None
-    except InputError:
-        raise
-    except ValueError:
-        raise InputError(f"{name}: a number has too many digits") from None
-    level = [document] if isinstance(document, dict | list) else []
-    for _ in range(MOST_JSON_DEPTH):
-        level = [
-            child
-            for parent in level
-            for child in (parent.values() if type(parent) is dict else parent)
-            if type(child) in (dict, list)
-        ]
-    if level:
-        raise too_deep
-    return document
+from orchestrator.model.instance import Number
 
 
 class _Row(BaseModel):
@@ -85,9 +41,13 @@ def table_from_document(name: str, document: object) -> Table:
     question = {key: value for key, value in document.items() if key not in ("items", "groups", "$schema")}
     table = Table(name, [], outline.groups, question=question)
     for at, item in enumerate(outline.items):
+        beyond = as_censored(item.get("value"))
+        item = item if beyond is None else item | {"value": None}
         row = validated(_Row, item, lambda place, at=at: table.place(at, dotted(place)))  # type: ignore[misc]
         if row.value is not None:
             table.values[row.id] = row.value
+        elif beyond is not None:
+            table.censored[row.id] = beyond
         checked = {
             key: getattr(row, key, given) if key in _Row.model_fields else given
             for key, given in item.items()
@@ -99,10 +59,8 @@ def table_from_document(name: str, document: object) -> Table:
 
 
 def document_of(table: Table) -> dict[str, Any]:
-    items = [
-        item | {"value": table.values[item["id"]]} if item["id"] in table.values else item
-        for item in table.items
-    ]
+    results = table.results
+    items = [item | {"value": results[item["id"]]} if item["id"] in results else item for item in table.items]
     return {**table.question, "items": items} | ({} if table.groups is None else {"groups": table.groups})
 
 

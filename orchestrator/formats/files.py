@@ -4,18 +4,21 @@ import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
+from orchestrator.formats.answer_sheet import NO_RUN, Recipient
 from orchestrator.formats.answers import answers_from
-from orchestrator.formats.columns import header_score
-from orchestrator.formats.documents import document_of, parse_json, table_from_document
-from orchestrator.formats.grid import read_grid
+from orchestrator.formats.documents import document_of, table_from_document
+from orchestrator.formats.grid import sheets_in
+from orchestrator.formats.header import find_header, header_score
 from orchestrator.formats.hif import hif_of, looks_like_hif, table_from_hif
+from orchestrator.formats.items import COLUMNS, table_from
 from orchestrator.formats.replicates import by_number, replicates_from
-from orchestrator.formats.rows import COLUMNS, table_from
 from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.strict_json import parse_json
 from orchestrator.formats.table import Table
 from orchestrator.formats.writing import check_writable, write_rows, write_text
+from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError
 from orchestrator.model.instance import Goal, Instance
 
@@ -41,9 +44,10 @@ def read_table(
     source: Source, reading: Reading, extra_numbers: Sequence[str] = (), required: Sequence[str] = ("id",)
 ) -> Table:
     if source.is_json:
-        document = parse_json(source.name, source.text(reading.encoding))
+        document = parse_json(source.name, source.text(reading))
         return (table_from_hif if looks_like_hif(document) else table_from_document)(source.name, document)
-    grid = read_grid(source, reading, header_score((*COLUMNS, *extra_numbers), reading))
+    score = header_score((*COLUMNS, *extra_numbers), reading)
+    grid = find_header(source.name, sheets_in(source, reading), reading, score)
     return table_from(grid, reading, extra_numbers, required)
 
 
@@ -60,7 +64,7 @@ def read_instance(
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
 ) -> Instance:
-    """Read CSV, TSV, xlsx, JSON or HIF. The keywords are the command line's flags.
+    """Read a table, JSON or HIF. The keywords are the command line's flags.
 
     Raises:
         InputError: With the row, the column and the cause.
@@ -78,9 +82,13 @@ def read_values(
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
-) -> dict[str, float]:
-    """The filled cells of a file's `value` column, by id."""
-    told = answers_from(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
+) -> dict[str, Any]:
+    """The filled cells of a file's `value` column, by id: floats, or text such as `>10000` beyond a range."""
+    return values_in(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
+
+
+def values_in(source: Source, reading: Reading, recipient: Recipient = NO_RUN) -> dict[str, Measurement]:
+    told = answers_from(source, reading, recipient)
     return {name: value for name, value in told.items() if value is not None}
 
 
@@ -91,13 +99,15 @@ def read_readings(
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
-) -> dict[str, dict[int, float]]:
+) -> dict[str, dict[int, Any]]:
     """A file's repeated readings, by id and then by number. They may be in rows or in columns."""
     return readings_in(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
 
 
-def readings_in(source: Source, reading: Reading) -> dict[str, dict[int, float]]:
-    told = replicates_from(source, reading)
+def readings_in(
+    source: Source, reading: Reading, recipient: Recipient = NO_RUN
+) -> dict[str, dict[int, Measurement]]:
+    told = replicates_from(source, reading, recipient)
     return {
         name: {number: value for number, value in by_number(readings).items() if value is not None}
         for name, readings in told.items()
@@ -140,7 +150,8 @@ def _rows_of(table: Table) -> Iterator[list[object]]:
             f"a table cannot hold the extra column {clash!r} beside its own; rename it, or write .json"
         )
     yield [*columns, *meta]
+    results = table.results
     for item in table.items:
         groups = "|".join(groups_of.get(item["id"], ()))
-        full = {"cost": 1, **item, "value": table.values.get(item["id"]), "groups": groups}
+        full = {"cost": 1, **item, "value": results.get(item["id"]), "groups": groups}
         yield [*(full.get(column) for column in columns), *(item.get("meta", {}).get(key) for key in meta)]

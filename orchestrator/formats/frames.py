@@ -1,13 +1,12 @@
 """Instances from pandas or polars frames, without importing either."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
-from numbers import Integral, Real
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from orchestrator.formats.files import reading_with
-from orchestrator.formats.grid import Cell, Grid
-from orchestrator.formats.rows import table_from
+from orchestrator.formats.grid.records import sheet_of_records
+from orchestrator.formats.header import find_header, header_score
+from orchestrator.formats.items import COLUMNS, table_from
 from orchestrator.formats.table import Table
 from orchestrator.model.errors import InputError
 from orchestrator.model.instance import Goal, Instance
@@ -35,13 +34,15 @@ def table_from_frame(
     if hasattr(frame, "to_dicts"):
         records = frame.to_dicts()
     elif hasattr(frame, "reset_index"):
-        records = (frame.reset_index() if frame.index.name else frame).to_dict("records")
+        if not any(frame.index.names) and frame.index.nlevels == 1 and frame.index.dtype.kind == "O":
+            frame = frame.rename_axis("").reset_index()  # As it would be in a file.
+        records = (frame.reset_index() if any(frame.index.names) else frame).to_dict("records")
     else:
         raise InputError("frame: expected a pandas or polars DataFrame")
-    header = list(map(str, records[0] if records else frame.columns))
-    rows = [(number, list(map(_cell, record.values()))) for number, record in enumerate(records)]
+    sheet = sheet_of_records("the frame", list(records[0] if records else frame.columns), enumerate(records))
+    reading = reading_with(columns, decimal=".")
     table = table_from(
-        Grid("the frame", header, -1, rows.copy, len(rows)), reading_with(columns, decimal="."), (), required
+        find_header(sheet.name, [sheet], reading, header_score(COLUMNS, reading)), reading, (), required
     )
     for item, row in zip(table.items, table.rows or (), strict=True):
         if "meta" in item:
@@ -49,13 +50,3 @@ def table_from_frame(
                 str(key): value for key, value in records[row].items() if str(key) in item["meta"]
             }
     return table
-
-
-def _cell(value: object) -> Cell:
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
-        return ""
-    if isinstance(value, str | Integral):  # A long whole number, as an id, would not survive a float.
-        return str(value)
-    if isinstance(value, Real):
-        return "" if math.isnan(value) else float(value)
-    return "|".join(map(str, value)) if isinstance(value, Iterable) else str(value)

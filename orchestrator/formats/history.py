@@ -7,15 +7,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from orchestrator.core.problem import Floats
-from orchestrator.formats.columns import find_columns, header_score
-from orchestrator.formats.grid import Cell, Grid, as_text, read_grid
-from orchestrator.formats.numbers import NOT_MEASURED, decimal_mark, parse_number
+from orchestrator.formats.body import read_body
+from orchestrator.formats.cells import Numbers
+from orchestrator.formats.columns import find_columns
+from orchestrator.formats.grid import sheets_in
+from orchestrator.formats.grid.sheet import Cell, as_text
+from orchestrator.formats.header import Grid, find_header, header_score
 from orchestrator.formats.source import Reading, Source
 from orchestrator.model.errors import InputError, InputWarning, some
 
 MOST_HISTORY_CELLS = 50_000_000
 _SNAPSHOT_HEADERS = ("snapshot", "time", "timestamp", "date", "datetime", "sample", "run")
-_Reading = tuple[int, str, int, int, Cell]
+_Reading = tuple[int, int, int, int, Cell]
 """The row and column in the file, the snapshot, the item, and the cell."""
 
 
@@ -30,12 +33,12 @@ def read_history(source: Source, reading: Reading, ids: Sequence[str]) -> Floats
     def score(header: Sequence[str]) -> int:
         return len(ids) + long_score(header) if is_long(header) else len(positions.keys() & set(header))
 
-    grid = read_grid(source, reading, score)
+    grid = find_header(source.name, sheets_in(source, reading), reading, score)
     strangers: dict[str, None] = {}
     if is_long(grid.header):
         readings = list(_long(grid, reading, positions, strangers))
     else:
-        _check_size(grid, grid.most_rows, len(grid.header))
+        _check_size(grid, grid.sheet.most_rows, len(grid.header))
         _refuse_a_row_an_item(grid, positions)
         readings = list(_wide(grid, positions, strangers))
     if not readings:
@@ -44,15 +47,14 @@ def read_history(source: Source, reading: Reading, ids: Sequence[str]) -> Floats
         warnings.warn(
             f"{grid.name}: not in the table, and ignored: {some(list(strangers))}", InputWarning, stacklevel=2
         )
-    mark = decimal_mark(grid, (found[-1] for found in readings), reading.decimal)
+    numbers = Numbers(grid, (found[-1] for found in readings), reading)
     _check_size(grid, snapshots := max(found[2] for found in readings) + 1, len(ids))
     history = np.full((snapshots, len(ids)), np.nan)
     for row, column, snapshot, item, cell in readings:
-        if isinstance(cell, float) or (cell.lower() not in NOT_MEASURED and cell.lower() != "nan"):
-            try:
-                history[snapshot, item] = parse_number(cell, mark)
-            except ValueError as error:
-                raise InputError(f"{grid.name}, row {row}, column {column}: {error}") from None
+        # A snapshot needs a number for every item, so a result beyond a range is refused.
+        if (value := numbers.read("snapshot", row, column, cell)) is not None:
+            history[snapshot, item] = value
+    numbers.finish()
     filled: Floats = history[~np.isnan(history).all(axis=1)]
     if not len(filled):
         raise InputError(f"{grid.name}: every reading is blank")
@@ -67,7 +69,7 @@ def _check_size(grid: Grid, rows: int, columns: int) -> None:
 def _refuse_a_row_an_item(grid: Grid, positions: dict[str, int]) -> None:
     if len(positions.keys() & set(grid.header)) > 1:
         return
-    first = {grid.header[0], *(as_text(cells[0]) for _, cells in grid.rows())}
+    first = {grid.header[0], *(as_text(cells[0]) for _, cells in read_body(grid, None).rows)}
     if len(positions.keys() & first) > 1:
         raise InputError(
             f"{grid.name}: the ids run down the first column; transpose it, so that they are the header"
@@ -83,9 +85,9 @@ def _wide(grid: Grid, positions: dict[str, int], strangers: dict[str, None]) -> 
         for name in grid.header
         if name not in positions and name.lower() not in ("", *_SNAPSHOT_HEADERS)
     )
-    for snapshot, (row, cells) in enumerate(grid.rows()):
+    for snapshot, (row, cells) in enumerate(read_body(grid, None).rows):
         for at, name in columns:
-            yield row, name, snapshot, positions[name], cells[at]
+            yield row, at, snapshot, positions[name], cells[at]
 
 
 def _long(
@@ -102,7 +104,7 @@ def _long(
     snapshots: dict[object, int] = {}
     seen: Counter[str] = Counter()
     taken: set[tuple[int, str]] = set()
-    for row, cells in grid.rows():
+    for row, cells in read_body(grid, columns["id"]).rows:
         name = as_text(cells[columns["id"]])
         if name not in positions:
             strangers[name] = None
@@ -113,4 +115,4 @@ def _long(
             raise InputError(f"{grid.name}, row {row}: a second reading of {name!r} in one snapshot")
         taken.add((snapshot, name))
         seen[name] += 1
-        yield row, "value", snapshot, positions[name], cells[columns["value"]]
+        yield row, columns["value"], snapshot, positions[name], cells[columns["value"]]

@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count, repeat
 
-from orchestrator.formats.answer_sheet import AnswerSheet, Identify, Tickets, by_id_alone, is_blank
+from orchestrator.formats.answer_sheet import NO_RUN, AnswerSheet, Recipient, is_unfilled
 from orchestrator.formats.answers import values_in_json
-from orchestrator.formats.grid import Cell, as_text
+from orchestrator.formats.grid.sheet import Cell, as_text
 from orchestrator.formats.source import Reading, Source
-from orchestrator.model.errors import InputError, some
+from orchestrator.model.censoring import Measurement
+from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.readings import Told
 from orchestrator.model.settings import MOST_READINGS
 
@@ -21,38 +22,37 @@ _REPLICATE = re.compile(
 _BLANK = math.nan
 
 
-def replicates_from(
-    source: Source, reading: Reading, identify: Identify = by_id_alone, tickets: Tickets | None = None
-) -> dict[str, Told]:
+def replicates_from(source: Source, reading: Reading, recipient: Recipient = NO_RUN) -> dict[str, Told]:
     """Each item's readings: by number where the file numbers them, and otherwise as a list in its order."""
     if source.is_json:
         return values_in_json(source, reading)
-    sheet = AnswerSheet(source, reading, ("id", "value", "reading"))
+    sheet = AnswerSheet(source, reading, recipient, ("id", "value", "reading"))
     layout = _Layout(sheet)
-    rows = list(sheet.grid.rows())
-    sheet.settle_decimal_mark([cell for _, cells in rows for _, cell in layout.values_in(cells)])
+    rows = sheet.rows(
+        layout.id_at, layout.columns, lambda cells: [cell for _, cell in layout.values_in(cells)]
+    )
+    if rows and not layout.numbers_rows and (cause := sheet.second_table_above(rows[-1][0])):
+        warn_of_input(f"{source.name}: {cause}, unless they all hold readings of the same quantity")
     found = _Collected()
     for row, cells in rows:
         filled = layout.values_in(cells)
-        is_empty = all(is_blank(cell) for _, cell in filled)
-        ticket = "" if tickets is None else sheet.ticket(cells)
-        if is_empty and not ticket:
+        is_empty = all(is_unfilled(cell) for _, cell in filled)
+        if is_empty and not sheet.ticket(cells):
             # In a column without numbers, a blank keeps the readings below it in their places.
             if not layout.numbers_rows:
                 found.leave_blanks(as_text(cells[layout.id_at]), len(filled))
             continue
-        with sheet.at(row, "id"):
-            if not (as_text(cells[layout.id_at]) or sheet.key(cells)):
-                raise ValueError("the cell is empty; give the id in every row")
-            name, number = identify(as_text(cells[layout.id_at]), sheet.key(cells))
-        with sheet.at(row, "reading"):
+        name, number = sheet.identify(row, cells)
+        with sheet.at(row, layout.number_at or 0):
             number = layout.first_number(cells, number)
-        if is_empty and tickets is not None:
-            tickets[name, number or 1] = ticket
+        if is_empty and recipient.tickets is not None:
+            recipient.tickets[name, number or 1] = sheet.ticket(cells)
             continue
-        for own_number, (header, cell) in zip(layout.numbers(number), filled, strict=False):
-            with sheet.at(row, header):
-                found.add(name, own_number, _BLANK if is_blank(cell) else sheet.value(cell))
+        for own_number, (column, cell) in zip(layout.numbers(number), filled, strict=False):
+            value = _BLANK if is_unfilled(cell) else sheet.result(row, column, cell, cells)
+            with sheet.at(row, column):
+                found.add(name, own_number, value)
+    sheet.finish()
     return found.by_id()
 
 
@@ -69,35 +69,37 @@ class _Layout:
         self._each_at = None if is_a_row_each else sheet.position(EACH_READING)
         self._list_at = None if has_value else sheet.position("readings")
         replicates = [] if is_a_row_each or self._each_at is not None else replicate_columns(self._header)
-        self._columns = [at for _, at in replicates]
+        self.columns = [at for _, at in replicates]
         self._column_numbers = [number for number, _ in replicates]
         if 0 in self._column_numbers or len(set(self._column_numbers)) < len(replicates):
             self._column_numbers = []
-        self._number_at = None
-        if replicates and has_value and sheet.position("value") not in self._columns:
+        self.number_at = None
+        if replicates and has_value and sheet.position("value") not in self.columns:
             raise InputError(
                 f"{sheet.grid.name}: the readings could be in the column 'value', or in "
-                f"{some([self._header[at] for at in self._columns])}; rename what is not a reading"
+                f"{some([self._header[at] for at in self.columns])}; rename what is not a reading"
             )
         if replicates:
             self._list_at = None
         elif self._list_at is None:
-            self._columns = [sheet.require("id", "value")["value"]]
+            self.columns = [sheet.require("id", "value")["value"]]
             at = sheet.require("reading")["reading"] if "reading" in named else sheet.position("reading")
-            self._number_at = None if at in self._columns else at
+            self.number_at = None if at in self.columns else at
+        else:
+            self.columns = [self._list_at]
         self.id_at = sheet.require("id")["id"]
-        self.numbers_rows = self._number_at is not None or self._each_at is not None
+        self.numbers_rows = self.number_at is not None or self._each_at is not None
 
     def numbers(self, first: int | None) -> Iterable[int | None]:
         """Those of a row's readings in order, or None for each if the file does not say."""
         return self._column_numbers or (repeat(None) if first is None else count(first))
 
-    def values_in(self, cells: Sequence[Cell]) -> list[tuple[str, Cell]]:
-        """A row's readings in order, each with its column's header."""
+    def values_in(self, cells: Sequence[Cell]) -> list[tuple[int, Cell]]:
+        """A row's readings in order, each with its column."""
         at = self._list_at if not self._lists_each(cells) else self._each_at
         if at is not None:
-            return [(self._header[at], word) for word in as_text(cells[at]).split()]
-        return [(self._header[at], cells[at]) for at in self._columns]
+            return [(at, word) for word in as_text(cells[at]).split()]
+        return [(at, cells[at]) for at in self.columns]
 
     def _lists_each(self, cells: Sequence[Cell]) -> bool:
         return self._each_at is not None and cells[self._each_at] != ""
@@ -105,7 +107,7 @@ class _Layout:
     def first_number(self, cells: Sequence[Cell], from_key: int | None) -> int | None:
         if self._lists_each(cells):
             return 1
-        if self._number_at is None or not (text := as_text(cells[self._number_at])):
+        if self.number_at is None or not (text := as_text(cells[self.number_at])):
             return from_key
         whole = text.removesuffix(".0")
         if not (whole.isdecimal() and len(whole) < 10 and 1 <= int(whole) <= MOST_READINGS):
@@ -134,15 +136,17 @@ def replicate_columns(header: Sequence[str]) -> list[tuple[int, int]]:
 
 
 class _Collected:
+    """The readings so far. An item's are all numbered, or all in a list."""
+
     def __init__(self) -> None:
-        self._numbered: dict[str, dict[int, float | None]] = {}
-        self._listed: dict[str, list[float | None]] = {}
+        self._numbered: dict[str, dict[int, Measurement | None]] = {}
+        self._listed: dict[str, list[Measurement | None]] = {}
         self._blanks: dict[str, int] = {}
 
     def leave_blanks(self, name: str, blanks: int) -> None:
         self._blanks[name] = self._blanks.get(name, 0) + blanks
 
-    def add(self, name: str, number: int | None, value: float | None) -> None:
+    def add(self, name: str, number: int | None, value: Measurement | None) -> None:
         if value is _BLANK:
             self.leave_blanks(name, number is None)
         elif name in (self._numbered if number is None else self._listed):
@@ -158,10 +162,10 @@ class _Collected:
         return {**self._numbered, **self._listed}
 
 
-def by_number(told: Told) -> Mapping[int, float | None]:
+def by_number(told: Told) -> Mapping[int, Measurement | None]:
     """An item's readings, with a list or a single value numbered from 1."""
     if isinstance(told, Mapping):
         return told
-    if not isinstance(told, Sequence):
+    if isinstance(told, str) or not isinstance(told, Sequence):
         return {1: told}
     return {number: value for number, value in enumerate(told, 1) if value == value}

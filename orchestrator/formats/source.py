@@ -5,13 +5,15 @@ import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Literal, Self
 
+from orchestrator.formats import packing
 from orchestrator.model.errors import InputError, InputWarning
 
 MOST_FILE_BYTES = 2**30
 _CHUNK_BYTES = 2**22
+_START_BYTES = 2**18
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,7 +31,7 @@ class Reading:
     columns: Mapping[str, str] = field(default_factory=dict)
     """Our name for a column, and the file's."""
     keep: tuple[str, ...] = ()
-    """Columns that are `meta` although they look like a misspelling."""
+    """Columns that are only `meta`, although they look like a misspelling, a qualifier or a unit."""
     skip: tuple[str, ...] = ()
     """Our columns whose cells are not to be read."""
     lenient: bool = False
@@ -39,6 +41,11 @@ class Reading:
     sheet: str | None = None
     flag_prefix: str = "--"
     """For advice in messages: with `--past-`, they name `--past-column` and `--past-sheet`."""
+    shared_flags: tuple[str, ...] = ()
+    """Those that have no such prefix, because they serve the main table too."""
+
+    def flag(self, name: str) -> str:
+        return f"--{name}" if name in self.shared_flags else self.flag_prefix + name
 
 
 @dataclass(frozen=True)
@@ -59,19 +66,50 @@ class Source:
             raise InputError(f"{path}: {(error.strerror or 'cannot be read').lower()}") from None
         if size > MOST_FILE_BYTES:
             raise InputError(f"{path}: the file is larger than the limit of 1 GiB")
-        return cls(str(path), b"".join(chunks))
+        return cls.unpacked(str(path), b"".join(chunks))
+
+    @classmethod
+    def unpacked(cls, name: str, data: bytes) -> Self:
+        return cls(name, packing.unpacked(name, data))
+
+    @property
+    def suffix(self) -> str:
+        """That of the content, so `.csv` for `t.csv.gz`."""
+        path = PurePath(self.name.lower())
+        return PurePath(path.stem).suffix if path.suffix in packing.SUFFIXES else path.suffix
 
     @property
     def is_workbook(self) -> bool:
         return self.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
     @property
-    def is_json(self) -> bool:
-        start = self.data[:200].translate(None, b"\0\xef\xbb\xbf\xfe\xff \t\r\n")
-        return self.name.lower().endswith((".json", ".hif")) or start.startswith(b'{"')
+    def is_parquet(self) -> bool:
+        return self.data.startswith(b"PAR1") and b"\0" in self.data
 
-    def text(self, encoding: str | None = None) -> str:
-        encoding = encoding or _evident_encoding(self.data)
+    def _start(self) -> bytes:
+        """The first bytes, as if they were ASCII whatever the encoding."""
+        return self.data[:_START_BYTES].translate(None, b"\0\xef\xbb\xbf\xfe\xff \t").lstrip()
+
+    @property
+    def holds_json_records(self) -> bool:
+        """Whether it has a JSON object for each row, a line each or in an array."""
+        start = self._start()
+        is_one_a_line = re.match(rb'\{"[^\r\n]*\}[\r\n]+\{"', start) is not None
+        return (
+            self.suffix in (".jsonl", ".ndjson")
+            or is_one_a_line
+            or re.match(rb'\[\s*\{\s*"', start) is not None
+        )
+
+    @property
+    def is_json(self) -> bool:
+        """Whether it is one JSON document, other than a table."""
+        is_a_document = self.suffix in (".json", ".hif") or re.match(rb'\{\s*"', self._start()) is not None
+        return is_a_document and not self.holds_json_records
+
+    def text(self, reading: Reading | None = None) -> str:
+        reading = reading or Reading()
+        encoding, flag = reading.encoding or _evident_encoding(self.data), reading.flag("encoding")
         try:
             text = self.data.decode(encoding or "utf-8")
         except LookupError:
@@ -79,18 +117,19 @@ class Source:
         except UnicodeError as error:
             line = self.data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             if encoding:
-                raise InputError(
-                    f"{self.name}, line {line}: not valid {encoding}; check --encoding"
-                ) from None
-            text = self._guess(line)
+                raise InputError(f"{self.name}, line {line}: not valid {encoding}; check {flag}") from None
+            # A binary file has no encoding to guess.
+            text = "\0?" if b"\0" in self.data.rstrip(b"\0") else self._guess(line, flag)
+        except ValueError:
+            raise InputError("encoding: that is not the name of one; try cp1252 or utf-8") from None
         if "\0" in (text := text.rstrip("\0\x1a")):
             raise InputError(f"{self.name}: this is not a text file; save it as CSV or xlsx")
         return text.lstrip("\ufeff")
 
-    def _guess(self, line: int) -> str:
+    def _guess(self, line: int, flag: str) -> str:
         from charset_normalizer import from_bytes
 
-        unclear = f"{self.name}, line {line}: the text is not UTF-8; name its encoding with --encoding"
+        unclear = f"{self.name}, line {line}: the text is not UTF-8; name its encoding with {flag}"
         as_utf8 = self.data.decode(errors="replace")
         broken = as_utf8.count("\ufffd")
         if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) >= 2 * broken:
@@ -106,10 +145,10 @@ class Source:
         else:
             raise InputError(unclear)
         text = self.data.decode(encoding, errors="replace")
-        sample = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text.split("\n", line)[line - 1])
+        sample = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text.split("\n", line)[:line][-1][:2000])
         warnings.warn(
             f"{self.name} is not UTF-8 and was read as {encoding}, so line {line} has "
-            f"{sample.group()[:60] if sample else ''!r}; if that is wrong, give --encoding",
+            f"{sample.group()[:60] if sample else ''!r}; if that is wrong, give {flag}",
             InputWarning,
             stacklevel=2,
         )

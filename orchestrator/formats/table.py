@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError, Location, dotted, validated
 from orchestrator.model.instance import Instance
 
@@ -19,6 +20,12 @@ class Table:
     """`goal`, `top`, `tolerance` and `within`, where the file states them."""
     rows: list[int] | None = None
     """Each item's row in the file."""
+    censored: dict[str, str] = field(default_factory=dict)
+    """Results beyond a range. They are kept apart from `values`, so that nothing takes them for values."""
+
+    @property
+    def results(self) -> dict[str, Measurement]:
+        return {**self.values, **self.censored}
 
     @classmethod
     def of(cls, instance: Instance, values: dict[str, float] | None = None) -> Self:

@@ -3,11 +3,15 @@
 import csv
 import io
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from orchestrator.formats.grid import FORMULA_START
+from orchestrator.formats.grid.sheet import FORMULA_START
 from orchestrator.model.errors import InputError
+
+# A spreadsheet reads these as numbers, and an apostrophe would break a script or a robot that reads them.
+_SIGNED_NUMBER = re.compile(r"[+-]([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?%?")
 
 
 def safe_cell(value: object) -> object:
@@ -16,7 +20,9 @@ def safe_cell(value: object) -> object:
     if value is None or isinstance(value, int | float):
         return value
     text = str(value)
-    return f"'{text}" if FORMULA_START.match(text.lstrip(" ")) else text
+    return (
+        f"'{text}" if FORMULA_START.match(text.lstrip(" ")) and not _SIGNED_NUMBER.fullmatch(text) else text
+    )
 
 
 def csv_text(rows: Iterable[Sequence[object]], delimiter: str = ",", line_end: str = "\r\n") -> str:

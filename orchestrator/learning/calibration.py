@@ -57,6 +57,14 @@ def rows_of(table: Table, past: Table | None, limits: Limits) -> list[Rows]:
         raise InputError(f"{table.name}: there are no items")
     scaled = any(UNCERTAINTY in item.get("meta", ()) for item in table.items)
     found = [Rows.of(each, limits, scaled=scaled) for each in (table, past) if each is not None]
+    for each in (table, past):
+        if each is not None and each.censored:
+            message = (
+                f"{each.name}: results beyond a range are no values, and are left out: "
+                f"{some(list(each.censored))}. If their predictions were far off, the bounds will cover "
+                "fewer values than they should"
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
     if past is not None:
         # A measurement that is in both files is one piece of evidence, not two.
         found[1].value[

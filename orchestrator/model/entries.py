@@ -6,6 +6,8 @@ its tag in `TAGS`, so a class may be renamed. Tags and field names belong to the
 
 from typing import Any, Literal, NamedTuple
 
+from orchestrator.model.censoring import Measurement
+
 Outcome = Literal["retry", "doubt", "failed", "exhausted"]
 
 
@@ -21,7 +23,7 @@ class KnownValue(NamedTuple):
     """A value that the run did not pay for."""
 
     query: int
-    value: float
+    value: Measurement
     at: float
 
 
@@ -51,10 +53,10 @@ class Ticket(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """The measured value, and how long it took."""
+    """The measured value or censored result, and how long it took."""
 
     query: int
-    value: float
+    value: Measurement
     seconds: float
     at: float
 
@@ -92,7 +94,7 @@ class Correction(NamedTuple):
     """None withdraws the value. A query that was paid for then counts as failed."""
 
     query: int
-    value: float | None
+    value: Measurement | None
     at: float
 
 

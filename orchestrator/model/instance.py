@@ -50,10 +50,6 @@ def fixed_value(item: Item) -> float | None:
     return item.lower if item.lower == item.upper else None
 
 
-def misses_bounds(item: Item, value: float) -> bool:
-    return item.lower is not None and item.upper is not None and not item.lower <= value <= item.upper
-
-
 class Instance(BaseModel):
     """Items, the groups that they form, and what to find in each group."""
 

@@ -36,7 +36,7 @@ def query_folder(directory: Path, query: Query) -> Path:
     return directory / "outputs" / query.key
 
 
-Oracle = Callable[[Query], Awaitable[float] | float]
+Oracle = Callable[[Query], Awaitable[float | str] | float | str]
 
 
 class TransientError(Exception):
@@ -79,8 +79,8 @@ class OracleSetup:
     """The whole of `--oracle`, such as `command:prog {id}`."""
     instance: Instance
     options: Mapping[str, Any] = field(default_factory=dict)
-    values: Mapping[str, float] = field(default_factory=dict)
-    """The table's `value` column."""
+    values: Mapping[str, Any] = field(default_factory=dict)
+    """The table's `value` column: floats, or text such as `>10000` for a result beyond a range."""
     seed: int = 0
     directory: Path | None = None
     """The run's own, if it has one. It exists by the time that the oracle is entered."""

@@ -3,14 +3,27 @@
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator, TypeAdapter
+from pydantic import Field, PlainValidator, TypeAdapter, WithJsonSchema, WrapValidator
 
+from orchestrator.model.censoring import Measurement, as_censored
 from orchestrator.model.instance import Measured
 from orchestrator.model.settings import MOST_READINGS
 
-Told = float | None | Sequence[float | None] | Mapping[int, float | None]
-"""One value; or, for a race, a list of readings or readings by number. None is a measurement that failed,
+Told = Measurement | None | Sequence[Measurement | None] | Mapping[int, Measurement | None]
+"""One result; or, for a race, a list of readings or readings by number. None is a measurement that failed,
 and NaN in a list is a place that was left blank."""
+
+_CENSORED = {
+    "type": "string",
+    "pattern": "^[<>]",
+    "description": "A result beyond a range, such as `>10000`.",
+}
+_NUMBER = TypeAdapter[float](Measured)
+MeasurementInJson = Annotated[
+    Any,
+    WrapValidator(lambda given, _: as_censored(given) or _NUMBER.validate_python(given)),
+    WithJsonSchema({"anyOf": [_NUMBER.json_schema(), _CENSORED]}),
+]
 
 
 def _in_json(value: Any) -> Any:
@@ -25,5 +38,5 @@ def _in_json(value: Any) -> Any:
     return PlainValidator(check, json_schema_input_type=value | forms[list] | forms[dict])
 
 
-ToldInJson = Annotated[Any, _in_json(Measured | None)]
-KnownInJson = Annotated[Any, _in_json(Measured)]
+ToldInJson = Annotated[Any, _in_json(MeasurementInJson | None)]
+KnownInJson = Annotated[Any, _in_json(MeasurementInJson)]

@@ -69,6 +69,15 @@ class AnsweredQuery(_Frozen):
     reading: int = 1
 
 
+class CensoredQuery(_Frozen):
+    """A result beyond the range of the measurement."""
+
+    item: str
+    value: str = Field(description="Such as `>10000` or `<0.5`.")
+    cost: float
+    reading: int = 1
+
+
 class FailedAttempt(_Frozen):
     item: str
     attempt: int
@@ -78,8 +87,8 @@ class FailedAttempt(_Frozen):
 
 class CorrectedValue(_Frozen):
     item: str
-    old: float
-    new: float | None = Field(description="Null if the value was withdrawn.")
+    old: float | str
+    new: float | str | None = Field(description="Null if the value was withdrawn.")
     reading: int = 1
 
 
@@ -150,6 +159,7 @@ class Result(_Frozen):
     )
     open: dict[str, OpenGroup]
     queries: list[AnsweredQuery]
+    censored: list[CensoredQuery] = Field(default=[], description="Results beyond a range. Not in `queries`.")
     pending: list[str] = Field(description="Sent, and neither answered nor given up.")
     failed: list[str]
     faults: list[FailedAttempt]

@@ -3,6 +3,7 @@
 Always blank a text before cutting it. Half of a secret can no longer be recognised.
 """
 
+import json
 import os
 import re
 from collections.abc import Collection
@@ -24,7 +25,12 @@ def conceal(text: str, variables: Collection[str] = ()) -> str:
             shortest = _SHORTEST_NAMED_SECRET if name in variables else _SHORTEST_SECRET
             for secret in (value.strip(), *map(str.strip, value.splitlines())):
                 if len(secret) >= shortest:
-                    forms |= {secret, quote(secret, safe="", errors="replace"), repr(secret)[1:-1]}
+                    forms |= {
+                        secret,
+                        quote(secret, safe="", errors="replace"),
+                        repr(secret)[1:-1],
+                        json.dumps(secret)[1:-1],
+                    }
     # The longest first, since one secret may hold another.
     for form in sorted(forms, key=len, reverse=True):
         text = text.replace(form, "***")

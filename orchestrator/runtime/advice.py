@@ -55,7 +55,7 @@ class Advice:
         # A second planner costs as much as starting the run, so it is asked ever more rarely.
         self._next_look_at = 2 * len(state.settled) + state.settings.concurrency
         settings = state.settings.model_copy(update={"lookahead": 0, "cover_seconds": 0})
-        if state.ever_failed:
+        if state.has_dead_ends:
             settings = settings.model_copy(update={"strategy": run.strategy.after_a_failure})
         offer = Offer([], _MOST_QUERIES_COUNTED, state.spent, settings.budget)
         problem, snapshot = run.problem, run.snapshot()

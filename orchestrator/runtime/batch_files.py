@@ -1,15 +1,19 @@
 """Matching a filled-in batch to its run."""
 
 import re
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from unicodedata import normalize
 
-from orchestrator.formats.answer_sheet import Identify, Tickets
+from orchestrator.formats.answer_sheet import WELL_HEADERS, Identify, Recipient
 from orchestrator.formats.answers import answers_from
+from orchestrator.formats.items import appearance
+from orchestrator.formats.plate import Wells, well_name
 from orchestrator.formats.replicates import replicates_from
+from orchestrator.formats.rewritten import could_be_rewritten, is_the_same_number
 from orchestrator.formats.source import Reading, Source
-from orchestrator.model.errors import InputError, suggestion
+from orchestrator.model.errors import InputError, InputWarning, suggestion
 from orchestrator.model.readings import Told
 from orchestrator.model.settings import MOST_READINGS
 from orchestrator.runtime.changes import told_entries, without_corrected
@@ -19,49 +23,88 @@ from orchestrator.runtime.told import queries_told
 _RUN_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]+")
 
 
-def identifier(run: Run) -> Identify:
-    """A row's key decides, since a spreadsheet may have turned `007` into 7, or `1-2` into a date."""
+def spelling_of(run: Run, name: str) -> str | None:
+    """The run's own id for this one. Some systems save an accent as a character of its own."""
+    if name in run.positions or not isinstance(name, str):
+        return name if name in run.positions else None
+    return next(filter(run.positions.__contains__, (appearance(name), normalize("NFD", name))), None)
 
-    def could_be_rewritten(name: str, original: str) -> bool:
-        try:
-            return float(name) == float(original)
-        except ValueError:
-            return name == original.strip()
+
+def wells_of(run: Run, items: Iterable[int]) -> Wells:
+    """By their column `well`, or else by ids that are wells."""
+    wells: dict[str, list[str]] = {}
+    for item in map(run.instance.items.__getitem__, items):
+        text = next((str(cell) for key, cell in item.meta.items() if key.lower() in WELL_HEADERS), None)
+        if well := well_name(text or item.id) or text:
+            wells.setdefault(well, []).append(item.id)
+    return wells
+
+
+def _wells_in_use(run: Run) -> Wells:
+    """A reader also reads the empty wells of items that were never asked for. Plates are used again, so an
+    item that is awaited comes before one that was in its well earlier."""
+    state = run.state
+    asked, awaited = (
+        dict.fromkeys(map(run.position_of, queries)) for queries in (state.purchases, state.pending)
+    )
+    return {**({} if run.is_race else wells_of(run, asked)), **wells_of(run, awaited)}
+
+
+def handed_out_columns(run: Run) -> list[str]:
+    return list({key: None for item in run.instance.items for key, cell in item.meta.items() if cell != ""})
+
+
+def _is_a_key(text: str) -> bool:
+    prefix, _, number = text.rpartition("-")
+    return number.isdecimal() and len(number) < 20 and _RUN_ID.fullmatch(prefix) is not None
+
+
+def recipient_of(run: Run) -> Recipient:
+    """Its `tickets` are filled with the file's running jobs."""
+    return Recipient(
+        _identifier(run), lambda: _wells_in_use(run), lambda: handed_out_columns(run), _is_a_key, {}
+    )
+
+
+def _identifier(run: Run) -> Identify:
+    """A row's key decides, since a spreadsheet may have turned `007` into 7, or `1-2` into a date."""
 
     def identify(name: str, key: str) -> tuple[str, int | None]:
         prefix, _, number = key.rpartition("-")
-        if not (number.isdecimal() and _RUN_ID.fullmatch(prefix)):
-            # Some systems save an accent as a character of its own.
-            for spelling in (name, normalize("NFC", name), normalize("NFD", name)):
-                if spelling in run.positions:
-                    return spelling, None
-            raise ValueError(f"no item has the id {name!r}{suggestion(name, run.ids[:5000])}")
+        if not _is_a_key(key):
+            if (own := spelling_of(run, name)) is None:
+                raise ValueError(f"no item has the id {name!r}{suggestion(name, run.ids[:5000])}")
+            return own, None
         if prefix != run.id or run.reading_of(int(number)) > (MOST_READINGS if run.is_race else 1):
             raise ValueError(
                 "its key is from another run; to take the values all the same, delete the `key` column"
             )
         original = run.item_of(int(number)).id
-        if name != original and name in run.positions and not could_be_rewritten(name, original):
+        is_another = name != original and name in run.positions
+        if is_another and not is_the_same_number(name, original) and name != original.strip():
             raise ValueError(
                 f"the id is {name!r}, but the key is that of {original!r}; were some columns sorted alone?"
+            )
+        if not could_be_rewritten(name, original):
+            raise ValueError(
+                f"the id is {name!r}, but the key is that of {original!r}. If the row was used for something "
+                "else, delete it; if not, put the id back"
             )
         return original, run.reading_of(int(number))
 
     return identify
 
 
-def told_in(
-    run: Run, source: Source, reading: Reading, identify: Identify, tickets: Tickets
-) -> Mapping[str, Told]:
-    """A file's values by id. `tickets` is filled with its running jobs."""
-    return (replicates_from if run.is_race else answers_from)(source, reading, identify, tickets)
+def told_in(run: Run, source: Source, reading: Reading, recipient: Recipient) -> Mapping[str, Told]:
+    """A file's results by id."""
+    return (replicates_from if run.is_race else answers_from)(source, reading, recipient)
 
 
-def holds_only_what_is_told(run: Run, source: Source, identify: Identify) -> bool:
+def holds_only_what_is_told(run: Run, source: Source, recipient: Recipient) -> bool:
     """Whether the run has every value and ticket in a file. Raises an InputError if one conflicts."""
-    tickets: Tickets = {}
-    told = queries_told(run, told_in(run, source, Reading(), identify, tickets))
-    return not (tickets or told_entries(run, without_corrected(run, told)))
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        told = queries_told(run, told_in(run, source, Reading(), recipient))
+    return not (recipient.tickets or told_entries(run, without_corrected(run, told)))
 
 
 def can_be_replaced(path: Path, is_expendable: Callable[[Source], bool]) -> bool:
@@ -78,7 +121,7 @@ def refuse_to_lose_values(run: Run, path: Path) -> None:
     """A new batch must not be written over anything but one of this run that has been told."""
 
     def is_a_told_batch(source: Source) -> bool:
-        return run.id in source.text() and holds_only_what_is_told(run, source, identifier(run))
+        return run.id in source.text() and holds_only_what_is_told(run, source, recipient_of(run))
 
     if not can_be_replaced(path, is_a_told_batch):
         raise InputError(

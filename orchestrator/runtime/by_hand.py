@@ -78,6 +78,8 @@ class Desk:
             return (
                 f"{note}; {elsewhere}. `tell` their values, or resume with that oracle" if elsewhere else note
             )
+        if verdict.status == "blocked" and not run.state.failed:
+            return f"{verdict.message}. Measure with a wider range, and tell the values with --correct"
         return "failed items block the rest; resume with --retry-failed, or tell their values"
 
 

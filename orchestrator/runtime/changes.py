@@ -6,8 +6,9 @@ from itertools import starmap
 from typing import Any
 
 from orchestrator.model import entries
+from orchestrator.model.censoring import Measurement, admits, limit_of, misses_bounds
 from orchestrator.model.errors import InputError, some, validated
-from orchestrator.model.instance import Instance, fixed_value, misses_bounds
+from orchestrator.model.instance import Instance, fixed_value
 from orchestrator.model.settings import OracleChoice, Settings
 from orchestrator.runtime.past import Past, require_enough
 from orchestrator.runtime.run import Run, instance_json
@@ -25,7 +26,7 @@ def first_entries(
     run: Run,
     settings: Settings,
     oracle: OracleChoice | None,
-    known: Mapping[int, float],
+    known: Mapping[int, Measurement],
     past: Past | None = None,
 ) -> list[entries.Entry]:
     """What a new run begins with. `known` is as `known_values` gives it, checked and by query."""
@@ -50,7 +51,8 @@ def first_entries(
     now = time.time()
     for query, value in known.items():
         _require_admissible(run, query, value, settings)
-        first.append(entries.KnownValue(query, value, now))
+        if not (isinstance(value, str) and fixed_value(run.item_of(query)) is not None):
+            first.append(entries.KnownValue(query, value, now))
     return first
 
 
@@ -77,7 +79,7 @@ def changed_settings(run: Run, changes: Mapping[str, Any]) -> Settings:
             )
     if new.reading_range != old.reading_range:
         require_range_to_fit(new, run.problem, run.ids)
-        for query, value in run.state.values.items():
+        for query, value in run.state.results().items():
             _require_admissible(run, query, value, new)
     if new.accuracy is not None and (past := run.state.choices[screen.DRAW]["past"]):
         require_enough("past", len(past), new.accuracy)
@@ -121,7 +123,11 @@ def retries(run: Run) -> list[entries.Entry]:
 
 
 def told_entries(
-    run: Run, told: Mapping[int, float | None], *, correct: bool = False, settings: Settings | None = None
+    run: Run,
+    told: Mapping[int, Measurement | None],
+    *,
+    correct: bool = False,
+    settings: Settings | None = None,
 ) -> list[entries.Entry]:
     """The entries for these values by query, None being a measurement that failed. All are taken or none.
 
@@ -131,11 +137,13 @@ def told_entries(
     new: list[entries.Entry] = []
     conflicts = []
     for query, value in told.items():
-        item, phase, old = run.item_of(query), state.phase(query), state.values.get(query)
+        item, phase, old = run.item_of(query), state.phase(query), state.result(query)
         if old is not None and old == value:
             continue
         if value is not None and (old is None or correct or fixed_value(item) is not None):
             _require_admissible(run, query, value, settings or state.settings)
+        if isinstance(value, str) and fixed_value(item) is not None:
+            continue
         if old is not None and correct:
             new.append(entries.Correction(query, value, now))
         elif old is not None:
@@ -159,14 +167,14 @@ def told_entries(
     return new
 
 
-def _require_admissible(run: Run, query: int, value: float, settings: Settings) -> None:
+def _require_admissible(run: Run, query: int, value: Measurement, settings: Settings) -> None:
     item = run.item_of(query)
-    if (ends := settings.reading_range) is not None and not ends[0] <= value <= ends[1]:
+    if (ends := settings.reading_range) is not None and not ends[0] <= limit_of(value) <= ends[1]:
         raise InputError(
             f"reading {run.reading_of(query)} of {item.id!r} is {value!r}, outside the range of {ends[0]:g} "
             f"to {ends[1]:g}. Mend the value; if it is right, run or resume with a wider --reading-range"
         )
-    if fixed_value(item) not in (None, value):
+    if (fixed := fixed_value(item)) is not None and not admits(value, fixed):
         raise InputError(
             f"the bounds fix {item.id!r} at {item.lower!r}, not {value!r}. To change that, mend the "
             "table and start a new run; --known gives it what is already measured"
@@ -178,7 +186,7 @@ def _require_admissible(run: Run, query: int, value: float, settings: Settings) 
         )
 
 
-def without_corrected(run: Run, told: Mapping[int, float | None]) -> dict[int, float | None]:
+def without_corrected(run: Run, told: Mapping[int, Measurement | None]) -> dict[int, Measurement | None]:
     """What an old file or call says, less the values that have been corrected or withdrawn since."""
     corrected = {(change.query, change.old) for change in run.state.corrections}
     return {query: value for query, value in told.items() if (query, value) not in corrected}

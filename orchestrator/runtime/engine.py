@@ -15,7 +15,7 @@ from collections.abc import Callable, Sequence
 from itertools import islice
 
 from orchestrator.model import entries
-from orchestrator.model.instance import misses_bounds
+from orchestrator.model.censoring import misses_bounds
 from orchestrator.model.result import Result
 from orchestrator.runtime.advice import Advice
 from orchestrator.runtime.attempts import Attempts
@@ -181,7 +181,7 @@ class Engine:
                 self._advice.hear_value()
                 self._land(entry.query)
                 if run.state.settings.strict and misses_bounds(item, entry.value):
-                    self.stop(f"{item.id!r} measured {entry.value:g}, outside its bounds")
+                    self.stop(f"{item.id!r} measured {entry.value}, outside its bounds")
             elif type(entry) is entries.Fault and entry.query in run.state.failed:
                 self._failures_in_a_row.append(entry.query)
                 self._land(entry.query)

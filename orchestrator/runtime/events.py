@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from orchestrator.model import entries
-from orchestrator.model.instance import Instance, misses_bounds
+from orchestrator.model.censoring import misses_bounds
+from orchestrator.model.instance import Instance
 from orchestrator.runtime.state import RunState
 
 EventFields = dict[str, Any]
@@ -60,7 +61,9 @@ def logged_events(
         case entries.Correction():
             event.update(old=state.corrections[-1].old, new=entry.value)
         case entries.Started():
-            event.update(items=len(instance.items), groups=len(instance.groups), answered=len(state.values))
+            event.update(
+                items=len(instance.items), groups=len(instance.groups), answered=len(state.results())
+            )
             # In the standard library's log records, `name` is taken.
             event.update(state.settings.model_dump(exclude={"name"}), run_name=state.settings.name)
     yield event

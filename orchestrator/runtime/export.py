@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from orchestrator.core.race.progress import Race
-from orchestrator.formats.answer_sheet import by_id_alone
+from orchestrator.formats.answer_sheet import Recipient
 from orchestrator.formats.answers import header_with_meta
 from orchestrator.formats.replicates import EACH_READING
 from orchestrator.formats.source import Source
@@ -47,7 +47,7 @@ def export_rows(run: Run) -> Iterator[list[object]]:
         groups = knowledge.groups_of[at]
         yield [
             item.id,
-            run.state.values.get(at) if raced is None else raced.mean(at),
+            run.state.result(at) if raced is None else raced.mean(at),
             _outcome(run, at, is_in_doubt=not doubtful.isdisjoint(groups))
             if raced is None
             else raced.outcome(at),
@@ -70,7 +70,7 @@ def refuse_to_replace_other_work(run: Run, path: Path) -> None:
 
     def is_an_untouched_export(source: Source) -> bool:
         has_our_header = _first_line(source.text()) == _first_line(header)
-        return has_our_header and holds_only_what_is_told(run, source, by_id_alone)
+        return has_our_header and holds_only_what_is_told(run, source, Recipient(tickets={}))
 
     check_writable(path)
     if not can_be_replaced(path, is_an_untouched_export):
@@ -95,6 +95,8 @@ def _first_line(text: str) -> str:
 
 def _outcome(run: Run, item: int, *, is_in_doubt: bool) -> str:
     phase, knowledge = run.state.phase(item), run.findings.knowledge
+    if item in run.state.censored:
+        return "beyond the range"
     if phase is Phase.ANSWERED:
         return "measured"
     if phase in AWAITED:

@@ -1,6 +1,8 @@
 """What a run's values answer, and what they say against its bounds, kept up one value at a time."""
 
+from functools import cache
 from itertools import chain
+from math import ulp
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from orchestrator.core.problem import Problem
 from orchestrator.core.race.progress import Race
 from orchestrator.core.ranks import RankAgreement, rank_agreement
 from orchestrator.core.screening.progress import Screening
+from orchestrator.model.censoring import Measurement, limit_of, range_of
 from orchestrator.model.result import AnswerKind
 from orchestrator.runtime.screening import kind_of
 from orchestrator.runtime.state import RunState
@@ -25,6 +28,7 @@ class Findings:
     def __init__(self, given: Problem, problem: Problem, state: RunState) -> None:
         self._given = given
         self._values = state.values
+        self._censored = state.censored
         self.problem = problem
         self.is_lent = False
         """Whether a planner has had the knowledge. It can serve only one."""
@@ -35,14 +39,16 @@ class Findings:
         self._proves = strategy.proves
         self.doubt = Doubt(given, self.knowledge)
         """It stays empty unless the answers are to be proven."""
-        for item, value in state.values.items():
-            self._test_bounds(item, problem.sign * value)
+        for item, result in state.results().items():
+            self._test_bounds(item, result)
 
-    def learn(self, query: int, value: float) -> list[int]:
-        """Take in a value as it was measured. Returns the groups that it solved or reopened."""
-        value *= self.problem.sign
-        self._test_bounds(query, value)
-        return self.knowledge.learn(query, value)
+    def learn(self, query: int, result: Measurement) -> list[int]:
+        """Take in a result as it was measured. Returns the groups that it solved or reopened."""
+        sign = self.problem.sign
+        self._test_bounds(query, result)
+        if isinstance(result, str) and self.screening is not None:
+            self.screening.censored[query] = range_of(result, sign)
+        return self.knowledge.learn(query, sign * limit_of(result))
 
     @property
     def kind(self) -> AnswerKind:
@@ -57,13 +63,34 @@ class Findings:
         suspect = (
             range(len(race.groups)) if race.out_of_range else chain(*race.evidence.objections().values())
         )
-        return {index for index in suspect if race.groups[index].solved}
+        return {index for index in suspect if race.groups[index].solved} | self.decided_by_limits().keys()
 
-    def _test_bounds(self, item: int, value: float) -> None:
-        if self._proves:
-            lower, upper = self._given.lower.item(item), self._given.upper.item(item)
-            outside_by = lower - value if value < lower else value - upper
-            self.doubt.note(item, outside_by=outside_by, width=upper - lower)
+    def decided_by_limits(self) -> dict[int, int]:
+        """The answered groups of a race that censored readings could overturn, each with one such reading.
+
+        A reading counts as its limit. That errs on the safe side for a loser whose reading was worse than
+        the limit, and for a winner whose reading was better.
+        """
+        found: dict[int, int] = {}
+        problem, answers = self.problem, cache(lambda index: set(self.knowledge.groups[index].answer()))
+        for query, text in self._censored.items():
+            item, is_worse = query % problem.size, range_of(text, problem.sign)[1] == np.inf
+            for index in self.knowledge.groups_of[item]:
+                group = self.knowledge.groups[index]
+                is_contested = group.solved and len(group.members) > problem.top
+                if is_contested and (problem.sort or (item in answers(index)) == is_worse):
+                    found.setdefault(index, query)
+        return found
+
+    def _test_bounds(self, item: int, result: Measurement) -> None:
+        if not self._proves:
+            return
+        lower, upper = self._given.lower.item(item), self._given.upper.item(item)
+        least, most = range_of(result, self.problem.sign)
+        outside_by = max(lower - most, least - upper)
+        if least < most and outside_by == 0:  # `>10` misses an upper bound of 10.
+            outside_by = ulp(0.0)
+        self.doubt.note(item, outside_by=outside_by, width=upper - lower)
 
     def misses(self) -> str:
         return f"{len(self.doubt.outside):,} of {self.doubt.tested:,} values lie outside their bounds"
@@ -74,7 +101,7 @@ class Findings:
         # Each item's first group. An item in no group gets a number of its own, below 0.
         groups = [next(iter(self.knowledge.groups_of[item]), -1 - item) for item in sample]
         return likely_cause(
-            np.array([self._values[item] for item in sample]),
+            np.array([limit_of(self._censored.get(item) or self._values[item]) for item in sample]),
             np.minimum(*ends),
             np.maximum(*ends),
             given.sign * given.prediction[sample],
@@ -91,11 +118,15 @@ class Findings:
 
 
 def snapshot_of(state: RunState, sign: float) -> Snapshot:
+    ranges = {query: range_of(text, sign) for query, text in state.censored.items()}
+    # To a proof a censored item is like a failed one with narrower bounds: unknown, and not to be asked.
+    values = state.values if state.is_a_proof else state.results()
     return Snapshot(
-        values={item: sign * value for item, value in state.values.items()},
-        unpaid=state.values.keys() - state.purchases.keys(),
+        values={item: sign * limit_of(value) for item, value in values.items()},
+        censored=ranges,
+        unpaid=(state.values.keys() | ranges.keys()) - state.purchases.keys(),
         pending=set(state.pending),
-        failed=set(state.failed),
+        failed={*state.failed, *(ranges if state.is_a_proof else ())},
         charges=list(state.charges),
         choices=dict(state.choices),
         settled=tuple(state.settled) if state.settings.confidence else (),

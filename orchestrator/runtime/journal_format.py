@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 from pydantic_core import PydanticSerializationError, to_json
 
 from orchestrator.model import entries
+from orchestrator.model.censoring import Measurement
 from orchestrator.model.entries import TAGS, Entry
 
 FORMAT = 2
@@ -56,7 +57,7 @@ class Header(NamedTuple):
 
     run: str
     instance_json: str
-    truth: dict[str, float]
+    truth: dict[str, Measurement]
     """The values that a replaying oracle answers from."""
 
 

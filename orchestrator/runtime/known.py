@@ -2,16 +2,23 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
-from orchestrator.formats.files import read_readings, read_values
+from orchestrator.formats.answer_sheet import Recipient
+from orchestrator.formats.files import readings_in, values_in
+from orchestrator.formats.source import Reading, Source
+from orchestrator.model.censoring import Measurement
 from orchestrator.model.entries import TAGS, Answer, Correction, KnownValue
 from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.readings import Told
-from orchestrator.model.result import Result
+from orchestrator.model.result import AnsweredQuery, CensoredQuery, Result
 from orchestrator.model.settings import Settings
 from orchestrator.runtime import journal, log
+from orchestrator.runtime.batch_files import handed_out_columns, spelling_of, wells_of
 from orchestrator.runtime.race import readings_by_item
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.told import queries_known
@@ -22,7 +29,15 @@ class _Series(Protocol):
     def dropna(self) -> Any: ...
 
 
-KnownSource = Mapping[str, Told] | Result | _Series | str | os.PathLike[str]
+@dataclass(frozen=True)
+class KnownFile:
+    """A path, with what the user has said about reading it."""
+
+    path: Path
+    reading: Reading
+
+
+KnownSource = KnownFile | Mapping[str, Told] | Result | _Series | str | os.PathLike[str]
 _UNNAMED = "known"
 
 
@@ -33,12 +48,12 @@ class _Found(NamedTuple):
     """Ids that the source has paid for, and has no value of yet."""
 
 
-def known_values(sources: Sequence[KnownSource], run: Run, settings: Settings) -> dict[int, float]:
+def known_values(sources: Sequence[KnownSource], run: Run, settings: Settings) -> dict[int, Measurement]:
     """The sources' values by query, for the items that the run has. Two sources must not disagree."""
     repeats = settings.confidence is not None
-    merged: dict[int, float] = {}
+    merged: dict[int, Measurement] = {}
     origins: dict[int, str] = {}
-    for found in (_read(source, repeats=repeats) for source in sources):
+    for found in (_read(source, run, repeats=repeats) for source in sources):
         for query, value in queries_known(run, _matching(found, run), found.name, repeats=repeats).items():
             if merged.setdefault(query, value) != value:
                 name = repr(run.item_of(query).id)
@@ -53,8 +68,11 @@ def known_values(sources: Sequence[KnownSource], run: Run, settings: Settings) -
 
 
 def _matching(found: _Found, run: Run) -> dict[str, object]:
-    matching = {name: value for name, value in found.values.items() if name in run.positions}
-    strangers = [name for name in found.values if name not in run.positions]
+    spellings = {name: spelling_of(run, name) for name in found.values}
+    matching = {own: found.values[name] for name, own in spellings.items() if own is not None}
+    strangers = [name for name, own in spellings.items() if own is None]
+    if len(matching) + len(strangers) < len(spellings):
+        raise InputError(f"{found.name}: an id is written in two Unicode forms; keep one row of it")
     if strangers and not matching:
         raise InputError(f"{found.name}: no item has the id {some(strangers)}")
     if not found.values and found.name != _UNNAMED:
@@ -66,14 +84,16 @@ def _matching(found: _Found, run: Run) -> dict[str, object]:
     return matching
 
 
-def _read(source: Any, *, repeats: bool) -> _Found:
+def _read(source: Any, run: Run, *, repeats: bool) -> _Found:
     if isinstance(source, Result):
-        values: dict[str, dict[int, float]] = {}
-        for query in source.queries:
+        values: dict[str, dict[int, Measurement]] = {}
+        for query in chain[AnsweredQuery | CensoredQuery](source.queries, source.censored):
             values.setdefault(query.item, {})[query.reading] = query.value
         return _Found(f"the result of run {source.run}", values, source.pending)
     if isinstance(source, str | os.PathLike):
-        return _read_path(Path(source), repeats=repeats)
+        source = KnownFile(Path(source), Reading())
+    if isinstance(source, KnownFile):
+        return _read_path(source.path, source.reading, run, repeats=repeats)
     if getattr(source, "ndim", None) == 1 and hasattr(source, "dropna"):
         return _read_replicates(source) if repeats else _read_series(source)
     if not hasattr(source, "items") or hasattr(source, "columns"):
@@ -102,27 +122,37 @@ def _read_replicates(series: Any) -> _Found:
     return _Found(_UNNAMED, values)
 
 
-def _read_path(path: Path, *, repeats: bool) -> _Found:
+def _read_path(path: Path, reading: Reading, recipient: Run, *, repeats: bool) -> _Found:
     if path.is_dir() or path.name == journal.FILE_NAME:
         run = Run.read(path if path.is_dir() else path.parent)
         jobs = [query for query in run.state.failed if run.state.phase(query) is Phase.JOB_UNREACHED]
         values = {run.ids[item]: readings for item, readings in readings_by_item(run).items()}
         return _Found(str(path), values, run.ids_of((*run.state.pending, *jobs)))
-    if path.suffix.lower() == ".jsonl":
+    if path.suffix.lower() == ".jsonl" and _is_a_log(path):
         return _Found(str(path), _read_log(path))
-    return _Found(str(path), read_readings(path) if repeats else read_values(path))
+    to_this_run = Recipient(
+        wells=lambda: wells_of(recipient, range(len(recipient.ids))),
+        handed_out=lambda: handed_out_columns(recipient),
+    )
+    return _Found(str(path), (readings_in if repeats else values_in)(Source.of(path), reading, to_this_run))
+
+
+def _is_a_log(path: Path) -> bool:
+    """A table in JSON Lines has the same suffix. A file that cannot be opened is left to its reader."""
+    with suppress(OSError):
+        return any("event" in event and "run" in event for event in islice(log.events_in(path), 20) if event)
+    return False
 
 
 def _read_log(path: Path) -> dict[str, object]:
     """The last resort, for a run whose journal is damaged."""
     values: dict[str, dict[object, object]] = {}
-    is_a_log, torn = False, 0
+    torn = 0
     try:
         for event in log.events_in(path):
             if event is None:
                 torn += 1
                 continue
-            is_a_log = is_a_log or "event" in event
             if event.get("event") in (TAGS[Answer], TAGS[KnownValue], TAGS[Correction]):
                 # A log of storage format 1 has a correction's value under `new` alone.
                 readings = values.setdefault(str(event.get("item")), {})
@@ -130,8 +160,6 @@ def _read_log(path: Path) -> dict[str, object]:
                 readings[number if isinstance(number, int) else 0] = event.get("value", event.get("new"))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
-    if not is_a_log:
-        raise InputError(f"{path}: it is not a run's {log.FILE_NAME}; give a table with `id` and `value`")
     if torn:
         warn_of_input(
             f"{path}: {torn:,} of its lines cannot be read, so a value or a correction may be missing"

@@ -19,6 +19,7 @@ from orchestrator.formats.graphs import QUESTION
 from orchestrator.formats.source import Reading, Source
 from orchestrator.formats.table import Table
 from orchestrator.learning.past_errors import PastErrors
+from orchestrator.model.censoring import Measurement, censored, limit_of
 from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.instance import Instance
 from orchestrator.runtime.race import readings_by_item
@@ -34,16 +35,24 @@ class Past:
 
     name: str
     instance: Instance
-    values: Mapping[str, float]
+    values: Mapping[str, Measurement]
     pilot: Sequence[int] | None = None
     """The pilot's groups, if it was a screening. Only they are a fair sample: any other group was measured
     whole because the rule found it hard."""
 
-    def _as_problem(self, question: Instance) -> tuple[Problem, Floats]:
-        """With the values in the problem's sign, and NaN for those that are missing."""
+    def _as_problem(self, question: Instance, *, takes_limits: bool) -> tuple[Problem, Floats]:
+        """With the values in the problem's sign, and NaN for those that are missing.
+
+        A screening counts a censored result as its limit, and so must its past. An error needs a value.
+        """
         asked = question.model_dump(include=set(QUESTION))
         problem = Problem.of(self.instance.model_copy(update=asked))
-        values = problem.sign * np.array([self.values.get(item.id, np.nan) for item in self.instance.items])
+        known = {
+            name: limit_of(each)
+            for name, each in self.values.items()
+            if takes_limits or not isinstance(each, str)
+        }
+        values = problem.sign * np.array([known.get(item.id, np.nan) for item in self.instance.items])
         return problem, np.where(problem.lower == problem.upper, problem.lower, values)
 
     def whole_groups(self, question: Instance, accuracy: float, seed: int) -> list[MeasuredGroup]:
@@ -65,7 +74,7 @@ class Past:
         return groups
 
     def _usable_groups(self, question: Instance, seed: int) -> tuple[list[MeasuredGroup], int]:
-        problem, values = self._as_problem(question)
+        problem, values = self._as_problem(question, takes_limits=True)
         gaps = np.bincount(problem.owners, np.isnan(values + problem.prediction)[problem.members])
         blanks = np.bincount(problem.owners, np.isnan(values)[problem.members])
         whole = np.flatnonzero(gaps == 0).tolist()
@@ -76,7 +85,7 @@ class Past:
         return measured_groups(problem.only(whole), ids, values, seed), left_out
 
     def errors(self, question: Instance) -> PastErrors:
-        if not (found := PastErrors.of(*self._as_problem(question))).errors:
+        if not (found := PastErrors.of(*self._as_problem(question, takes_limits=False))).errors:
             raise InputError(f"{self.name}: no item has both a prediction and a measured value")
         return found
 
@@ -123,14 +132,19 @@ def read_past(source: PastSource, reading: Reading | None = None) -> Past:
     if (path := Path(source)).is_dir():
         run = Run.read(path)
         screening = run.findings.screening
-        means = {run.ids[item]: fmean(each.values()) for item, each in readings_by_item(run).items()}
+        means = {run.ids[item]: _mean_of(list(each.values())) for item, each in readings_by_item(run).items()}
         return Past(str(path), run.instance, means, list(screening.pilot) if screening else None)
     how = reading or Reading()
     return _of_table(read_table(Source.of(path), how, required=_COLUMNS_NEEDED), str(path))
 
 
+def _mean_of(readings: Sequence[Measurement]) -> Measurement:
+    mean = fmean(map(limit_of, readings))
+    return next((censored(each[0], mean) for each in readings if isinstance(each, str)), mean)
+
+
 def _of_table(table: Table, name: str) -> Past:
-    return Past(name, table.instance(), table.values)
+    return Past(name, table.instance(), table.results)
 
 
 def require_enough(name: str, groups: int, accuracy: float) -> None:

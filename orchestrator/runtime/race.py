@@ -7,6 +7,7 @@ from typing import Any
 from orchestrator.core.race.evidence import Objection, standard_deviation
 from orchestrator.core.race.group import RacedGroup
 from orchestrator.core.race.progress import Race
+from orchestrator.model.censoring import Measurement, limit_of
 from orchestrator.model.errors import some
 from orchestrator.model.result import Estimate, Guarantee, RaceReport
 from orchestrator.runtime.run import Run
@@ -25,10 +26,10 @@ def report_of_race(run: Run, race: Race) -> RaceReport:
     return RaceReport(**terms, warning=objections_in_words(run, race))
 
 
-def readings_by_item(run: Run) -> dict[int, dict[int, float]]:
+def readings_by_item(run: Run) -> dict[int, dict[int, Measurement]]:
     """For each item that has any, its readings by number."""
-    found: dict[int, dict[int, float]] = {}
-    for query, value in run.state.values.items():
+    found: dict[int, dict[int, Measurement]] = {}
+    for query, value in run.state.results().items():
         found.setdefault(run.position_of(query), {})[run.reading_of(query)] = value
     return dict(sorted(found.items()))
 
@@ -40,9 +41,9 @@ def estimates_of(run: Run, race: Race) -> dict[str, Estimate]:
             dropped.setdefault(item, {})[name] = after
     return {
         run.ids[item]: Estimate(
-            mean=math.fsum(readings.values()) / len(readings),
+            mean=math.fsum(map(limit_of, readings.values())) / len(readings),
             readings=len(readings),
-            spread=standard_deviation(list(readings.values())) if len(readings) > 1 else None,
+            spread=standard_deviation(list(map(limit_of, readings.values()))) if len(readings) > 1 else None,
             dropped_out=dropped.get(item, {}),
         )
         for item, readings in readings_by_item(run).items()
@@ -66,6 +67,8 @@ def promise_of_race(run: Run, race: Race) -> Guarantee:
             statement += f" in {len(doubtful):,} of the groups. In the others, {_promise(run)}"
         return Guarantee(holds=False, statement=statement)
     statement = _promise(run)
+    if state.censored:
+        statement += ". A reading beyond the range counts as its limit"
     if state.failed:
         statement += (
             ". Failed readings are left out, so this holds only if failing does not depend on the value"
@@ -104,7 +107,7 @@ def why_out_of_range(run: Run, race: Race) -> str:
     query, ends = race.out_of_range[0], run.state.settings.reading_range
     assert ends is not None
     return (
-        f"{run.describe(query)} is {run.state.values[query]!r}, outside the range of {ends[0]:g} to "
+        f"{run.describe(query)} is {run.state.result(query)!r}, outside the range of {ends[0]:g} to "
         f"{ends[1]:g}, so the test does not hold. Correct the reading, or resume with a wider --reading-range"
     )
 
@@ -122,6 +125,13 @@ def _objections(run: Run, race: Race) -> Iterator[str]:
             return ""
         return f" in {some([run.group_names[index] for index in sorted(groups)])}"
 
+    if examples := run.findings.decided_by_limits():
+        query = next(iter(examples.values()))
+        yield (
+            f"a reading beyond the range counts as its limit, and {run.describe(query)} is "
+            f"{run.state.censored[query]}, so the true means may give another answer{where(examples)}. "
+            "Measure with a wider range, and tell the values with --correct"
+        )
     found = race.evidence.objections()
     if groups := found.get(Objection.REPEATS):
         yield (

@@ -7,6 +7,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
+from orchestrator.model.censoring import Measurement, as_censored
 from orchestrator.model.query import Pending, TransientError
 from orchestrator.runtime.values import as_value
 
@@ -17,11 +18,13 @@ class ReplyError(Exception):
     """The reply is not a number at all. Paying for another attempt would only bring the same again."""
 
 
-def value_in(reply: object) -> float:
-    """The number in a reply, which may come as text, or as the only element of an array or list."""
+def value_in(reply: object) -> Measurement:
+    """The number or censored result in a reply. It may be text, or an array or list of one."""
     if (value := as_value(reply)) is not None:
         return value
     number = _unwrapped(reply)
+    if beyond := as_censored(number):
+        return beyond
     if isinstance(number, bool) or not isinstance(number, Real | Decimal):
         hint = "; for right or wrong, return 1 or 0" if isinstance(number, bool) else ""
         raise ReplyError(f"the oracle returned {reply!r:.200}, which is not a number{hint}")

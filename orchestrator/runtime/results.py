@@ -13,6 +13,7 @@ from orchestrator.runtime.race import estimates_of, outlook_of, promise_of_race,
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import promise_of, report_of
 from orchestrator.runtime.status import Verdict, status_of
+from orchestrator.runtime.values import positions_and_values
 from orchestrator.strategies.context import Reason
 from orchestrator.strategies.gamma import DRAWN_GAMMA
 from orchestrator.strategies.parts import UNPROVEN_COVER
@@ -61,6 +62,10 @@ def _new_result(run: Run, verdict: Verdict) -> Result:
             "doubtful": [run.group_names[index] for index in sorted(findings.doubtful_groups())],
             "open": still_open,
             "queries": [_answered(run, query, value) for query, value in state.values.items()],
+            "censored": [
+                {**run.label(query), "value": text, "cost": _cost_of(run, query)}
+                for query, text in state.censored.items()
+            ],
             "pending": run.ids_of(state.pending),
             "failed": run.ids_of(state.failed),
             "faults": [
@@ -84,7 +89,10 @@ def _new_result(run: Run, verdict: Verdict) -> Result:
 def _worth_of_values(run: Run, *, is_open: bool) -> dict[str, object]:
     """The fields that say what the answers are worth, for a run that takes each value as exact."""
     state, problem, findings = run.state, run.problem, run.findings
-    replayed = {run.positions[name]: value for name, value in run.truth.items()}
+    if state.censored and state.is_a_proof:
+        # The narrower bounds were paid for, so the cheapest proof must not have them for free.
+        problem = run.problem_before_censoring()
+    replayed = positions_and_values(run.truth, run.positions)
     values = problem.dense({item: problem.sign * value for item, value in (replayed | state.values).items()})
     values = np.where(problem.lower == problem.upper, problem.lower, values)
     evaluation = None
@@ -116,6 +124,10 @@ def _worth_of_readings(run: Run, race: Race) -> dict[str, object]:
     }
 
 
+def _cost_of(run: Run, query: int) -> float:
+    return purchase.cost if (purchase := run.state.purchases.get(query)) else 0.0
+
+
 def _answered(run: Run, query: int, value: float) -> AnsweredQuery:
     purchase = run.state.purchases.get(query)
     return AnsweredQuery.model_construct(
@@ -141,6 +153,7 @@ def _guarantee(run: Run, *, strays: bool) -> Guarantee:
         "a value lies on or outside its bounds": strays,
         "an answer was corrected after it had been acted on": bool(state.corrections),
         "an item failed, so others were asked in its place": state.ever_failed,
+        "a result lay beyond its range, so others may have been asked in its place": bool(state.censored),
         "retries were charged": state.retries_charged and theorem.unit == "cost",
         "time ran out before a vertex cover was proven minimum": UNPROVEN_COVER in state.choices,
         "`measure_winners` was changed on the way": run.strategy.name != settings.strategy

@@ -13,6 +13,7 @@ from pydantic_core import PydanticSerializationError
 from orchestrator.core.problem import Problem
 from orchestrator.core.progress import Progress
 from orchestrator.model import entries
+from orchestrator.model.censoring import Measurement, range_of
 from orchestrator.model.errors import InputError, StorageError
 from orchestrator.model.instance import Instance, Item
 from orchestrator.model.query import Query
@@ -42,7 +43,7 @@ class Run:
     """Made by `read` or `open`, or new and then `create`d. Close it, or use `with`, to unlock it."""
 
     def __init__(
-        self, run_id: str, instance: Instance, truth: Mapping[str, float], directory: Path | None
+        self, run_id: str, instance: Instance, truth: Mapping[str, Measurement], directory: Path | None
     ) -> None:
         self.id = run_id
         self.instance = instance
@@ -220,20 +221,25 @@ class Run:
 
     @property
     def problem(self) -> Problem:
-        """What is being solved. For a proof, the values known before the first query are free in it."""
-        state, given = self.state, self.given_problem
+        """What is being solved. For a proof, the values known before the first query are free in it, and
+        censored results have narrowed their items' bounds."""
+        state = self.state
         if self.is_race:
-            return given
-        # In a screening, a known value must not take the place of its item's prediction.
-        free = state.known_at_start if state.settings.accuracy is None else ()
-        version = (len(free), len(state.corrections), state.settings.measure_winners)
+            return self.given_problem
+        free, censored = (state.known_at_start, state.censored) if state.is_a_proof else ((), {})
+        version = (len(free), len(censored), len(state.corrections), state.settings.measure_winners)
         if self._problem is None or self._problem[0] != version:
-            problem = given.given({item: given.sign * state.values[item] for item in free})
-            self._problem = (
-                version,
-                problem.measuring_winners() if state.settings.measure_winners else problem,
-            )
+            problem = self.problem_before_censoring()
+            ranges = {item: range_of(text, problem.sign) for item, text in censored.items()}
+            self._problem = version, problem.narrowed(ranges)
         return self._problem[1]
+
+    def problem_before_censoring(self) -> Problem:
+        state, given = self.state, self.given_problem
+        # In a screening, a known value must not take the place of its item's prediction.
+        free = state.known_at_start if state.is_a_proof else ()
+        problem = given.given({item: given.sign * state.values[item] for item in free})
+        return problem.measuring_winners() if state.settings.measure_winners else problem
 
     @property
     def strategy(self) -> Strategy:
@@ -317,7 +323,9 @@ class Run:
         if len(state.failed) < failures and not self.strategy.proves:
             self._findings = None  # They have passed over the query that is now back.
         elif type(entry) is entries.Answer or type(entry) is entries.KnownValue:
-            return findings.learn(entry.query, entry.value)
+            if not (isinstance(entry.value, str) and state.is_a_proof):
+                return findings.learn(entry.query, entry.value)
+            self._findings = None  # The bounds have changed.
         elif type(entry) is entries.Fault and len(state.failed) > failures:
             return findings.knowledge.lose(entry.query)
         elif type(entry) is entries.Correction or _question_in(settings) != _question_in(state.settings):

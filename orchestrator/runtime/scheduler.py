@@ -20,6 +20,7 @@ from heapq import heappop, heappush
 
 from orchestrator.core.problem import Problem, add_cost
 from orchestrator.model import entries
+from orchestrator.model.censoring import limit_of
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.distrust import is_refuted
 from orchestrator.runtime.run import Run
@@ -89,7 +90,7 @@ class Scheduler:
         match self._run.strategy.waits_for:
             case "everything":
                 return True
-            case "steps" if not self._run.state.ever_failed:
+            case "steps" if not self._run.state.has_dead_ends:
                 return knowledge.open_count > 0
         return knowledge.contends(query)
 
@@ -150,7 +151,7 @@ class Scheduler:
         self._leases, self._needless, self._unaffordable = [], [], []
         if self.lookahead is not None:
             settings = settings.model_copy(update={"lookahead": self.lookahead})
-        if run.state.ever_failed:
+        if run.state.has_dead_ends:
             settings = settings.model_copy(update={"strategy": run.strategy.after_a_failure})
         if self._planners is not None and run.strategy.proves:
             return self._planners(run.problem, settings, run.snapshot())
@@ -160,7 +161,8 @@ class Scheduler:
         state, sign = self._run.state, self._run.problem.sign
         queries = state.settled[self._settled :]
         self._settled += len(queries)
-        return [(query, sign * state.values[query] if query in state.values else None) for query in queries]
+        results = zip(queries, map(state.result, queries), strict=True)
+        return [(query, None if result is None else sign * limit_of(result)) for query, result in results]
 
     def _take_paid_queries(self, found: Round, slots: int, lease_seconds: float | None) -> float:
         """Returns the spend with these attempts included."""

@@ -31,7 +31,7 @@ def kind_of(screening: Screening) -> AnswerKind:
 def report_of(screening: Screening, state: RunState, group_names: Sequence[str]) -> ScreeningReport:
     groups = evidence.groups_in_evidence(screening)
     agreement = evidence.agreement_in(groups)
-    free = state.values.keys() - state.purchases.keys()
+    free = state.results().keys() - state.purchases.keys()
     return ScreeningReport(
         accuracy=screening.accuracy,
         basis=screening.draw.basis,
@@ -62,6 +62,8 @@ def promise_of(screening: Screening, state: RunState, ids: Sequence[str]) -> Gua
         statement += ", if they are like the past groups"
     else:
         statement += ", however bad the predictions are"
+    if state.censored:
+        statement += ". A result beyond the range counts as its limit, so items beyond the same limit tie"
     earlier = [past.accuracy for past in state.past_settings if past.accuracy != screening.accuracy]
     if earlier and earlier[-1] is not None:
         statement += (

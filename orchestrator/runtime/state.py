@@ -1,11 +1,12 @@
 """What a journal's entries add up to. This does no I/O, and knows nothing of items or bounds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 from orchestrator.core.problem import add_cost
 from orchestrator.model import entries
+from orchestrator.model.censoring import Measurement
 from orchestrator.model.settings import OracleChoice, Settings
 from orchestrator.runtime.transitions import (
     AWAITED,
@@ -44,8 +45,8 @@ class FailedAttempt(NamedTuple):
 
 class Corrected(NamedTuple):
     query: int
-    old: float
-    new: float | None
+    old: Measurement
+    new: Measurement | None
 
 
 class RunState:
@@ -60,6 +61,8 @@ class RunState:
         self.oracle: OracleChoice | None = None
         self.purchases: dict[int, Purchase] = {}
         self.values: dict[int, float] = {}
+        self.censored: dict[int, str] = {}
+        """The results beyond a range. Their queries are answered, but have no value."""
         self.known_at_start: set[int] = set()
         self.pending: dict[int, None] = {}
         self.failed: dict[int, None] = {}
@@ -83,7 +86,23 @@ class RunState:
     def phase(self, query: int) -> Phase:
         if (purchase := self.purchases.get(query)) is not None:
             return purchase.phase
-        return Phase.GIVEN if query in self.values else Phase.UNASKED
+        return Phase.GIVEN if query in self.values or query in self.censored else Phase.UNASKED
+
+    def result(self, query: int) -> Measurement | None:
+        return self.values.get(query, self.censored.get(query))
+
+    def results(self) -> Mapping[int, Measurement]:
+        return {**self.values, **self.censored} if self.censored else self.values
+
+    @property
+    def is_a_proof(self) -> bool:
+        """In a proof a censored result narrows its item's bounds. Elsewhere it counts as its limit."""
+        return self.settings.accuracy is None and self.settings.confidence is None
+
+    @property
+    def has_dead_ends(self) -> bool:
+        """Whether some item has been asked, and its exact value cannot be had."""
+        return self.ever_failed or (self.is_a_proof and bool(self.censored))
 
     def cost_of_attempt(self, query: int, price: float) -> float:
         """What a further attempt at a query adds to the spend."""
@@ -141,7 +160,7 @@ class RunState:
                 self._send(entry)
             case entries.Answer():
                 self.purchases[query].seconds = entry.seconds
-                self.values[query] = entry.value
+                self._keep_result(query, entry.value)
             case entries.Fault():
                 self.faults.append(FailedAttempt(query, self.purchases[query].attempts, entry.error))
             case entries.Recalled():
@@ -151,9 +170,9 @@ class RunState:
             case entries.Retry() if entry.at is not None:
                 self.purchases[query].started_at = entry.at
             case entries.KnownValue():
-                self.values[query] = entry.value
+                self._keep_result(query, entry.value)
                 self.settled.append(query)
-                if not self.purchases:
+                if not self.purchases and query in self.values:
                     self.known_at_start.add(query)
                     self.revision += 1
             case entries.Correction():
@@ -171,14 +190,22 @@ class RunState:
         purchase.lease_until = entry.lease_until
         self.spent = add_cost(self.spent, entry.cost)
 
-    def _correct(self, query: int, value: float | None) -> None:
-        self.corrections.append(Corrected(query, self.values[query], value))
-        self.revision += 1
-        if value is None:
-            del self.values[query]
-            self.known_at_start.discard(query)
+    def _keep_result(self, query: int, result: Measurement) -> None:
+        if isinstance(result, str):
+            self.censored[query] = result
+            self.revision += self.is_a_proof
         else:
-            self.values[query] = value
+            self.values[query] = result
+
+    def _correct(self, query: int, new: Measurement | None) -> None:
+        old = self.censored.pop(query) if query in self.censored else self.values[query]
+        self.corrections.append(Corrected(query, old, new))
+        self.revision += 1
+        if new is None or isinstance(new, str):
+            self.values.pop(query, None)
+            self.known_at_start.discard(query)
+        if new is not None:
+            self._keep_result(query, new)
 
     def _apply_to_run(self, entry: entries.Entry) -> None:
         match entry:

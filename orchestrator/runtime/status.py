@@ -1,8 +1,10 @@
 """The one place where a run's status is decided."""
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple, cast
 
+from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.race.progress import Race
 from orchestrator.model.errors import some
 from orchestrator.model.result import Status
@@ -42,7 +44,8 @@ def status_of(run: Run, *, at_work: Verdict | None = None, halted: Verdict | Non
         return _end_of(race, run)
     if run.is_manual:
         screening = run.findings.screening
-        return _blocked(run) if screening is not None and screening.is_blocked else Verdict("waiting")
+        is_blocked = _is_at_a_dead_end(run) if screening is None else screening.is_blocked
+        return _blocked(run) if is_blocked else Verdict("waiting")
     if state.finished is not None and state.finished.status == "waiting" and not state.pending:
         return Verdict("waiting", "the awaited answers are in; resume to go on")
     if state.finished is not None and state.finished.status not in ("solved", "inconclusive"):
@@ -59,7 +62,7 @@ def why_nothing_is_sent(run: Run, *, short_of_money: bool) -> Verdict:
     if short_of_money:
         kept = ", with what is set aside for the groups that await answers" if contending else ""
         return Verdict("budget", f"the next query does not fit the budget of {state.settings.budget:g}{kept}")
-    if awaited := contending or ([] if state.failed else list(state.pending)):
+    if awaited := contending or ([] if state.failed or state.censored else list(state.pending)):
         [(phase, _)] = Counter(state.purchases[query].phase for query in awaited).most_common(1)
         names = some(run.ids_of(query for query in awaited if state.purchases[query].phase is phase))
         if phase is Phase.LEASED:
@@ -77,6 +80,41 @@ def _end_of(race: Race, run: Run) -> Verdict:
 
 def _blocked(run: Run) -> Verdict:
     state = run.state
-    error = next((fault.error for fault in reversed(state.faults) if fault.query in state.failed), "")
-    failed = some(run.ids_of(state.failed))
-    return Verdict("blocked", f"{failed} failed, the last with: {error}")
+    causes = []
+    if (example := next(groups_beyond_range(run), None)) is not None:
+        index, items = example
+        results = ", ".join(f"{run.ids[item]!r} is {state.censored[item]}" for item in items[:3])
+        causes.append(f"the group {run.group_names[index]!r} needs more than these results say: {results}")
+    if state.failed or not causes:
+        error = next((fault.error for fault in reversed(state.faults) if fault.query in state.failed), "")
+        causes.append(f"{some(run.ids_of(state.failed))} failed, the last with: {error}")
+    return Verdict("blocked", "; and ".join(causes))
+
+
+def groups_beyond_range(run: Run) -> Iterator[tuple[int, list[int]]]:
+    """The open groups in which censored results still matter, each with those items."""
+    findings, censored = run.findings, run.state.censored
+    if run.is_race:
+        return
+    for index in sorted({index for item in censored for index in findings.knowledge.groups_of[item]}):
+        if not (group := findings.knowledge.groups[index]).solved:
+            items = (
+                group.candidates()
+                if findings.screening is None
+                else findings.screening.undecided_by_range(index)
+            )
+            if items := [item for item in items if item in censored]:
+                yield index, items
+
+
+def _is_at_a_dead_end(run: Run) -> bool:
+    """For a proof by hand: whether censored results leave nothing worth handing out or waiting for."""
+    state, knowledge = run.state, run.findings.knowledge
+    if not state.censored or not isinstance(knowledge, Knowledge):
+        return False
+    for index in knowledge.open_groups():
+        group = knowledge.groups[index]
+        lost = [item for item in group.members if item in state.censored or item in state.failed]
+        if (not lost or group.provable_without(lost)) and not set(group.contenders()) <= set(lost):
+            return False
+    return True

@@ -6,18 +6,19 @@ from itertools import count, takewhile
 from typing import Any
 
 from orchestrator.formats.replicates import by_number
+from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError, some
 from orchestrator.model.settings import MOST_READINGS
 from orchestrator.runtime.run import Run
-from orchestrator.runtime.values import as_value
+from orchestrator.runtime.values import as_measurement
 
-Values = dict[int, float | None]
+Values = dict[int, Measurement | None]
 """By query. None is a measurement that failed."""
-_Readings = list[float | None] | dict[int, float | None]
+_Readings = list[Measurement | None] | dict[int, Measurement | None]
 _NUMBER_THEM = "give each value its reading's number: a `reading` column in a file, or {id: {number: value}}"
 
 
-def queries_known(run: Run, known: Mapping[str, Any], field: str, *, repeats: bool) -> dict[int, float]:
+def queries_known(run: Run, known: Mapping[str, Any], field: str, *, repeats: bool) -> dict[int, Measurement]:
     """Readings without numbers count from 1, so that the same source may be given again on resuming."""
     return {
         run.query_of(name, number): value
@@ -45,12 +46,12 @@ def _checked(
     if strangers := [name for name, _ in given.items() if name not in run.positions]:
         raise InputError(f"{field}: no item has the id {some(strangers)}")
 
-    def value_of(name: str, reply: object, *, may_be_blank: bool = False) -> float | None:
+    def value_of(name: str, reply: object, *, may_be_blank: bool = False) -> Measurement | None:
         if reply is None and (may_fail or may_be_blank):
             return None
         if may_be_blank and isinstance(reply, float) and math.isnan(reply):
             return math.nan
-        if (value := as_value(reply)) is None:
+        if (value := as_measurement(reply)) is None:
             raise InputError(f"{field}: {reply!r:.40}, for {name!r}, is not a finite number")
         return value
 
@@ -80,8 +81,8 @@ def _number(key: Any, name: str, field: str) -> int:
 
 
 def _numbered(
-    run: Run, name: str, values: Sequence[float | None], *, correct: bool
-) -> dict[int, float | None]:
+    run: Run, name: str, values: Sequence[Measurement | None], *, correct: bool
+) -> dict[int, Measurement | None]:
     """A list is either the item's next readings, or all of them from the first, as in a sheet that has grown.
 
     To take the one for the other would count readings twice or lose them.
@@ -92,12 +93,15 @@ def _numbered(
         raise InputError(f"values: {name!r} has several readings, so say which to correct: {_NUMBER_THEM}")
     if correct or not recorded:
         return from_the_first
-    old = {value for value in recorded.values() if value is not None}
-    repeated = [value for value in values if value in old]
+    old = {value for value in recorded.values() if isinstance(value, float)}
+    repeated: list[Measurement | None] = [value for value in values if value in old]
     if run.state.settings.reading_range is not None:
         # Scores such as 0 and 1 repeat by chance, so only their count can show that they are new.
         are_new = len(values) == awaited or not repeated
     else:
+        # A limit repeats by nature, so only the count can show that such readings are new.
+        limits = [value for value in values if isinstance(value, str) and value in recorded.values()]
+        repeated += limits if len(values) != awaited else []
         are_new = not repeated
         shared = from_the_first.keys() & recorded.keys()
         if len(shared) > 1 and all(from_the_first[number] == recorded[number] for number in shared):
@@ -111,11 +115,11 @@ def _numbered(
     return {number: value for value, number in zip(values, free, strict=False) if value == value}
 
 
-def _recorded_and_awaited(run: Run, name: str) -> tuple[dict[int, float | None], int]:
+def _recorded_and_awaited(run: Run, name: str) -> tuple[dict[int, Measurement | None], int]:
     """The item's readings by number, with None for one that failed; and how many more are awaited."""
     race, state = run.findings.race, run.state
     assert race is not None
     numbers = race.readings.numbers(run.positions[name])
-    recorded = {number: state.values.get(run.query_of(name, number)) for number in numbers}
+    recorded = {number: state.result(run.query_of(name, number)) for number in numbers}
     free = (run.query_of(name, number) for number in count(1) if number not in recorded)
     return recorded, sum(1 for _ in takewhile(state.pending.__contains__, free))

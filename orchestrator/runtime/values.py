@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from decimal import Decimal
 from numbers import Real
 
+from orchestrator.model.censoring import Measurement, as_censored
 from orchestrator.model.errors import InputError, some
 from orchestrator.model.instance import LARGEST_NUMBER
 
@@ -22,17 +23,22 @@ def as_value(reply: object) -> float | None:
     return reply if -LARGEST_NUMBER <= reply <= LARGEST_NUMBER else None
 
 
+def as_measurement(reply: object) -> Measurement | None:
+    return as_censored(reply) or as_value(reply)
+
+
 def positions_and_values(
     values: Mapping[str, object], positions: Mapping[str, int], field: str = "values"
 ) -> dict[int, float]:
-    """Checked values, by the position of their item. `field` is their name in a message."""
+    """Checked values, by the position of their item. Censored results are left out."""
     if not hasattr(values, "items"):
         raise InputError(f"{field}: give a mapping from ids to values; read_values makes one from a file")
     if strangers := [name for name in values if name not in positions]:
         raise InputError(f"{field}: no item has the id {some(strangers)}")
     checked = {}
     for name, reply in values.items():
-        if (value := as_value(reply)) is None:
+        if (value := as_measurement(reply)) is None:
             raise InputError(f"{field}: {reply!r:.40}, for {name!r}, is not a finite number")
-        checked[positions[name]] = value
+        if not isinstance(value, str):
+            checked[positions[name]] = value
     return checked

@@ -1,22 +1,17 @@
 """Reading request bodies off the event loop, where a large one would stall every other client."""
 
-import threading
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from anyio import to_thread
 from fastapi import Request
 from pydantic import BaseModel
 
-from orchestrator.formats.documents import parse_json
-from orchestrator.formats.source import Source
-from orchestrator.model.errors import InputWarning, Model, validated
+from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.strict_json import parse_json
+from orchestrator.model.errors import Model, validated
 from orchestrator.service.documents import MOST_BODY_BYTES, RefusalError
 
 BODY_MODELS: set[type[BaseModel]] = set()
-_listening = threading.local()
 
 
 async def body_of(request: Request) -> bytes:
@@ -35,7 +30,9 @@ async def body_of(request: Request) -> bytes:
 
 async def parsed(model: type[Model], body: bytes) -> Model:
     def parse() -> Model:
-        return validated(model, parse_json("body", Source("body", body or b"{}").text("utf-8")))
+        return validated(
+            model, parse_json("body", Source("body", body or b"{}").text(Reading(encoding="utf-8")))
+        )
 
     return await to_thread.run_sync(parse)
 
@@ -46,26 +43,3 @@ def takes(model: type[BaseModel]) -> dict[str, Any]:
     schema = {"$ref": f"#/components/schemas/{model.__name__}"}
     required = any(field.is_required() for field in model.model_fields.values())
     return {"requestBody": {"required": required, "content": {"application/json": {"schema": schema}}}}
-
-
-def route_warnings_by_thread() -> None:
-    """`warnings.catch_warnings` is for the whole process, and would mix up clients' files."""
-    show_others = warnings.showwarning
-
-    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if not issubclass(category, InputWarning):
-            show_others(message, category, *place, **more)
-        elif (heard := getattr(_listening, "heard", None)) is not None:
-            heard.append(str(message))
-
-    warnings.simplefilter("always", InputWarning)
-    warnings.showwarning = show
-
-
-@contextmanager
-def input_warnings() -> Iterator[list[str]]:
-    _listening.heard = []
-    try:
-        yield _listening.heard
-    finally:
-        _listening.heard = None

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from orchestrator.model.instance import Goal, Instance, Measured
-from orchestrator.model.readings import KnownInJson, ToldInJson
+from orchestrator.model.instance import Goal, Instance
+from orchestrator.model.readings import KnownInJson, MeasurementInJson, ToldInJson
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS
 from orchestrator.runtime.overview import Overview
@@ -41,7 +41,7 @@ class PastTable(BaseModel):
     """Earlier groups with their predictions and values, as `POST /v1/tables` gives them."""
 
     instance: Instance
-    values: dict[str, Measured]
+    values: dict[str, MeasurementInJson]
 
 
 class Submission(Settings):
@@ -49,7 +49,7 @@ class Submission(Settings):
     oracle: str = Field(
         description="`manual`, `replay`, `simulated`, or a name from the server's configuration."
     )
-    values: dict[str, Measured] = Field(
+    values: dict[str, MeasurementInJson] = Field(
         default={}, description="The true values, for `replay` and `simulated`."
     )
     known: dict[str, KnownInJson] = Field(
@@ -132,6 +132,8 @@ class ParsedTable(BaseModel):
     """`instance` and `values` are ready for a submission."""
 
     instance: Instance
-    values: dict[str, float]
-    readings: dict[str, dict[int, float]] = Field(description="From replicate columns, for a race's `known`.")
+    values: dict[str, float | str]
+    readings: dict[str, dict[int, float | str]] = Field(
+        description="From replicate columns, for a race's `known`."
+    )
     warnings: list[str]

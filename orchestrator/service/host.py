@@ -20,6 +20,7 @@ from orchestrator.service.catalogue import SharedLimits
 from orchestrator.service.documents import MOST_LIVE_RUNS, MOST_RUNS, RefusalError, Submission, Summary
 from orchestrator.service.hosted import Hosted, Note
 from orchestrator.service.metrics import Metrics
+from orchestrator.service.uploads import UploadReader
 from orchestrator.service.worker import Worker
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ class Host:
     ) -> None:
         self.directory, self.catalogue, self._cluster, self._log = directory, catalogue, cluster, log
         self.metrics = Metrics()
+        self.uploads = UploadReader()
         self.runs: dict[str, Hosted] = {}
         self.streams = 0
         self._starting = 0

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Annotated, Any
 
 from anyio import to_thread
@@ -10,12 +9,9 @@ from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from pydantic import BaseModel
 
 from orchestrator.formats.answers import BatchDocument, answer_rows, batch_document
-from orchestrator.formats.files import read_table, reading_with, readings_in
-from orchestrator.formats.replicates import replicate_columns
-from orchestrator.formats.source import Source
 from orchestrator.formats.writing import csv_text
 from orchestrator.model.entries import Entry
-from orchestrator.model.errors import InputError, some
+from orchestrator.model.errors import some
 from orchestrator.model.instance import Instance
 from orchestrator.model.readings import Told
 from orchestrator.model.result import Result
@@ -24,7 +20,7 @@ from orchestrator.runtime.changes import changed_settings, reconfiguration, retr
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.told import queries_told
 from orchestrator.service import documents as d
-from orchestrator.service.bodies import body_of, input_warnings, parsed, takes
+from orchestrator.service.bodies import body_of, parsed, takes
 from orchestrator.service.host import Host
 from orchestrator.service.hosted import Hosted
 from orchestrator.service.streams import EventStream
@@ -74,29 +70,9 @@ async def list_oracles(host: TheHost) -> d.Oracles:
         }
     },
 )
-async def read_a_table(body: Body, how: Annotated[d.Upload, Query()]) -> Response:
-    """Turn an uploaded CSV, TSV, xlsx, JSON or HIF file into an instance. Nothing is stored."""
-
-    def read() -> d.ParsedTable:
-        with input_warnings() as heard:
-            named = [(ours, theirs) for ours, _, theirs in (pair.partition("=") for pair in how.column)]
-            source, reading = (
-                Source(how.name, body),
-                reading_with(named, how.encoding, how.decimal, how.sheet),
-            )
-            table = read_table(source, reading)
-            if how.margin is not None:
-                table.apply_margin(how.margin)
-            instance = table.instance(goal=how.goal, top=how.top, tolerance=how.tolerance, within=how.within)
-        readings = {}
-        if replicate_columns(list(instance.items[0].meta)):
-            with suppress(InputError):  # Such columns may well hold something else.
-                readings = readings_in(source, reading)
-        return d.ParsedTable.model_construct(
-            instance=instance, values=table.values, readings=readings, warnings=heard
-        )
-
-    return await _json(await to_thread.run_sync(read))
+async def read_a_table(host: TheHost, body: Body, how: Annotated[d.Upload, Query()]) -> Response:
+    """Turn an uploaded table, or a JSON or HIF file, into an instance. Nothing is stored."""
+    return Response(await host.uploads.read(how, body), media_type="application/json")
 
 
 @router.post("/runs", status_code=201, openapi_extra=takes(d.Submission))

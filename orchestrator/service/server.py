@@ -4,16 +4,16 @@ import os
 import secrets
 import socket
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 import uvicorn
 
 from orchestrator.launch import cluster_at
-from orchestrator.model.errors import InputError
+from orchestrator.model.errors import InputError, InputWarning
 from orchestrator.runtime.lock import lock
 from orchestrator.service.app import create_app
-from orchestrator.service.bodies import route_warnings_by_thread
 from orchestrator.service.catalogue import check_oracles, read_catalogue
 from orchestrator.service.connections import protocol_for
 from orchestrator.service.host import Host
@@ -32,7 +32,8 @@ def serve_forever(
     given = os.environ.pop("ORCHESTRATOR_TOKEN", "").strip()
     token = given or secrets.token_urlsafe(24)
     check_oracles(catalogue, directory, log)
-    route_warnings_by_thread()
+    # These quote clients' data, and are not the operator's business. A run's own go to its log.
+    warnings.simplefilter("ignore", InputWarning)
     with lock(directory), _listen(address, port) as listener, cluster_at(ray) as cluster:
         host = Host(directory, catalogue, cluster, log)
         log(

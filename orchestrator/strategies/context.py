@@ -42,6 +42,8 @@ class Snapshot:
     values: dict[int, float] = field(default_factory=dict)
     unpaid: set[int] = field(default_factory=set)
     """Those of `values` that were not paid for."""
+    censored: dict[int, tuple[float, float]] = field(default_factory=dict)
+    """The ranges that censored results give. Each such query is among `values` or `failed` too."""
     pending: set[int] = field(default_factory=set)
     failed: set[int] = field(default_factory=set)
     charges: list[list[int]] = field(default_factory=list)

@@ -46,7 +46,14 @@ def screening_of(problem: Problem, settings: Settings, snapshot: Snapshot) -> Sc
     draw = Draw.from_json(choices[DRAW])
     split = Split(**choices[SPLIT]) if SPLIT in choices else None
     return Screening(
-        problem, draw, settings.accuracy, snapshot.values, snapshot.failed, split, choices.get(RULE)
+        problem,
+        draw,
+        settings.accuracy,
+        snapshot.values,
+        snapshot.failed,
+        split,
+        choices.get(RULE),
+        snapshot.censored,
     )
 
 

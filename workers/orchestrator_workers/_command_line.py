@@ -11,6 +11,8 @@ from orchestrator_workers import _template
 _QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
 # A lone & or ; inside a word, as in a URL, is left alone.
 _SHELL_SYNTAX = re.compile(r"[|<>]+|&&|[&;](?!\S)")
+# Without this, a pipe hides that the program at its start has crashed.
+_PIPEFAIL = "set -o pipefail; "
 
 
 class CommandLine:
@@ -66,10 +68,10 @@ def _through_a_shell(command: str) -> str:
         return f'"${number}"' if number < 10 else f'"${{{{{number}}}}}"'
 
     if any(_template.names_in([quoted]) for quoted in _QUOTED.findall(command)):
-        return """sh -c './measure "$1" | tail -1' sh {id}"""
+        return f"""bash -c '{_PIPEFAIL}./measure "$1" | tail -1' sh {{id}}"""
     script = _template.replace_fields(command, parameter)
     words = [f'"{field}"' if " " in field else field for field in fields]
-    return " ".join(["sh -c", shlex.quote(script), "sh", *words])
+    return " ".join(["bash -c", shlex.quote(_PIPEFAIL + script), "sh", *words])
 
 
 def _for_a_terminal(text: str) -> str:

@@ -16,7 +16,7 @@ import pyvisa
 from pydantic import Field
 
 from orchestrator import InDoubtError, TransientError
-from orchestrator_workers._numbers import number_and_unit
+from orchestrator_workers._numbers import result_and_unit
 from orchestrator_workers._options import Options
 
 # SCPI reports an overload as 9.9e37, and a missing reading as 9.91e37.
@@ -32,6 +32,7 @@ class VisaOptions(Options):
     setup: list[str] = Field(default=[], description="Commands that come before it, for each item.")
     settling: float = Field(default=0.0, ge=0, description="Seconds between the two.")
     field: int | None = Field(default=None, ge=1, description="Which field of the reply is the value.")
+    full_scale: float | None = Field(default=None, gt=0, le=1e30, description="An overload lies beyond this.")
     marker: str = Field(default="*IDN?", description="A query whose reply is constant, and is not a number.")
     error_query: str = Field(default="SYST:ERR?", description="The query that reads the error queue.")
     library: str = Field(default="", description="For PyVISA's ResourceManager, such as `@py`.")
@@ -83,7 +84,7 @@ class Instrument:
 
     def read(
         self, setup: Sequence[str], query: str, options: VisaOptions, abandoned: threading.Event
-    ) -> tuple[float, str]:
+    ) -> tuple[float | str, str]:
         """The value and its unit. Raises an InDoubtError if the reading may have been taken."""
         with self._turn:
             if not (self._is_in_step or abandoned.is_set()):
@@ -109,7 +110,9 @@ class Instrument:
                 raise InstrumentError(f"the instrument reports {'; '.join(errors[:3])}")
             value, unit = _value_in(reply, options.field)
             self._is_in_step = True
-        if abs(value) >= _OVERLOAD:
+        if isinstance(value, float) and abs(value) >= _OVERLOAD:
+            if options.full_scale is not None and abs(value) == _OVERLOAD:
+                return f">{options.full_scale}" if value > 0 else f"<{-options.full_scale}", unit
             raise InstrumentError("the instrument reports an overload, or no reading")
         return value, unit
 
@@ -152,7 +155,7 @@ class Instrument:
         with _link_faults_as(TransientError, _no_answer_to(options.marker)):
             for _ in range(3):
                 first, second = (self._session.query(options.marker) for _ in range(2))
-                if first == second and not all(map(number_and_unit, first.split(","))):
+                if first == second and not all(map(result_and_unit, first.split(","))):
                     self._marker_replies[options.marker] = first
                     return
                 self._await_silence()
@@ -228,12 +231,12 @@ def _link_faults_as(kind: type[TransientError], when: str) -> Iterator[None]:
         raise kind(f"the instrument fell silent {when} ({str(cause).rstrip('.')})") from None
 
 
-def _value_in(reply: str, field: int | None) -> tuple[float, str]:
+def _value_in(reply: str, field: int | None) -> tuple[float | str, str]:
     """The number in that field of a reply, and its unit."""
     if field is None and ";" in reply:
         raise InstrumentError(f"the instrument gave several replies, {reply[:60]!r}; choose one with `field`")
     fields = re.split("[,;]", reply)
-    if (field or 1) > len(fields) or (found := number_and_unit(fields[(field or 1) - 1])) is None:
+    if (field or 1) > len(fields) or (found := result_and_unit(fields[(field or 1) - 1])) is None:
         raise InstrumentError(
             f"the instrument replied {reply[:60]!r}, in which field {field or 1} is no number"
         )

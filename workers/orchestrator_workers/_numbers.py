@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 
+_RELATION = re.compile(r"\s*([<>≤≥])=?\s*")
 _FIELD_BREAK = re.compile(r"\s*[,;]\s*|\s+")
 # Fortran writes D for the exponent of a double, and drops the letter before an exponent of three digits.
 _FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dDqQ]([+-]?\d+)|(?<=\d)([+-]\d{3}))")
@@ -20,11 +21,25 @@ def number_in(text: str) -> float | None:
     return float(f"{match[1]}e{match[2] or match[3]}")
 
 
-def number_and_unit(text: str) -> tuple[float, str] | None:
-    if (number := number_in(text)) is not None:
-        return number, ""
-    match = _WITH_A_UNIT.fullmatch(text.strip())
-    return (float(match[1]), match[2]) if match else None
+def _split_relation(text: str) -> tuple[str, str]:
+    match = _RELATION.match(text)
+    return (match[1].replace("≤", "<").replace("≥", ">"), text[match.end() :]) if match else ("", text)
+
+
+def result_in(text: str) -> float | str | None:
+    """A number, or text such as `>3600` for a result beyond a range."""
+    relation, rest = _split_relation(text)
+    number = number_in(rest)
+    return f"{relation}{number!r}" if relation and number is not None else number
+
+
+def result_and_unit(text: str) -> tuple[float | str, str] | None:
+    if (result := result_in(text)) is not None:
+        return result, ""
+    relation, rest = _split_relation(text)
+    if (match := _WITH_A_UNIT.fullmatch(rest.strip())) is None:
+        return None
+    return relation + match[1] if relation else float(match[1]), match[2]
 
 
 def fields_in(line: str) -> list[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pydantic import Field, field_validator
 
-from orchestrator_workers._numbers import fields_in, number_in
+from orchestrator_workers._numbers import fields_in, result_in
 from orchestrator_workers._options import Options
 
 KEPT_AT_THE_START = 2**18
@@ -27,6 +27,12 @@ class ProgramOptions(Options):
     pattern: str | None = Field(default=None, description="Its group, in its last match, is the value.")
     field: int | None = Field(
         default=None, ge=1, description="Which field of the line or match is the value."
+    )
+    cutoff: float | None = Field(
+        default=None,
+        gt=0,
+        le=1e9,
+        description="Seconds after which the program is ended, with the result `>cutoff`.",
     )
     retry_exit_codes: list[int] = Field(default=[75], description="Exit codes of passing faults.")
 
@@ -158,7 +164,7 @@ class Output:
         place = f" (its output is in {self._folder})" if self._folder is not None else ""
         return f"{cause}: {end}{place}" if end else cause
 
-    def value(self) -> float:
+    def value(self) -> float | str:
         """Raises a ProgramError that says why there is none."""
         field, has_pattern = self._options.field, self._options.pattern is not None
         if self._found is None:
@@ -168,13 +174,15 @@ class Output:
                 else "the program printed nothing"
             )
             raise ProgramError(self.explained(cause))
+        if self._is_kept and "***" in self._found.line:
+            raise ProgramError("the line with the value held a secret, and part of it has been blanked")
         text = self._found.text
         what = "what the `pattern` matched" if has_pattern else "the last line of output"
         if field is not None:
             fields = fields_in(text)
             text = fields[field - 1] if field <= len(fields) else ""
             what = f"field {field} of {what}"
-        if (value := number_in(text)) is not None:
+        if (value := result_in(text)) is not None:
             return value
         # The whole line is blanked and shown, since a field or a match could be a part of a secret.
         line = self._conceal(self._found.line).strip()[-_MOST_QUOTED:]

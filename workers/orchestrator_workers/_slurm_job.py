@@ -16,6 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from orchestrator import InDoubtError, TransientError
+from orchestrator_workers._numbers import result_in
 from orchestrator_workers._output import CUT, Conceal, Output, ProgramError, ProgramOptions, Stream
 from orchestrator_workers._slurm_client import Job
 
@@ -28,6 +29,9 @@ code=$?
 echo $code > exit-code.new && mv exit-code.new exit-code
 exit $code
 """
+_RAW = ("stdout.raw", "stderr.raw")
+_LONGEST_SECRET = 2**17
+_CUT_OFF = 124  # What `timeout` exits with.
 _STATES_IN_THE_LOG = {
     "TIMEOUT": "DUE TO TIME LIMIT",
     "OUT_OF_MEMORY": "oom[-_]kill|exceeded (job )?memory limit",
@@ -69,6 +73,8 @@ class JobFolder:
     def write_script(self, command: str) -> None:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self.path.mkdir(mode=0o700, exist_ok=True)  # The raw output may hold secrets.
+        if self._options.cutoff is not None:
+            command = f"timeout --kill-after=10 {self._options.cutoff} {command}"
         self._write_whole(self.script.name, _SCRIPT.format(command=command))
 
     def _write_whole(self, name: str, text: str) -> None:
@@ -78,9 +84,9 @@ class JobFolder:
     def note_accepted(self) -> None:
         (self.path / "accepted").touch()
 
-    def saved_value(self) -> float | None:
-        with suppress(FileNotFoundError, ValueError):
-            return float((self.path / "value").read_text())
+    def saved_value(self) -> float | str | None:
+        with suppress(FileNotFoundError):
+            return result_in((self.path / "value").read_text())
         return None
 
     def how_slurm_ended_it(self, jobs: Sequence[Job]) -> str | None:
@@ -93,38 +99,64 @@ class JobFolder:
                 return state
         return None
 
-    def conclude(self, job: str, ending: str | None) -> float:
+    def conclude(self, job: str, ending: str | None) -> float | str:
         """Read and keep the output of a job that has ended. Raises if it gave no value. This blocks."""
         output = self._output()
         is_kept = output.keep()
         try:
+            if ending is None and self._options.cutoff is not None and self._exit_code() == _CUT_OFF:
+                self._write_whole("value", result := f">{self._options.cutoff}")
+                return result
             self._check_ending(job, ending, output)
             try:
                 value = output.value()
             except ProgramError as error:
                 # A passing fault keeps the ticket, so a mended pattern reads this same output for free.
+                # The kept text lacks the middle of a long log, so the whole stays if it has no secret.
+                is_kept = is_kept and self._holds_a_secret()
                 raise TransientError(
                     f"{error}. Resume with other options and --retry-failed to read it again; to run the job "
                     f"again, first delete {self.path}"
                 ) from None
-            if math.isfinite(value):
-                self._write_whole("value", repr(value))
+            if isinstance(value, str) or math.isfinite(value):
+                self._write_whole("value", str(value))
                 return value
             raise TransientError(f"{job} printed {value}, which is not a finite number", job_ended=True)
         finally:
-            for name in ("stdout.raw", "stderr.raw") if is_kept else ():
-                (self.path / name).unlink(missing_ok=True)
+            if is_kept:
+                self._remove_raw_output()
+
+    def abandon(self) -> None:
+        """Keep what a cancelled job has printed so far, blanked. This blocks."""
+        if "stdout.raw" in self.names() and self._output().keep():
+            self._remove_raw_output()
+
+    def _remove_raw_output(self) -> None:
+        for name in _RAW:
+            (self.path / name).unlink(missing_ok=True)
+
+    def _holds_a_secret(self) -> bool:
+        for name in _RAW:
+            with suppress(FileNotFoundError), (self.path / name).open(errors="surrogateescape") as file:
+                text = ""
+                while chunk := file.read(2 * _LONGEST_SECRET):
+                    if self._conceal(text := text[-_LONGEST_SECRET:] + chunk) != text:
+                        return True
+        return False
+
+    def _exit_code(self) -> int | None:
+        with suppress(FileNotFoundError, ValueError):
+            return int((self.path / "exit-code").read_text())
+        return None
 
     def _check_ending(self, job: str, ending: str | None, output: Output) -> None:
         if ending is not None:
             may_pass, words = _ENDINGS[ending]
             message = output.explained(f"{job} {words}")
             raise InDoubtError(message, job_ended=True) if may_pass else ProgramError(message)
-        try:
-            code = int((self.path / "exit-code").read_text())
-        except (FileNotFoundError, ValueError):
+        if (code := self._exit_code()) is None:
             cause = f"{job} has left the queue with no result; is {self.path} on a disk that the nodes share?"
-            raise InDoubtError(output.explained(cause), job_ended=True) from None
+            raise InDoubtError(output.explained(cause), job_ended=True)
         message = output.explained(f"the program exited with {code} in {job}")
         if code in self._options.retry_exit_codes:
             raise TransientError(message, job_ended=True)

@@ -44,13 +44,15 @@ class Command:
         files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
         return sys.maxsize if files < 0 else max(1, (files - 32) // _FILES_PER_PROGRAM)
 
-    async def __call__(self, query: Query) -> float:
+    async def __call__(self, query: Query) -> float | str:
         folder = self._setup.folder_for(query)
         folder = folder and folder / f"attempt-{query.attempt}"
         program = _Program(Stream(self._options.pattern), Stream())
         try:
             with self._working_folder(folder) as cwd:
                 code = await self._run(self._line.arguments(query), program, cwd)
+        except TimeoutError:
+            return f">{self._options.cutoff}"
         finally:  # What it printed before a time-out is worth keeping too.
             output = Output(program.out, program.err, self._options, self._setup.conceal, folder)
             output.keep()
@@ -77,11 +79,12 @@ class Command:
         try:
             with closing(transport := await self._start(arguments, program, cwd)):
                 try:
-                    await program.exited.wait()
+                    async with asyncio.timeout(self._options.cutoff):
+                        await program.exited.wait()
                     with suppress(TimeoutError):
                         async with asyncio.timeout(_OUTPUT_GRACE_SECONDS):
                             await program.fell_silent.wait()
-                except asyncio.CancelledError:
+                except (asyncio.CancelledError, TimeoutError):
                     with suppress(ProcessLookupError):
                         os.killpg(transport.get_pid(), signal.SIGKILL)
                     await program.exited.wait()

@@ -13,18 +13,20 @@ from pydantic import Field
 from orchestrator import InDoubtError, InputError, OracleSetup, Pending, Query, TransientError
 from orchestrator_workers import _template
 from orchestrator_workers._exchange import HttpError, Reply, exchange
+from orchestrator_workers._numbers import result_in
 from orchestrator_workers._options import Options
 
 # What a ticket starts with if it is a path on the server, and not a job's name. It is in stored runs.
 _LOCATION = "Location: "
 _REDIRECTS = (301, 302, 303, 307, 308)
+_DONE = ("done", "complete", "completed", "success", "succeeded", "successful", "finished")
 _MOST_REDIRECTS = 5
 # With these, the server behind a gateway, or the one that failed, may have done the work first.
 _OUTCOME_UNKNOWN = (500, 502, 504)
 _LONGEST_CONFLICT = 3600
 _SHORTEST_WAIT = 1.0
 _SECRET_NAME = re.compile(
-    r"authorization|auth$|cookie|token(?!i[sz]er|s$)|secret|passw|(api|access)[-_]?key|(^|-)key$|signature",
+    r"authorization|auth$|cookie|token(?!i[sz]er|s$)|secret|passw|pwd|credential|(api|access)[-_]?key|(^|-)key$|signature",
     re.IGNORECASE,
 )
 
@@ -103,7 +105,7 @@ class Http:
         if self._client is not None:
             await self._client.aclose()
 
-    async def __call__(self, query: Query) -> float:
+    async def __call__(self, query: Query) -> float | str:
         fields = _template.fields_of(query)
         if query.ticket is None:
             return await self._submit(query, fields)
@@ -113,7 +115,7 @@ class Http:
             # The job may well be fine. A passing fault keeps its ticket, so it is not bought again.
             raise TransientError(str(error)) from None
 
-    async def _submit(self, query: Query, fields: Mapping[str, object]) -> float:
+    async def _submit(self, query: Query, fields: Mapping[str, object]) -> float | str:
         options, key = self._options, _template.submission_key(query)
         method = options.method or ("GET" if options.body is None else "POST")
         url = _template.fill(self._url, fields, _for_url)
@@ -123,10 +125,14 @@ class Http:
         if reply.status == 303:
             raise Pending(self._ticket_for(reply, url), 0)
         document = self._document(reply)
+        status = self._status(document)
+        if not options.poll_url and status in [name.lower() for name in options.failed_statuses]:
+            raise HttpError(f"the reply has the status {status!r}, so no value is taken from it")
         job = _at(document, options.job_path) if options.poll_url else None
         if isinstance(job, str | int) and not str(job).startswith(_LOCATION):
             raise Pending(str(job), self._wait(reply))
-        is_a_job = options.poll_url or (reply.status == 202 and not self._is_done(document))
+        is_open = reply.status == 202 or (status is not None and bool(options.done_statuses))
+        is_a_job = options.poll_url or (is_open and not self._is_done(document))
         if not is_a_job:
             return self._value(document)
         if reply.location:
@@ -141,7 +147,7 @@ class Http:
             raise Pending(None, self._wait(reply))
         raise TransientError(f"{reply.verdict}, for over an hour")
 
-    async def _poll(self, ticket: str, fields: Mapping[str, object]) -> float:
+    async def _poll(self, ticket: str, fields: Mapping[str, object]) -> float | str:
         options = self._options
         if ticket.startswith(_LOCATION):
             origin = httpx.URL(_template.fill(self._url, fields, _for_url))
@@ -176,7 +182,7 @@ class Http:
         status = self._status(document)
         if self._options.done_statuses:
             return status in [name.lower() for name in self._options.done_statuses]
-        return self._found(document) is not None or status in ("done", "completed", "succeeded")
+        return self._found(document) is not None or status in _DONE
 
     def _wait(self, reply: Reply) -> float:
         """A server's wish is granted, but it cannot have us poll in a busy loop."""
@@ -216,8 +222,10 @@ class Http:
     def _found(self, reply: object) -> object:
         return _at(reply, self._options.path or "value") if isinstance(reply, dict | list) else reply
 
-    def _value(self, reply: object) -> float:
+    def _value(self, reply: object) -> float | str:
         found = self._found(reply)
+        if isinstance(found, str) and (result := result_in(found)) is not None:
+            return result
         if isinstance(found, bool) or not isinstance(found, int | float):
             raise HttpError(
                 f"the reply has no JSON number at {self._options.path or 'value'!r}; set the option `path`"
@@ -269,7 +277,9 @@ def _check_url(url: str) -> list[tuple[str, str]]:
         raise InputError("oracle: write a whole URL, such as http://127.0.0.1:8000/x/{id}")
     if _template.names_in([parts.netloc]):
         raise InputError("oracle: a table may fill in a URL's path and query, but not its host")
-    return parse_qsl(parts.query) + ([("password", parts.password)] if parts.password else [])
+    # Many APIs take their key as a user's name with no password.
+    secret = parts.password or parts.username
+    return parse_qsl(parts.query) + ([("password", secret)] if secret else [])
 
 
 def _for_url(text: str) -> str:

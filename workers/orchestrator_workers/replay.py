@@ -48,16 +48,18 @@ class Replay:
         later = [] if query.reading == 1 else [f"reading {query.reading}"]
         return random.Random("/".join(map(str, [self._seed, *more, *later, query.item.id])))
 
-    def value(self, query: Query) -> float:
+    def value(self, query: Query) -> float | str:
         if self._readings is None:
             value = self._values[query.item.id]
         elif query.reading in (readings := self._readings[query.item.id]):
             value = readings[query.reading]
         else:
             raise LookupError(f"the file has no reading {query.reading} of this item")
-        return value + self.luck(query, "noise").gauss(0, self._noise) if self._noise else value
+        if isinstance(value, str):
+            return value
+        return float(value + self.luck(query, "noise").gauss(0, self._noise) if self._noise else value)
 
-    async def __call__(self, query: Query) -> float:
+    async def __call__(self, query: Query) -> float | str:
         return self.value(query)
 
 

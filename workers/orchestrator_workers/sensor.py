@@ -26,7 +26,7 @@ class Sensor(Replay):
         self._locks: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._connected: dict[str, str] = {}
 
-    async def __call__(self, query: Query) -> float:
+    async def __call__(self, query: Query) -> float | str:
         item, options = query.item, self._options
         channel = str(item.meta.get("channel", zlib.crc32(item.id.encode()) % options.channels))
         async with self._locks[channel]:

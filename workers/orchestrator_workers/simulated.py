@@ -21,7 +21,7 @@ class Simulated(Replay):
         self._options = setup.parse_options(SimulatedOptions)
         super().__init__(setup, self._options)
 
-    async def __call__(self, query: Query) -> float:
+    async def __call__(self, query: Query) -> float | str:
         luck, options = self.luck(query, query.attempt), self._options
         await asyncio.sleep(options.latency * (1 + luck.uniform(-options.jitter, options.jitter)))
         if options.dead and random.Random(f"{self._seed}/{query.item.id}").random() < options.dead:

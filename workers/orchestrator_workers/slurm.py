@@ -6,11 +6,13 @@ at the job's folder and at the queue, and takes the next step. So a call may be 
 
 import asyncio
 import math
+import os
 import re
 import shutil
 import time
 import warnings
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import NoReturn, Self
 
@@ -48,7 +50,11 @@ class Slurm:
         _template.check(options.sbatch, setup.instance)
         if not options.isolate:
             raise InputError("oracle option isolate: a Slurm job always runs in a folder of its own")
-        for argument in options.sbatch:
+        for before, argument in pairwise(["=", *options.sbatch]):
+            if not argument.startswith("-") and ("=" in before or not before.startswith("-")):
+                raise InputError(
+                    f"oracle option sbatch: {argument!r} is not a flag; a script goes after `slurm:`"
+                )
             if _OURS_TO_SET.match(argument):
                 raise InputError(f"oracle option sbatch: {argument!r} would keep the job from being followed")
             if _template.names_in([argument]) and not re.match(r"--[\w-]+=", argument):
@@ -68,13 +74,20 @@ class Slurm:
         self._submitted_at: dict[str, float] = {}
         self._missing_since: dict[str, float] = {}
         self._has_warned = False
+        if not options.sbatch and (line := _first_directive(self._line.program)):
+            warnings.warn(
+                f"{self._line.program} runs inside a job of ours, so lines such as {line!r} have no effect; "
+                "give those flags in the option `sbatch`",
+                InputWarning,
+                stacklevel=1,
+            )
 
     async def __aenter__(self) -> Self:
         self._client = Client(self._options.poll_seconds)
         self._entered_at = time.monotonic()
         fixed = [_template.fill(each, {}) for each in self._options.sbatch if not _template.names_in([each])]
         try:
-            await self._client.sbatch([*fixed, "--test-only", "--wrap=true"])
+            await self._client.sbatch(["--test-only", *fixed, "--wrap=true"])
         except SlurmError as error:
             # Any other complaint may pass, and must not keep a run from collecting its finished jobs.
             if not isinstance(error, BusyError) and _BAD_ARGUMENTS.search(str(error)):
@@ -84,14 +97,14 @@ class Slurm:
     async def __aexit__(self, *_: object) -> None:
         pass
 
-    async def __call__(self, query: Query) -> float:
+    async def __call__(self, query: Query) -> float | str:
         name = _template.submission_key(query)
         if query.ticket != name:
             raise Pending(name, 0)
-        folder = self._folder(query)
-        if (value := folder.saved_value()) is not None:
-            return value
         try:
+            folder = self._folder(query)
+            if (value := folder.saved_value()) is not None:
+                return value
             return await self._follow(query, name, folder)
         except BusyError as error:
             self._warn_once(f"Slurm is busy, and the run waits for it: {self._words_of(error)}")
@@ -99,19 +112,30 @@ class Slurm:
         except SlurmError as error:
             raise TransientError(self._words_of(error)) from None
         except OSError as error:  # The job may well be fine, and a passing fault keeps its ticket.
-            raise TransientError(f"{folder.path} cannot be used: {error.strerror}") from None
+            raise TransientError(
+                f"{error.filename or 'its folder'} cannot be used: {error.strerror}"
+            ) from None
 
     async def cancel_job(self, query: Query) -> None:
         await self._client.scancel(_template.submission_key(query))
+        with suppress(OSError):
+            await asyncio.to_thread(self._folder(query).abandon)
 
     def _folder(self, query: Query) -> JobFolder:
         own = f"job-{query.submission}"
         kept_in = self._setup.folder_for(query)
         path = kept_in if self._root is None else self._root / query.key
         assert path is not None
+        if kept_in is not None:
+            # A job must be found again even if the run resumes with another `folder`, or from another place.
+            if not (pointer := kept_in / f"{own}.folder").exists():
+                kept_in.mkdir(parents=True, exist_ok=True)
+                (draft := pointer.with_suffix(".new")).write_bytes(b"" if path == kept_in else bytes(path))
+                draft.replace(pointer)
+            path = kept_in / os.fsdecode(pointer.read_bytes())
         return JobFolder(path / own, (kept_in or path) / own, self._options, self._setup.conceal)
 
-    async def _follow(self, query: Query, name: str, folder: JobFolder) -> float:
+    async def _follow(self, query: Query, name: str, folder: JobFolder) -> float | str:
         if folder.script.name not in folder.names():
             await self._submit(query, name, folder)
         jobs = await self._client.jobs_named(name, self._submitted_at.get(name, self._entered_at))
@@ -167,6 +191,13 @@ class Slurm:
             self._has_warned = True
             with suppress(InputWarning):  # A host that turns warnings into errors must not lose a job by it.
                 warnings.warn(message, InputWarning, stacklevel=1)
+
+
+def _first_directive(program: str) -> str | None:
+    with suppress(OSError), Path(shutil.which(program) or program).open("rb") as file:
+        if match := re.search(rb"^#SBATCH[ -~]{1,60}", file.read(2**16), re.MULTILINE):
+            return match[0].decode()
+    return None
 
 
 def create(setup: OracleSetup) -> Slurm:

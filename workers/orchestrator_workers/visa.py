@@ -64,7 +64,7 @@ class Visa:
     async def __aexit__(self, *_: object) -> None:
         await asyncio.to_thread(self._instrument.close)
 
-    async def __call__(self, query: Query) -> float:
+    async def __call__(self, query: Query) -> float | str:
         options, fields = self._options, _template.fields_of(query)
         *setup, reading = (_template.fill(command, fields) for command in (*options.setup, options.query))
         abandoned = threading.Event()  # A thread that still waits for its turn cannot be cancelled.
@@ -72,6 +72,8 @@ class Visa:
             value, unit = await asyncio.to_thread(self._instrument.read, setup, reading, options, abandoned)
         finally:
             abandoned.set()
+        if isinstance(value, str) and not unit:
+            return value
         # An instrument that picks its own range may go from V to mV, and the numbers cannot be compared.
         self._unit = unit if self._unit is None else self._unit
         if unit != self._unit:

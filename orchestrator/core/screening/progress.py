@@ -37,6 +37,8 @@ class ScreenedGroup:
     urge: float | None = None
     """At the walk's position, once it has been worked out."""
     has_stopped: bool = False
+    is_walked: bool = False
+    """Whether it has every result that it needs. It is solved too, unless some are censored."""
     solved: bool = False
 
     def answer(self) -> list[int]:
@@ -77,6 +79,7 @@ class Screening:
         failed: Collection[int],
         split: Split | None,
         stored_rule: dict[str, Any] | None = None,
+        censored: Mapping[int, tuple[float, float]] | None = None,
     ) -> None:
         """`split` is None for an estimate."""
         self.problem = problem
@@ -93,6 +96,8 @@ class Screening:
             self.values[item] = value
             self.known[item] = True
         self._failed = set(failed)
+        self.censored = dict(censored or {})
+        """The ranges of the items whose value is only the limit of a censored result."""
         self.groups = [
             ScreenedGroup(members, Walk(lineup, self.question), self.values, self._unknown_among(members))
             for members, lineup in draw.lineups(problem)
@@ -112,7 +117,7 @@ class Screening:
         return len(members) - sum(map(self.known.__getitem__, members))
 
     def learn(self, item: int, value: float) -> list[int]:
-        """Take in a value. Returns the groups that it solved."""
+        """Take in a value. Returns the groups that it turned."""
         if self.known[item]:
             return []
         self.known[item] = True
@@ -130,7 +135,9 @@ class Screening:
 
     def contends(self, item: int) -> bool:
         """Whether the item is unknown, and in a group that has no answer yet."""
-        return not self.known[item] and not all(self.groups[index].solved for index in self.groups_of[item])
+        return not self.known[item] and not all(
+            self.groups[index].is_walked for index in self.groups_of[item]
+        )
 
     def needed(self) -> list[int]:
         """The unknown items that the walks need whatever the values still to come are."""
@@ -139,7 +146,7 @@ class Screening:
 
     @property
     def is_blocked(self) -> bool:
-        """Whether only failed items stand between it and its end."""
+        """Whether only failed items or censored results stand between it and its end."""
         return bool(self.open_count) and not self.walking_count and self._failed.issuperset(self.needed())
 
     def lost_in_pilot(self) -> list[int]:
@@ -166,7 +173,7 @@ class Screening:
         return change_of_scale([group.lineup for group in self.draw.past], lineups)
 
     def _advance(self, indices: Sequence[int]) -> list[int]:
-        """Take these groups as far as their values allow. Returns the groups that are newly solved."""
+        """Take these groups as far as their values allow. Returns the groups that turned."""
         sample = self.sample
         vars(self).pop("_shift_in_values", None)
         completed = [index for index in indices if index in self.pilot and self._walk_on(index)]
@@ -176,15 +183,36 @@ class Screening:
             if sample.threshold != threshold or sample.is_complete:
                 self.revision += 1
                 indices = range(len(self.groups))
-        solved = []
+        turned = []
         for index in indices:
             self._walk_on(index)
             group = self.groups[index]
-            if not group.solved and self._is_answered(group):
-                group.solved = True
-                solved.append(index)
-        self.open_count -= len(solved)
-        return solved
+            is_answered = group.is_walked = group.is_walked or self._is_answered(group)
+            if group.solved != (is_answered and not self.undecided_by_range(index)):
+                group.solved = not group.solved
+                self.open_count += -1 if group.solved else 1
+                turned.append(index)
+        return turned
+
+    def undecided_by_range(self, index: int) -> list[int]:
+        """The censored items whose results do not tell whether they belong in the group's answer."""
+        group = self.groups[index]
+        if not self.censored or self.censored.keys().isdisjoint(group.members):
+            return []
+        ranges = {
+            item: self.censored.get(item, (value, value))
+            for item in group.members
+            if (value := self.values[item]) is not None
+        }
+        chosen = [item for item in group.answer() if item in ranges]
+        others = ranges.keys() - set(chosen)
+        worst = max((ranges[item][1] for item in chosen), default=-inf) - self.question.tolerance
+        rival = min((ranges[item][0] for item in others), default=inf)
+        unclear = [item for item in others if ranges[item][0] < worst]
+        unclear += [item for item in chosen if ranges[item][1] - self.question.tolerance > rival]
+        if self.question.within is not None:  # Its edge lies at a distance from the best value.
+            unclear += chosen
+        return [item for item in dict.fromkeys(unclear) if item in self.censored]
 
     def _walk_on(self, index: int) -> bool:
         """Returns whether the group's walk has just ended."""

@@ -1,10 +1,12 @@
 // For the person who measures: the batch, and a field for each value.
 
-// A number; null for a failed measurement; undefined for a blank; NaN for anything else.
+// A number; text such as ">10" for a result beyond the range; null for a failed measurement; undefined for a blank; NaN for anything else.
 function parseEntry(text) {
   const plain = text.trim().replace("−", "-");
   if (!plain) return undefined;
   if (plain.toLowerCase() === "failed") return null;
+  const [, relation, rest] = plain.match(/^([<>≤≥])=?\s*([^<>≤≥]*)$/) ?? [];
+  if (relation) return Number.isFinite(parseEntry(rest)) ? ("<≤".includes(relation) ? "<" : ">") + parseEntry(rest) : NaN;
   if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(plain)) return NaN; // Decimals or thousands?
   const number = /^[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?$/i.test(plain) ? Number(plain.replace(",", ".")) : NaN;
   return Number.isFinite(number) ? number : NaN;
@@ -22,7 +24,7 @@ function benchRow(query, isRace, onEnter) {
   // Returns whatever still needs the person's attention.
   function check() {
     const value = parseEntry(field.value);
-    error.textContent = Number.isNaN(value) ? "Type a number such as 1234.5, or the word failed." : "";
+    error.textContent = Number.isNaN(value) ? "Type a number such as 1234.5, a limit such as >10000, or the word failed." : "";
     field.setAttribute("aria-invalid", Number.isNaN(value));
     // In a race the bounds are those of the mean, and one reading may well miss them.
     warning.hidden = isRace || !(typeof value === "number" && query.lower !== null && (value < query.lower || value > query.upper));
@@ -87,7 +89,7 @@ async function benchPage(run) {
       notice,
       el("form", { onsubmit: saveValues }, sheet),
       error,
-      el("p", { class: "soft" }, "Enter moves to the next field. Blank fields stay for later. Type failed for a lost sample."),
+      el("p", { class: "soft" }, "Enter moves to the next field. Blank fields stay for later. Type >10000 or <0.5 for a result beyond the range, and failed for a lost sample."),
     ),
   );
   await refresh("");
@@ -99,7 +101,7 @@ function correctionForm(run, isRace, onDone) {
   const [item, value] = [el("input", { required: true }), el("input", { class: "short", inputmode: "decimal", required: true })];
   const correct = attempt(error, async () => {
     const number = parseEntry(value.value);
-    if (!Number.isFinite(number)) throw new Error("Type a number such as 1234.5.");
+    if (!Number.isFinite(number) && typeof number !== "string") throw new Error("Type a number such as 1234.5, or a limit such as >10000.");
     await call(`runs/${run}/corrections`, { json: { values: { [item.value]: { [which.value]: number } } } });
     item.value = value.value = "";
     await onDone();

@@ -19,7 +19,7 @@ const main = document.querySelector("main");
 const count = (number) => number.toLocaleString("en");
 const figure = (number) =>
   Math.abs(number) >= 1000 ? count(Math.round(number)) : String(Number(number.toPrecision(4)));
-const reading = (number) => String(Number(number.toPrecision(7)));
+const reading = (number) => (typeof number === "string" ? number : String(Number(number.toPrecision(Math.abs(number) >= 100 ? 10 : 7))));
 // Equal bounds are a known value.
 const fixedValue = (item) => (item.lower !== null && item.lower === item.upper ? item.lower : undefined);
 const badge = (status) => el("span", { class: `badge ${status}` }, status);

@@ -25,7 +25,7 @@ function groupBrowser(instance) {
   const search = el("input", { type: "search", placeholder: "Find a group", "aria-label": "Find a group", oninput: list });
   const chooser = el("select", { size: 12, "aria-label": "Group", onchange: () => choose(chooser.value) });
   const panel = el("div", { id: "group" });
-  let result, readings, answered, pending, failed, doubtful;
+  let result, readings, answered, pending, failed, doubtful, censored;
   let chosen = names[0];
   let limit = ROWS_AT_FIRST;
 
@@ -63,6 +63,7 @@ function groupBrowser(instance) {
       return `${reading(query.value)} · measured${elsewhere ? " for another group" : `: ${REASONS[query.reason] ?? query.reason}`}`;
     }
     if (valueOf(item) !== undefined) return `${reading(valueOf(item))} · known beforehand`;
+    if (censored.has(item.id)) return `${censored.get(item.id)} · measured, and beyond the range`;
     if (failed.has(item.id)) return "its measurement failed";
     if (pending.has(item.id)) return "being measured";
     if (contenders?.has(item.id)) return "not measured yet: it could still matter";
@@ -134,6 +135,7 @@ function groupBrowser(instance) {
     update(latest) {
       result = latest;
       answered = new Map(result.queries.map((query) => [query.item, query]));
+      censored = new Map(result.censored.map((query) => [query.item, query.value]));
       readings = result.race && readingsByItem(result.queries);
       [pending, failed] = [new Set(result.pending), new Set(result.failed)];
       doubtful = new Set(result.doubtful);

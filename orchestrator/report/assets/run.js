@@ -21,11 +21,12 @@ function barRow(label, amount, whole, text, kind) {
 
 function troubles(result, items) {
   const lastErrors = new Map(result.faults.map((fault) => [fault.item, fault.error]));
-  const values = new Map(result.queries.map((query) => [query.item, query.value]));
+  const values = new Map([...result.queries, ...result.censored].map((query) => [query.item, query.value]));
   const failed = new Set(result.failed);
   const named = (change) => (result.race ? `${change.item}, reading ${change.reading}` : change.item);
   const outside = (id) => `${result.race ? `its mean of ${reading(result.estimates[id].mean)}` : reading(values.get(id))} is outside its bounds, ${reading(items.get(id).lower)} to ${reading(items.get(id).upper)}`;
   const lines = [
+    ...result.censored.map((query) => [named(query), `${query.value}: beyond the range`]),
     ...result.failed.map((id) => [id, `${result.race ? "a reading " : ""}failed: ${lastErrors.get(id) ?? "it was withdrawn"}`]),
     ...result.outside.map((id) => [id, outside(id)]),
     ...result.corrections.map((change) => [named(change), change.new === null ? `${change.old} was withdrawn` : `corrected from ${change.old} to ${change.new}`]),
@@ -55,7 +56,7 @@ function runView(instance, controls) {
     const warning = (screening ?? race)?.warning;
     const kind = kindOfAnswer(result);
     const answered = Object.keys(result.answer).length - doubtful;
-    const measured = result.queries.filter((query) => query.attempts).length;
+    const measured = result.queries.filter((query) => query.attempts).length + result.censored.filter((query) => query.cost).length;
     // A race is set against reading every item as often as its closest call needed.
     const times = Object.values(result.estimates).reduce((most, estimate) => Math.max(most, estimate.readings), 1);
     const { statement, holds } = result.guarantee;
@@ -85,7 +86,7 @@ function runView(instance, controls) {
       el("p", { class: holds ? "soft" : "warning" }, kind === "proven" && "No exact proof costs less than the floor. ", sentence(statement)),
       screening?.at_least > 0 && el("p", { class: "soft" }, `With 90% confidence, this run has at least ${percent(Math.floor(1000 * screening.at_least) / 1000)} of all groups right${screening.basis === "past" ? ", if they are like the past ones" : ""}.`),
     );
-    const free = result.queries.length - measured;
+    const free = result.queries.length + result.censored.length - measured;
     show(learnt, screening && screeningCard(screening, askable.length - free, result.status === "solved" ? measured : undefined));
     show(trouble, troubles(result, items));
     browser.update(result);

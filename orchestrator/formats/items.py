@@ -1,0 +1,228 @@
+"""Tables from grids: a row an item, or a row an item and group."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+from unicodedata import normalize
+
+from orchestrator.formats import beside
+from orchestrator.formats.body import Body, check_summary_rows, read_body, rows_below, warn_of_split_decimals
+from orchestrator.formats.cells import Numbers, text_of
+from orchestrator.formats.columns import OUTCOME_COLUMNS, find_columns, is_an_export, with_names_as_ids
+from orchestrator.formats.grid.sheet import Uncomputed, as_text
+from orchestrator.formats.header import Grid
+from orchestrator.formats.numbers import is_blank
+from orchestrator.formats.source import Reading
+from orchestrator.formats.table import Table
+from orchestrator.model.errors import InputError, InputWarning, some, warn_of_input
+from orchestrator.model.instance import MOST_ITEMS, MOST_MEMBERSHIPS
+
+COLUMNS = ("id", "lower", "upper", "prediction", "cost", "predicted_mandatory", "groups", "value")
+_TEXT_COLUMNS = ("id", "groups", "predicted_mandatory")
+_TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "1", "wahr", "vrai"), True) | dict.fromkeys(
+    ("false", "no", "n", "f", "0", "falsch", "faux"), False
+)
+_REPLICATES = (
+    "if these are replicates, keep one row with their mean, or list each item once and give the readings "
+    "to a race with --confidence and --known"
+)
+_INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": "", "\xad": ""})
+
+
+def table_from(
+    grid: Grid, reading: Reading, extra_numbers: Sequence[str] = (), required: Sequence[str] = ("id",)
+) -> Table:
+    """`extra_numbers` are further columns to read as numbers. They go into `meta`."""
+    _check_row_count(grid)
+    grid, reading = with_names_as_ids(grid, reading)
+    columns = find_columns(grid, (*COLUMNS, *extra_numbers), required, reading)
+    _check_limits(grid, columns)
+    body = read_body(grid, columns.get("id"))
+    others = _meta_columns(grid, columns, body)
+    rows = _fields_of_rows(grid, body, columns, reading)
+    # In a table without ids, the first cell is where a row would be called a total.
+    labels = [(number, as_text(cells[columns.get("id", 0)])) for number, cells in body.rows]
+    check_summary_rows(grid, labels, [[row.get(name) for row in rows] for name in ("value", "prediction")])
+    builder = _Builder(grid.name, body, has_groups="groups" in columns)
+    for (number, cells), fields in zip(body.rows, rows, strict=True):
+        meta: dict[str, Any] = {header: as_text(cells[at]) for header, at in others.items()}
+        meta.update((name, fields.pop(name)) for name in extra_numbers if name in fields)
+        at = columns.get("groups")
+        builder.add(number, fields, meta, "" if at is None else text_of(grid, number, at, cells[at]))
+    return builder.finish()
+
+
+def _fields_of_rows(
+    grid: Grid, body: Body, columns: dict[str, int], reading: Reading
+) -> list[dict[str, Any]]:
+    numeric = {name: at for name, at in columns.items() if name not in (*_TEXT_COLUMNS, *reading.skip)}
+    warn_of_split_decimals(grid, body, sorted(numeric.values(), reverse=True))
+    numbers = Numbers(
+        grid, (cells[at] for _, cells in body.rows for at in numeric.values()), reading, body.units
+    )
+    qualifier_at, taken = None, list(columns.values())
+    if not is_an_export(grid):
+        for at in [numeric[name] for name in ("value", "prediction") if name in numeric]:
+            beside.refuse_mixed_units(grid, body.rows, at, taken, reading)
+        if "value" in numeric:
+            qualifier_at = beside.qualifier_column(grid, body.rows, numeric["value"], taken, reading)
+    id_at, mark_at = columns.get("id"), columns.get("predicted_mandatory")
+    found = []
+    for number, cells in body.rows:
+        fields: dict[str, Any] = {
+            "id": f"{grid.name}, row {number}"
+            if id_at is None
+            else text_of(grid, number, id_at, cells[id_at])
+        }
+        if not fields["id"]:
+            raise grid.fault(
+                number, columns["id"], "the cell is empty; give the id, or delete a row of totals"
+            )
+        for name, at in numeric.items():
+            if (value := numbers.read(name, number, at, cells[at])) is not None:
+                fields[name] = value
+        if qualifier_at is not None and "value" in fields:
+            fields["value"] = beside.qualified(fields["value"], cells[qualifier_at])
+        if mark_at is not None and not is_blank(mark := text_of(grid, number, mark_at, cells[mark_at])):
+            if mark.lower() not in _TRUTHS:
+                raise grid.fault(number, mark_at, f"{mark!r:.40} is neither true nor false")
+            fields["predicted_mandatory"] = _TRUTHS[mark.lower()]
+        found.append(fields)
+    numbers.finish()
+    return found
+
+
+def _meta_columns(grid: Grid, columns: dict[str, int], body: Body) -> dict[str, int]:
+    # What became of an item in an earlier run would be stale in this one.
+    stale = (*OUTCOME_COLUMNS, "answer_is") if is_an_export(grid) else ()
+    others: dict[str, int] = {}
+    for at, header in enumerate(grid.header):
+        # A column without a name is a frame's index, or a margin.
+        if (
+            header
+            and header not in stale
+            and at not in columns.values()
+            and others.setdefault(header, at) != at
+        ):
+            raise InputError(f"{grid.name}, row {grid.header_row}: two columns are headed {header!r}")
+    if grid.sheet.title is not None:
+        cells = (cells[at] for _, cells in body.rows for at in others.values())
+        if formula := [cell for cell in cells if isinstance(cell, Uncomputed)][:1]:
+            warn_of_input(f"{grid.name}: a cell is read as blank: {formula[0].cause}")
+    return others
+
+
+def _check_row_count(grid: Grid) -> None:
+    if grid.sheet.most_rows > MOST_MEMBERSHIPS + MOST_ITEMS:
+        raise InputError(f"{grid.name}: more rows than the limit of {MOST_MEMBERSHIPS:,} memberships")
+
+
+def _check_limits(grid: Grid, columns: dict[str, int]) -> None:
+    """Count before anything is built, in little memory."""
+    if grid.sheet.most_rows > MOST_ITEMS and "id" in columns:
+        seen = set()
+        for number, cells in rows_below(grid):
+            seen.add(hash(cells[columns["id"]] or number))
+            if len(seen) > MOST_ITEMS:
+                raise InputError(f"{grid.name}: more than the limit of {MOST_ITEMS:,} items")
+    if "groups" in columns and grid.sheet.most_rows + grid.sheet.bars > MOST_MEMBERSHIPS:
+        count = 0
+        for _, cells in rows_below(grid):
+            if (count := count + as_text(cells[columns["groups"]]).count("|") + 1) > MOST_MEMBERSHIPS:
+                raise InputError(f"{grid.name}: more than the limit of {MOST_MEMBERSHIPS:,} memberships")
+
+
+def appearance(name: str) -> str:
+    """The same for names that look the same. An accent can be a letter's own, or a character beside it."""
+    return name if name.isascii() else normalize("NFC", name).translate(_INVISIBLE).strip()
+
+
+class _Spellings(dict[str, str]):
+    """Of the names that look alike, the first stands for all."""
+
+    def first_like(self, name: str) -> str:
+        return self.setdefault(appearance(name), name)
+
+
+class _Builder:
+    """Gathers rows into items and groups."""
+
+    def __init__(self, name: str, body: Body, *, has_groups: bool) -> None:
+        self._name = name
+        self._body = body
+        self._has_groups = has_groups
+        self._ids = _Spellings()
+        self._group_names = _Spellings()
+        self._items: dict[str, dict[str, Any]] = {}
+        self._rows: dict[str, int] = {}
+        self._groups: dict[str, dict[str, None]] = {}
+        self._ungrouped: list[str] = []
+
+    def add(self, row: int, fields: dict[str, Any], meta: dict[str, Any], groups: str) -> None:
+        name = fields["id"] = self._ids.first_like(fields["id"])
+        listed = [self._group_names.first_like(group) for group in map(str.strip, groups.split("|")) if group]
+        if (first := self._items.get(name)) is None:
+            self._items[name], self._rows[name] = fields, row
+            if meta:
+                fields["meta"] = meta
+            if not listed:
+                self._ungrouped.append(name)
+        elif not listed or any(name in self._groups.get(group, ()) for group in listed):
+            raise InputError(
+                f"{self._name}, row {row}, column id: {name!r} is used in row {self._rows[name]} too; "
+                + (self._body.second_table_above(row) or _REPLICATES)
+            )
+        else:
+            self._merge(row, name, first, fields)
+            self._merge(row, name, first.get("meta", {}), meta)
+        for group in listed:
+            self._groups.setdefault(group, {})[name] = None
+
+    def _merge(self, row: int, name: str, first: dict[str, Any], later: dict[str, Any]) -> None:
+        for column, cell in later.items():
+            if first.get(column, "") == "":
+                first[column] = cell
+            elif cell not in ("", first[column]):
+                raise InputError(
+                    f"{self._name}, row {row}, column {column}: the id {name!r} is used twice, "
+                    f"with {cell!r} here and {first[column]!r} in row {self._rows[name]}"
+                    + "".join(f"; {cause}" for cause in filter(None, [self._body.second_table_above(row)]))
+                )
+
+    def _warn_of_misspelt_groups(self) -> None:
+        spellings: dict[str, str] = {}
+        for name in self._groups:
+            if (other := spellings.setdefault(name.casefold(), name)) != name:
+                message = f"{other!r} and {name!r} are two groups"
+            elif name in ("NA", "N/A", "NaN", "nan", "NULL", "#N/A"):
+                message = f"{name!r} is read as a group's name; for no group, leave the cell blank"
+            elif len(parts := re.split(r"\s*[,;]\s*", name)) > 1 and self._groups.keys() >= set(parts):
+                message = f"{name!r} is one group; join several with `|`"
+            else:
+                continue
+            warnings.warn(f"{self._name}: {message}", InputWarning, stacklevel=2)
+            return
+        if len(self._groups) > 1 and all(len(members) == 1 for members in self._groups.values()):
+            message = f"{self._name}: each group has one item, so there is nothing to compare"
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+    def finish(self) -> Table:
+        unpriced = [name for name, item in self._items.items() if "cost" not in item]
+        if 0 < len(unpriced) < len(self._items):
+            warnings.warn(
+                f"{self._name}: a blank cost counts as 1: {some(unpriced)}", InputWarning, stacklevel=2
+            )
+        if self._groups and self._ungrouped:
+            message = f"{self._name}: in no group, and so never measured: {some(self._ungrouped)}"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        self._warn_of_misspelt_groups()
+        results = {name: item.pop("value") for name, item in self._items.items() if "value" in item}
+        return Table(
+            self._name,
+            list(self._items.values()),
+            {group: list(members) for group, members in self._groups.items()} if self._has_groups else None,
+            {name: value for name, value in results.items() if not isinstance(value, str)},
+            censored={name: text for name, text in results.items() if isinstance(text, str)},
+            rows=list(self._rows.values()),
+        )

@@ -1,0 +1,44 @@
+"""What a spreadsheet does to an id by itself, as against what a person types over it."""
+
+import math
+import re
+from unicodedata import normalize
+
+_MONTH = r"jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
+_NUMBER_DATE_OR_TIME = re.compile(rf"(?:[\d\s.,:/%$€£()+\-tep]|am|pm|(?:{_MONTH})[a-z]{{0,6}}+){{1,40}}+")
+_TRUTHS = {"true", "false", "wahr", "falsch", "vrai", "faux"}
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def is_the_same_number(name: str, original: str) -> bool:
+    return _number(name) is not None and _number(name) == _number(original)
+
+
+def _is_taken_for_a_number(text: str) -> bool:
+    return any(map(str.isdigit, text)) and _NUMBER_DATE_OR_TIME.fullmatch(text) is not None
+
+
+def _skeleton(text: str) -> str:
+    """What survives a wrong encoding."""
+    return re.sub(r"[^a-z0-9]", "", normalize("NFC", text))
+
+
+def could_be_rewritten(name: str, original: str) -> bool:
+    name, original = (" ".join(text.casefold().lstrip("'").split()) for text in (name, original))
+    if name in ("", original) or {name, original} <= _TRUTHS:
+        return True
+    if (shown := _number(name)) is not None and (meant := _number(original)) is not None:
+        # A long number is saved as it is shown, as in 1.23E+15, or with no more than 15 digits.
+        is_rounded = math.isclose(shown, meant, rel_tol=5e-3 if "e" in name else 1e-14)
+        return is_rounded or "." in original or "," in original  # In some countries, 1.2 is a date.
+    if not original.isascii():
+        return _skeleton(name) == _skeleton(original) or normalize("NFC", name) == normalize("NFC", original)
+    if original.startswith(("=", "+", "-", "@")) and name.startswith("#"):
+        return True
+    return _is_taken_for_a_number(name) and _is_taken_for_a_number(original)

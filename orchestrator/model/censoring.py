@@ -1,0 +1,66 @@
+"""Results beyond an assay's range, such as `>10000`. Statisticians call them censored.
+
+Such a result is text wherever it goes: in a file, an oracle's reply, JSON and the journal. So it can never
+be taken for a number by accident.
+"""
+
+import math
+import re
+
+from orchestrator.model.instance import LARGEST_NUMBER, Item
+
+Measurement = float | str
+"""A value, or a censored result as `censored` writes it."""
+
+# Bounds are open and a tie may go either way, so "at least" proves as much as "more than".
+_RELATION = re.compile(r"\s*(?:(>[>=]?|[≥⩾\uff1e])|<[<=]?|[≤⩽\uff1c])\s*")
+
+
+def censored(relation: str, limit: float) -> str:
+    return relation + repr(limit + 0.0).removesuffix(".0")
+
+
+def split_relation(text: str) -> tuple[str, str]:
+    """`<` or `>` if the text starts with one, or else nothing; and the rest."""
+    if (match := _RELATION.match(text)) is None:
+        return "", text
+    return ">" if match[1] else "<", text[match.end() :]
+
+
+def as_censored(reply: object) -> str | None:
+    """The reply in its standard spelling, or None if it is not a censored result."""
+    if not isinstance(reply, str) or "_" in reply:
+        return None
+    relation, rest = split_relation(reply)
+    try:
+        limit = float(rest)
+    except ValueError:
+        return None
+    return censored(relation, limit) if relation and abs(limit) <= LARGEST_NUMBER else None
+
+
+def limit_of(result: Measurement) -> float:
+    """A censored result's limit. A value is its own."""
+    return float(result[1:]) if isinstance(result, str) else result
+
+
+def range_of(result: Measurement, sign: float = 1.0) -> tuple[float, float]:
+    """The least and the most that the value times `sign` can be."""
+    limit = sign * limit_of(result)
+    if not isinstance(result, str):
+        return limit, limit
+    return (limit, math.inf) if result.startswith(">") == (sign > 0) else (-math.inf, limit)
+
+
+def admits(result: Measurement, value: float) -> bool:
+    least, most = range_of(result)
+    return least <= value <= most
+
+
+def misses_bounds(item: Item, result: Measurement) -> bool:
+    if item.lower is None or item.upper is None:
+        return False
+    if not isinstance(result, str):
+        return not item.lower <= result <= item.upper
+    least, most = range_of(result)
+    return least >= item.upper or most <= item.lower
