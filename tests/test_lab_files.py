@@ -83,7 +83,8 @@ READ = {
     "a Markdown table": "".join(
         f"| {line} |\n" for line in FULL.replace("\n", "\n---,---,---,---\n", 1).split()
     ).replace(",", " | "),
-    "R's write.table": '"id" "lower" "upper" "value"\n"1" "a" 0 100 45.5\n"2" "b" 0 100 72.5\n"3" "c" 0 100 12.5\n',
+    "R's write.table": '"id" "lower" "upper" "value"\n"1" "a" 0 100 45.5\n'
+    '"2" "b" 0 100 72.5\n"3" "c" 0 100 12.5\n',
     "R's row names as ids": '"lower" "upper" "value"\n"a" 0 100 45.5\n"b" 0 100 72.5\n"c" 0 100 12.5\n',
     "an index as ids": FULL.removeprefix("id"),
     "Fortran": FULL.replace("72.5", "0.725D+02").replace("12.5", "1.25+001"),
