@@ -26,6 +26,7 @@ from orchestrator import (
     read_values,
     status,
 )
+from orchestrator.formats.rewritten import could_be_rewritten
 
 pytestmark = pytest.mark.filterwarnings("error::orchestrator.InputWarning")
 FULL = "id,lower,upper,value\na,0,100,45.5\nb,0,100,72.5\nc,0,100,12.5\n"
@@ -74,7 +75,7 @@ READ = {
     "xz": lzma.compress(FULL.encode()),
     "a zip of one file": zipped({"t.csv": FULL, "__MACOSX/._t.csv": "x"}),
     "Parquet": FRAME.to_parquet(),
-    "Parquet with an index": FRAME.set_index("id").rename_axis(None).reset_index(names="id").to_parquet(),
+    "Parquet with an index": FRAME.set_index("id").rename_axis(None).to_parquet(),
     "JSON Lines": FRAME.to_json(orient="records", lines=True),
     "JSON Lines, compressed": gzip.compress(FRAME.to_json(orient="records", lines=True).encode()),
     "a JSON array": FRAME.to_json(orient="records", indent=2),
@@ -87,7 +88,7 @@ READ = {
     '"2" "b" 0 100 72.5\n"3" "c" 0 100 12.5\n',
     "R's row names as ids": '"lower" "upper" "value"\n"a" 0 100 45.5\n"b" 0 100 72.5\n"c" 0 100 12.5\n',
     "an index as ids": FULL.removeprefix("id"),
-    "Fortran": FULL.replace("72.5", "0.725D+02").replace("12.5", "1.25+001"),
+    "Fortran": FULL.replace("72.5", "0.725D+02").replace("12.5", "1.2500+001"),
     "comments": "# id, value: plate 4, read twice\n"
     + FULL.replace("\nb", "\n// next, by hand\nb")
     + "# done, 3\n",
@@ -97,6 +98,8 @@ READ = {
     "one unit in a column": FULL.replace("5\n", "5,nM\n").replace("value", "value,units"),
     "a column of equals signs": FULL.replace("5\n", "5,=\n").replace("value", "value,relation"),
     "a long preamble": "ID,plate 7\n" + "".join(f"Setting {n},on\n" for n in range(300)) + FULL,
+    "PubChem's descriptions": "tag,"
+    + FULL.replace("\n", "\n1,").replace("1,", "RESULT_TYPE,,FLOAT,,\n1,", 1)[:-2],
     "a comma after each row": FULL.replace("5\n", "5,\n"),
 }
 
@@ -131,6 +134,9 @@ REFUSED = {
     "two units in cells": ("id,value\na,95 nM\nb,2.5 uM", "row 3, column value: '2.5 uM' and '95 nM'"),
     "a unit in some cells": ("id,value\na,95\nb,2.5 uM", "row 3, column value: .* same unit"),
     "two units in a column": ("id,value,Standard Units\na,95,nM\nb,2,uM", "row 3, column Standard Units"),
+    "two units, in capitals": ("id,value,Unit(s)\na,95,NM\nb,2,UM", "row 3, column Unit"),
+    "a range": ("id,value\na,0.5-100", "not a number"),
+    "a decimal comma after a quoted id": ('"id","value"\n"a",72,5', "row 2: 3 cells"),
     "a mean with its error": ("id,value\na,45.5 ± 0.3", "row 2, column value: .* mean with its error"),
     "an overflow": ("id,value\na,OVRFLW", "give the limit"),
     "an unknown ending": ("id,value\na,5k\nb,6k", "'5k' is not a number"),
@@ -184,6 +190,8 @@ def test_faults_of_a_table_of_items(content, message):
         ),
         ("id,,value\na,>=,90\nb,,7", "read as >90", {"a": ">90", "b": 7}),
         ("id,value,solubility op\na,90,>\nb,7,", "not applied", {"a": 90, "b": 7}),
+        ("id,value,censored\na,9,TRUE", "read as exact, although 'TRUE'", {"a": 9}),
+        ("flag,id,value,note\n!,a,1\n,b,2", "looks like a comment", {"a": 1, "b": 2}),
         ("id,value\na,1\n#d,9", "'#d' looks like a comment", {"a": 1, "#d": 9}),
         ("id,value,note\na,72,5\nb,3.5,ok", "72,5 is read as two cells", {"a": 72, "b": 3.5}),
         ("id,value,well\na,72,5,\nb,3.5,", "72,5 is read as two cells", {"a": 72, "b": 3.5}),
@@ -200,6 +208,33 @@ def test_an_item_may_be_called_mean_and_every_id_may_start_with_a_hash():
     with pytest.warns(InputWarning, match="'mean' is read as an item"):
         assert len(read_instance(written("id,prediction\nlasso,1\nmean,7\nridge,2")).items) == 3
     assert read_values(written("id,value\n#1,1\n#2,2")) == {"#1": 1, "#2": 2}
+
+
+@pytest.mark.parametrize(
+    ("header", "named", "expected"),
+    [
+        ("Standard Relation,Standard Value,pIC50", "pIC50", 5),
+        ("Standard Relation,Standard Value,pIC50", "Standard Value", ">9"),
+        ("IC50 qualifier,note,IC50 (nM)", "IC50 (nM)", ">5"),
+        ("IC50_mod,Sol,x", "Sol", 9),
+    ],
+)
+def test_a_qualifier_is_applied_only_to_its_own_quantity(header, named, expected):
+    with pytest.warns(InputWarning, match="row 2"):
+        assert read_values(written(f"id,{header}\na,>,9,5"), columns={"value": named}) == {"a": expected}
+
+
+def test_what_only_looks_like_a_summary_or_a_qualifier_is_read_without_a_word():
+    table = "id,value,operator\n10 s,20,LT\n30 s,60,JS\n2 min,80,LT"
+    assert list(read_instance(written(table)).groups["all"]) == list(read_values("t.dat"))
+    assert read_values("t.dat") == {"10 s": 20, "30 s": 60, "2 min": 80}
+
+
+def test_a_total_is_found_beside_joined_ids_and_a_mean_among_readings():
+    with pytest.raises(InputError, match="totals"):
+        read_instance(written("x,y,prediction\nL1,THF,10\nL1,DMF,30\nTotal,,40"), columns={"id": "x+y"})
+    with pytest.raises(InputError, match="row 4, column replicate"):
+        read_readings(written("id,replicate,value\na,1,9\na,2,11\na,SD,1.4"))
 
 
 def test_groups_may_differ_in_their_unit():
@@ -314,6 +349,26 @@ def test_two_plates_in_one_file_are_refused(batch):
     assert "second plate" in cli("tell", "run", written(",1,2\nA,1,2\n\n,1,2\nA,3,4"), code=2).stderr
 
 
+def test_a_plate_that_decimal_commas_have_shifted_is_refused(batch):
+    assert "decimal comma" in cli("tell", "run", written(",1,2\nA,72,5,13\nB,3,4"), code=2).stderr
+
+
+def test_a_well_is_matched_only_on_its_own_plate():
+    written("id,lower,upper,plate,well\na,0,100,P1,A1\nb,0,100,P2,A2", "t.csv")
+    cli("run", "t.csv", "--oracle", "manual", "--dir", "run", code=3)
+    cli("ask", "run", "--lookahead", 1)
+    assert "plates" in cli("tell", "run", written(",1,2\nA,50,0.04"), code=2).stderr
+    cli("tell", "run", written("plate,well,value\nP1,A1,50\nP1,A2,0.04"))
+    assert recorded() == {"a": 50}
+
+
+@pytest.mark.parametrize(
+    ("typed", "original"), [("\u03b2-pinene", "\u03b1-pinene"), ("3-4", "1-2"), ("8", "007")]
+)
+def test_no_spreadsheet_makes_one_of_these_ids_from_the_other(typed, original):
+    assert not could_be_rewritten(typed, original)
+
+
 def test_the_well_of_an_item_that_was_not_asked_for_gives_it_no_value():
     cli("run", written(BOUNDS, "t.csv"), "--oracle", "manual", "--dir", "run", code=3)
     (asked,) = cli("ask", "run", "--count", 1, "--json")["queries"]
@@ -357,6 +412,8 @@ def test_a_qualifier_that_went_out_with_the_batch_does_not_touch_the_new_value()
     write_csv("batch.csv", [row | {"value": 4} for row in read_csv("batch.csv")])
     cli("tell", "run", "batch.csv")
     assert recorded() == {"a": 4, "b": 4}
+    write_csv("batch.csv", [row | {"relation": "<"} for row in read_csv("batch.csv")])
+    assert len(cli("tell", "run", "batch.csv", "--correct", "--json")["censored"]) == 2
 
 
 def test_a_signed_number_is_written_as_a_number_and_a_formula_is_not():

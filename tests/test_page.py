@@ -162,6 +162,7 @@ def test_the_bench_and_past_groups_serve_a_screening(page, client):
     write_csv("t.csv", (screen := make(5)).rows())
     write_csv("past.csv", make(30, seed=1, slope=-40).rows())
     start(page, client, "t.csv", "manual")
+    expect(page.get_by_text("say what kind of answer you want")).to_be_visible()
     page.get_by_label("Accuracy, to screen").fill("0.9")
     page.get_by_label("Past groups").set_input_files("past.csv")
     page.get_by_role("button", name="Start").click()

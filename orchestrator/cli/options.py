@@ -60,6 +60,7 @@ PastColumns = Annotated[
     list[str] | None, Option(metavar="NAME=HEADER", help="As --column, for a --past with other headers.")
 ]
 PastSheet = Annotated[str | None, Option(metavar="NAME", help="As --sheet, for --past.")]
+PastDecimal = Annotated[Literal[".", ","] | None, Option(help="As --decimal, for --past.")]
 MeasureWinners = Annotated[
     bool | None,
     Option(
@@ -144,25 +145,33 @@ def reading(
 
 
 def past_at(
-    path: Path | None, how: "Reading", column: Sequence[str] | None, sheet: str | None
+    path: Path | None,
+    how: "Reading",
+    column: Sequence[str] | None,
+    sheet: str | None,
+    decimal: Literal[".", ","] | None,
 ) -> "Past | None":
     """`how` is how the run's own table is read. Without `column`, its headers serve the past too."""
     from orchestrator.runtime.past import read_past
 
     if path is None:
-        if column or sheet:
-            raise InputError("--past-column and --past-sheet apply to the table that --past names")
+        if column or sheet or decimal:
+            raise InputError(
+                "--past-column, --past-sheet and --past-decimal apply to the table that --past names"
+            )
         return None
-    return read_past(path, past_reading(how, column, sheet))
+    return read_past(path, past_reading(how, column, sheet, decimal))
 
 
-def past_reading(how: "Reading", column: Sequence[str] | None, sheet: str | None) -> "Reading":
+def past_reading(
+    how: "Reading", column: Sequence[str] | None, sheet: str | None, decimal: Literal[".", ","] | None
+) -> "Reading":
     own = (
         reading(column, how.encoding, how.decimal, sheet)
         if column
         else replace(how, sheet=sheet, lenient=True)
     )
-    return replace(own, flag_prefix="--past-", shared_flags=("encoding", "decimal"))
+    return replace(own, flag_prefix="--past-", shared_flags=("encoding",), decimal=decimal or how.decimal)
 
 
 def known_at(paths: Sequence[Path] | None, own: "Reading", how: "Reading | None" = None) -> list["KnownFile"]:

@@ -42,6 +42,7 @@ def plan(
     sheet: o.Sheet = None,
     past_column: o.PastColumns = None,
     past_sheet: o.PastSheet = None,
+    past_decimal: o.PastDecimal = None,
     known_column: o.KnownColumns = None,
     known_sheet: o.KnownSheet = None,
     known_encoding: o.KnownEncoding = None,
@@ -76,7 +77,7 @@ def plan(
     )
     settings = validated(Settings, flags)
     instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
-    earlier = o.past_at(past, how, past_column, past_sheet)
+    earlier = o.past_at(past, how, past_column, past_sheet, past_decimal)
     found: Forecast | ScreeningForecast | RaceForecast
     with Run(new_run_id(), instance, {}, None) as run:
         values = known_values(

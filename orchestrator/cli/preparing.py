@@ -59,6 +59,7 @@ def calibrate(
     sheet: o.Sheet = None,
     past_column: o.PastColumns = None,
     past_sheet: o.PastSheet = None,
+    past_decimal: o.PastDecimal = None,
 ) -> None:
     """Give every row bounds, from how wrong the predictions were on the measured rows.
 
@@ -91,7 +92,7 @@ def calibrate(
     if past is not None:
         earlier = read_table(
             Source.of(past),
-            o.past_reading(how, past_column, past_sheet),
+            o.past_reading(how, past_column, past_sheet, past_decimal),
             [UNCERTAINTY],
             ["prediction", "value"],
         )

@@ -89,6 +89,7 @@ def undecided_rows(result: Result) -> list[tuple[str, ...]]:
 def race_figures(run: Run, result: Result) -> Iterator[tuple[str, str]]:
     counts = [estimate.readings for estimate in result.estimates.values()]
     known = sum(not query.attempts for query in result.queries)
+    known += len(run.state.censored.keys() - run.state.purchases.keys())
     each = f", from {min(counts):,} to {max(counts):,} each" if len(set(counts)) > 1 else ""
     yield (
         "Readings",

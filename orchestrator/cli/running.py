@@ -123,6 +123,7 @@ def run(
     sheet: o.Sheet = None,
     past_column: o.PastColumns = None,
     past_sheet: o.PastSheet = None,
+    past_decimal: o.PastDecimal = None,
     known_column: o.KnownColumns = None,
     known_sheet: o.KnownSheet = None,
     known_encoding: o.KnownEncoding = None,
@@ -149,7 +150,7 @@ def run(
         values=table.results,
         default_name=_name_after(file),
         known=o.known_at(known, o.reading(known_column, known_encoding, known_decimal, known_sheet), how),
-        past=o.past_at(past, how, past_column, past_sheet),
+        past=o.past_at(past, how, past_column, past_sheet, past_decimal),
     )
 
     def warn_of_buying_twice(launch: Launch) -> None:

@@ -1,6 +1,6 @@
 """A filled-in table of measurements: finding its columns, and reading its cells."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -39,8 +39,8 @@ class Recipient:
 
     identify: Identify = by_id_alone
     wells: Callable[[], Wells] = dict
-    handed_out: Callable[[], Sequence[str]] = tuple
-    """The user's own columns that went out with a batch. They describe the item, and not its new result."""
+    meta_of: Callable[[str], Mapping[str, object] | None] = field(default=lambda _: None)
+    """The user's own columns of the item with this id, as they go out with a batch."""
     is_a_key: Callable[[str], bool] = field(default=lambda _: False)
     tickets: Tickets | None = None
     """If given, it is filled with the cells of the ticket column."""
@@ -106,11 +106,20 @@ class AnswerSheet:
         return rows
 
     def _look_beside(self, rows: Sequence[Row], values_at: Sequence[int]) -> None:
-        handed_out = () if self._key_at is None else self._recipient.handed_out()
+        handed_out = () if self._key_at is None else self._unchanged_columns(rows)
         reading = replace(self.reading, keep=(*self.reading.keep, *handed_out))
         taken = [self._id_at, *values_at]
         beside.refuse_mixed_units(self.grid, rows, values_at[0], taken, reading)
-        self._qualifier_at = beside.qualifier_column(self.grid, rows, values_at[0], taken, reading)
+        self._qualifier_at = beside.qualifier_column(self.grid, rows, values_at, taken, reading)
+
+    def _unchanged_columns(self, rows: Sequence[Row]) -> list[str]:
+        """Those that came back as they went out. They describe the item, and not its new result."""
+        sent = [(self._recipient.meta_of(as_text(cells[self._id_at])), cells) for _, cells in rows]
+        return [
+            header
+            for at, header in enumerate(self.grid.header)
+            if all(meta is None or str(meta.get(header, "")) == as_text(cells[at]) for meta, cells in sent)
+        ]
 
     def _refuse_shifted_keys(self, rows: Sequence[Row]) -> None:
         if (key_at := self._key_at) is None:

@@ -4,34 +4,52 @@ import re
 from collections.abc import Sequence
 from shlex import quote
 
-from orchestrator.formats.grid.sheet import Cell, Row, as_text
+from orchestrator.formats.grid.sheet import Cell, Row, Uncomputed, as_text
 from orchestrator.formats.header import Grid, plain
 from orchestrator.formats.numbers import as_unit, is_blank
 from orchestrator.formats.source import Reading
 from orchestrator.model.censoring import Measurement, censored, split_relation
 from orchestrator.model.errors import warn_of_input
 
-_QUALIFIER_WORDS = r"relation|qualifier|operator|modifier|prefix|sign|symbol|flag|censor(ed|ing)?|mod|op|rel"
-_UNIT_WORDS = r"units?|uom"
-_VALUE_WORDS = r"standard|std|published|result|value|activity|measured|measurement"
-_RELATIONS_IN_WORDS = {"gt": ">", "ge": ">", "lt": "<", "le": "<"}
-_EXACT = ("=", "==", "~", "≈", "eq")
+_SURE_QUALIFIER_WORDS = {"relation", "qualifier", "censored", "censoring", "censor"}
+_QUALIFIER_WORDS = _SURE_QUALIFIER_WORDS | {
+    "operator",
+    "modifier",
+    "prefix",
+    "sign",
+    "flag",
+    "mod",
+    "op",
+    "rel",
+}
+_UNIT_WORDS = {"unit", "units", "uom", "einheit", "unité", "unidad"}
+_VALUE_WORDS = {"standard", "std", "published", "result", "value", "activity", "measured", "measurement"}
+_RELATIONS_IN_WORDS = {
+    **dict.fromkeys(("gt", "ge", "=>", "&gt;", "above", "greater than", "more than"), ">"),
+    **dict.fromkeys(("lt", "le", "=<", "&lt;", "below", "less than"), "<"),
+}
+_EXACT = ("=", "==", "~", "≈", "eq", "equal", "false", "no", "0")
 
 
 def _relation_in(cell: Cell) -> str | None:
     """`<`, `>`, or nothing for an exact value. None if the cell is no qualifier."""
     text = as_text(cell).strip("'\" ").lower()
     if is_blank(text) or text in _EXACT:
-        return ""
+        return None if isinstance(cell, Uncomputed) else ""
     relation, rest = split_relation(_RELATIONS_IN_WORDS.get(text, text))
     return None if rest else relation
 
 
-def _is_about(header: str, value_header: str, words: str) -> bool:
-    """Whether a header such as `IC50 relation` says that it belongs to the value, and to nothing else."""
-    rest = plain(header).replace(plain(value_header), " ")
-    parts = re.findall(r"[^\W_]+", rest)
-    return bool(parts) and all(re.fullmatch(f"{words}|{_VALUE_WORDS}", part) for part in parts)
+def _words(header: str) -> set[str]:
+    """Without what stands in brackets, which is mostly a unit."""
+    spaced = re.sub(r"\([^()]*\)|\[[^\[\]]*\]|(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header[:200])
+    return set(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def _is_about(header: str, value_header: str, kind: set[str]) -> bool:
+    """Whether a header is of this kind, and names no other quantity: `IC50 units` is not about `pIC50`."""
+    own, value = _words(header), _words(value_header)
+    return bool(own & kind) and own - kind <= (_VALUE_WORDS if value <= _VALUE_WORDS else value | {"value"})
 
 
 def _others(grid: Grid, taken: Sequence[int], reading: Reading) -> list[int]:
@@ -40,44 +58,73 @@ def _others(grid: Grid, taken: Sequence[int], reading: Reading) -> list[int]:
 
 
 def _way_out(grid: Grid, at: int, reading: Reading) -> str:
-    return f"{reading.flag_prefix}column meta={quote(grid.header[at])}"
+    return f"{reading.flag('column')} meta={quote(grid.header[at])}"
 
 
 def qualifier_column(
-    grid: Grid, rows: Sequence[Row], value_at: int, taken: Sequence[int], reading: Reading
+    grid: Grid, rows: Sequence[Row], values_at: Sequence[int], taken: Sequence[int], reading: Reading
 ) -> int | None:
     """The column that marks some values as beyond the range, if there is one. `taken` have other uses."""
-    rows = [row for row in rows if not is_blank(row[1][value_at])]
-    examples = {}
-    for at in _others(grid, taken, reading):
-        is_named = _is_about(grid.header[at], grid.header[value_at], _QUALIFIER_WORDS)
-        if is_named or all(_relation_in(cells[at]) is not None for _, cells in rows):
-            marked = (row for row in rows if _relation_in(row[1][at]))
-            if (example := next(marked, None)) is not None:
-                examples[at] = example
+    value_at = values_at[0]
+    rows = [row for row in rows if not all(is_blank(row[1][at]) for at in values_at)]
+    examples = {
+        at: row for at in _others(grid, taken, reading) if (row := _first_marked(grid, rows, at, value_at))
+    }
     if not examples:
         return None
-    named = [at for at in examples if _is_about(grid.header[at], grid.header[value_at], _QUALIFIER_WORDS)]
-    own = named or [at for at in examples if at == value_at - 1]
+    own = [at for at in examples if len(values_at) == 1 and _qualifies(grid, at, value_at)]
     at = (own or list(examples))[0]
     number, cells = examples[at]
-    result = f"{_relation_in(cells[at])}{as_text(cells[value_at])}"
     if len(own) != 1:
         warn_of_input(
-            f"{grid.place(number, at)}: this qualifier is not applied, since it may be another column's. "
-            f"If the result is {result}, write it so, or give the header `relation` to this column alone"
+            f"{grid.place(number, at)}: this qualifier is not applied, since it is not clear that it belongs "
+            f"to {grid.header[value_at]!r}. If a result is beyond the range, write it in one cell, as >10000"
         )
         return None
     warn_of_input(
         f"{grid.place(number, at)}: this column marks results as beyond the range, so the value is read as "
-        f"{result}. If it means something else, give {_way_out(grid, at, reading)}"
+        f"{_relation_in(cells[at])}{as_text(cells[value_at])}. If it means something else, give "
+        f"{_way_out(grid, at, reading)}"
     )
     return at
+
+
+def _first_marked(grid: Grid, rows: Sequence[Row], at: int, value_at: int) -> Row | None:
+    """The first row with `<` or `>` in a column, if it is one of qualifiers."""
+    if (unknown := next((row for row in rows if _relation_in(row[1][at]) is None), None)) is not None:
+        if not _is_about(grid.header[at], grid.header[value_at], _QUALIFIER_WORDS):
+            return None
+        # In a column such as `flag` or `operator`, other text is to be expected, and LT may be initials.
+        if not _words(grid.header[at]) & _SURE_QUALIFIER_WORDS:
+            is_in_words = any(as_text(cells[at]).isalpha() and _relation_in(cells[at]) for _, cells in rows)
+            return None if is_in_words else next((row for row in rows if _relation_in(row[1][at])), None)
+        number, cell = unknown[0], unknown[1][at]
+        what = cell.cause if isinstance(cell, Uncomputed) else f"{as_text(cell)!r:.40} is not <, > or ="
+        warn_of_input(f"{grid.place(number, at)}: the value is read as exact, although {what}")
+    return next((row for row in rows if _relation_in(row[1][at])), None)
+
+
+def _qualifies(grid: Grid, at: int, value_at: int) -> bool:
+    header, value_header = grid.header[at], grid.header[value_at]
+    if not _words(header):
+        return at == value_at - 1
+    names_no_quantity = _words(header) <= _QUALIFIER_WORDS and not _words(value_header) <= _VALUE_WORDS
+    return _is_about(header, value_header, _QUALIFIER_WORDS) and (
+        not names_no_quantity or abs(at - value_at) == 1
+    )
 
 
 def qualified(value: Measurement | None, qualifier: Cell) -> Measurement | None:
     relation = _relation_in(qualifier)
     return censored(relation, value) if relation and isinstance(value, float) else value
+
+
+def _looks_like_a_unit(text: str) -> bool:
+    """A column `unit` may also tell which reactor or ward it was."""
+    spellings = (text, text.lower(), text[:1].lower() + text[1:])
+    return (
+        any(map(as_unit, spellings)) or re.search("(?i)molar|gram|second|minute|percent|/", text) is not None
+    )
 
 
 def refuse_mixed_units(
@@ -86,11 +133,7 @@ def refuse_mixed_units(
     """Values are compared only within a group, so groups may differ in their units."""
     groups_at = grid.position(reading.columns.get("groups", "groups"))
     for at in _others(grid, taken, reading):
-        header = grid.header[at]
-        is_named = re.search(_UNIT_WORDS, plain(header)) and _is_about(
-            header, grid.header[value_at], _UNIT_WORDS
-        )
-        if not is_named and not (at == value_at + 1 and re.search(rf"(^|_)({_UNIT_WORDS})$", plain(header))):
+        if not _is_about(grid.header[at], grid.header[value_at], _UNIT_WORDS):
             continue
         first: dict[str, tuple[int, str]] = {}
         for number, cells in rows:
@@ -99,11 +142,10 @@ def refuse_mixed_units(
             unit = as_unit(text) or text
             for group in [""] if groups_at is None else as_text(cells[groups_at]).split("|"):
                 row, other = first.setdefault(group.strip(), (number, unit))
-                # A column of that name may also tell which reactor or ward it was.
-                if other != unit and (as_unit(unit) or as_unit(other)):
+                if other != unit and (_looks_like_a_unit(unit) or _looks_like_a_unit(other)):
                     raise grid.fault(
                         number,
                         at,
-                        f"the unit is {unit!r:.40} here and {other!r:.40} in row {row}; convert the "
-                        f"values to one unit, or give {_way_out(grid, at, reading)} if none are compared",
+                        f"the unit is {unit!r:.40} here and {other!r:.40} in row {row}; convert the values "
+                        f"to one unit, or give {_way_out(grid, at, reading)} if none are compared",
                     )

@@ -15,11 +15,16 @@ _COMMENT = re.compile(r"#|(//|[%!;*])(\s|$)")
 _RULE = re.compile(r"[-=+:_ ]{3,}")
 _LABELS_OF_UNITS = ("", "-", "[-]", "unit", "units")
 _NOTES = re.compile(r"(note|comment|remark|flag|status|observation)s?")
-_TOTALS = r"totals?|grand total|sum|average|mean|summe|gesamt"
-_SUMMARY = re.compile(
-    rf"(.*\s)?({_TOTALS}|sub-?total|avg|mittelwert|median|sd|std|st\.? ?dev|std\.? dev|standard deviation|sem"
-    r"|%? ?cv|min|max|minimum|maximum|count)\.?(\s*[:(].*|\s+(of|for)\s.*)?"
+_TOTALS = r"totals?|grand total|sum|average|mean|summe|gesamt(ergebnis)?|total g[eé]n[eé]ral"
+_SUMS_AND_MEANS = re.compile(
+    rf"([^\W\d].*\s)?({_TOTALS}|sub-?total|avg|mittelwert|moyenne|promedio|somme|ergebnis)\.?"
+    r"(\s*[:(].*|\s+(of|for)\s.*)?"
 )
+_OTHER_STATISTICS = re.compile(
+    r"(median|sd|std|st\.? ?dev|std\.? dev|standard deviation|sem|%? ?cv|min|max|minimum|maximum"
+    r"|count|all)\.?:?"
+)
+_DESCRIPTION = re.compile(r"[A-Z]+(_[A-Z]+)+")
 
 
 @dataclass
@@ -43,6 +48,14 @@ class Body:
 def read_body(grid: Grid, id_at: int | None) -> Body:
     body = Body()
     body.rows = list(rows_below(grid, body))
+    # PubChem describes its columns in rows such as RESULT_UNIT, which have no id.
+    while (
+        id_at
+        and body.rows
+        and body.rows[0][1][id_at] == ""
+        and _DESCRIPTION.fullmatch(as_text(body.rows[0][1][0]))
+    ):
+        del body.rows[0]
     if body.rows and grid.sheet.header is None and _holds_units(body.rows[0][1], id_at, len(grid.joined)):
         body.units = body.rows.pop(0)[1]
     for at, parts in enumerate(grid.joined, len(grid.header) - len(grid.joined)):
@@ -95,11 +108,11 @@ def _is_filler(cells: list[Cell], width: int, *, may_be_a_comment: bool) -> bool
     if not _COMMENT.match(first):
         return False
     # An id may start with `#` too, so a row that could be data is kept, and is warned of later.
-    is_prose = " " in first[:3] or len(first) == 1
+    is_prose = re.match(r"\S+\s+[^\W\d]", first) is not None
     if filled == 1:
         return width > 1
     if not any(map(is_number, cells[1:])):
-        return is_prose or len(cells) != width
+        return is_prose or len(cells) > width or (len(cells) < width and len(first) > 1)
     return is_prose and len(cells) != width
 
 
@@ -170,7 +183,9 @@ def warn_of_split_decimals(grid: Grid, body: Body, columns: Sequence[int]) -> No
 
 
 def is_a_summary(label: str) -> bool:
-    return len(label) < 80 and _SUMMARY.fullmatch(label.casefold()) is not None
+    return len(label) < 80 and any(
+        kind.fullmatch(label.casefold()) for kind in (_SUMS_AND_MEANS, _OTHER_STATISTICS)
+    )
 
 
 def check_summary_rows(
@@ -190,7 +205,10 @@ def check_summary_rows(
         is_in_the_footer = len(labels) - at == len(suspects) - count
         is_a_total = is_in_the_footer and bool(re.fullmatch(_TOTALS, label.casefold().rstrip(":")))
         is_a_total = is_a_total and (at == len(labels) - 1 or len(suspects) < len(labels) - 1)
-        if is_a_total or any(_adds_up(column[starts[count] : at], column[at]) for column in numbers):
+        could_add_up = label.casefold() == "all" or _SUMS_AND_MEANS.fullmatch(label.casefold())
+        if is_a_total or (
+            could_add_up and any(_adds_up(each[starts[count] : at], each[at]) for each in numbers)
+        ):
             raise InputError(
                 f"{grid.name}, row {row}: {label!r} looks like a row of totals or means; delete it, "
                 "or rename it if it is an item"

@@ -22,6 +22,7 @@ _USUAL_ROWS_ABOVE = 50
 # One known word may be a setting in an instrument's preamble, or a part of some other header.
 _CONVINCING_SCORE = 2
 _ROWS_SAMPLED = 20
+_NUMERIC_COLUMNS = ("lower", "upper", "prediction", "cost", "value")
 
 
 @dataclass(frozen=True)
@@ -81,14 +82,14 @@ def find_header(name: str, sheets: Sequence[Sheet], reading: Reading, score: Sco
     if best is None or not (best.header or best.sheet.header is not None):
         raise InputError(f"{name}: the file is empty")
     if (spaced := grids[-1]).sheet.delimiter == SPACES and best.score < _CONVINCING_SCORE:
-        is_one_column = len(best.header) == 1 and not best.score and _is_rectangular(spaced)
+        is_one_column = len(best.header) == 1 and not best.score and _is_rectangular(spaced, reading)
         best = spaced if spaced.score >= _CONVINCING_SCORE or is_one_column else best
     tied = [grid.sheet.title for grid in grids if grid.score == best.score and grid.sheet.title is not None]
     if best.score and len(tied) > 1:
         raise InputError(
             f"{name}: the sheets {some(tied)} all hold a table; choose one with {reading.flag_prefix}sheet"
         )
-    return _with_joined_columns(_with_row_names(best), reading)
+    return _with_joined_columns(_with_row_names(best, reading), reading)
 
 
 def _headed(sheet: Sheet, score: Score, rows_above: int) -> Grid:
@@ -122,14 +123,14 @@ def _first_rows(grid: Grid) -> list[Row]:
         return []
 
 
-def _is_rectangular(grid: Grid) -> bool:
+def _is_rectangular(grid: Grid, reading: Reading) -> bool:
     """Whether it has rows of one width with numbers in them, which a column of names would not."""
     rows = [cells for _, cells in _first_rows(grid)]
     has_numbers = any(is_number(cell) for cells in rows for cell in cells[1:])
-    return has_numbers and {len(cells) for cells in rows} == {len(_with_row_names(grid).header)}
+    return has_numbers and {len(cells) for cells in rows} == {len(_with_row_names(grid, reading).header)}
 
 
-def _with_row_names(grid: Grid) -> Grid:
+def _with_row_names(grid: Grid, reading: Reading) -> Grid:
     """R's `write.table` starts each row with its name, and gives that column no place in the header.
 
     A decimal comma or an unnamed last column also makes a row one cell too long, so more must fit.
@@ -138,11 +139,15 @@ def _with_row_names(grid: Grid) -> Grid:
     if not rows or any(len(cells) != grid.cells_in_header + 1 or cells[-1] == "" for cells in rows):
         return grid
     are_counted = all(as_text(cells[0]).isdecimal() for cells in rows)
-    if (id_at := grid.position("id")) is None:
-        fits = grid.sheet.starts_with_a_quote or (grid.sheet.delimiter != "," and grid.score >= 1)
+    is_quoted_by_r = grid.sheet.starts_with_a_quote and grid.sheet.delimiter != ","
+    if (id_at := grid.position(reading.columns.get("id", "id"))) is None:
+        holds_numbers = any(grid.position(reading.columns.get(name, name)) == 0 for name in _NUMERIC_COLUMNS)
+        is_named = not any(is_number(cells[0]) for cells in rows)
+        fits = (holds_numbers and is_named) or (
+            is_quoted_by_r and (holds_numbers or are_counted or not is_number(rows[0][1]))
+        )
     else:
-        has_names = not any(is_number(cells[id_at + 1]) for cells in rows)
-        fits = are_counted and (has_names or (grid.sheet.starts_with_a_quote and grid.sheet.delimiter != ","))
+        fits = are_counted and (is_quoted_by_r or not any(is_number(cells[id_at + 1]) for cells in rows))
     return (
         replace(grid, header=["", *grid.header], cells_in_header=grid.cells_in_header + 1) if fits else grid
     )

@@ -41,8 +41,9 @@ def table_from(
     body = read_body(grid, columns.get("id"))
     others = _meta_columns(grid, columns, body)
     rows = _fields_of_rows(grid, body, columns, reading)
-    # In a table without ids, the first cell is where a row would be called a total.
-    labels = [(number, as_text(cells[columns.get("id", 0)])) for number, cells in body.rows]
+    # In a table without ids of its own, the first cell is where a row would be called a total.
+    label_at = columns["id"] if 0 <= columns.get("id", -1) < len(grid.header) - len(grid.joined) else 0
+    labels = [(number, as_text(cells[label_at])) for number, cells in body.rows]
     check_summary_rows(grid, labels, [[row.get(name) for row in rows] for name in ("value", "prediction")])
     builder = _Builder(grid.name, body, has_groups="groups" in columns)
     for (number, cells), fields in zip(body.rows, rows, strict=True):
@@ -66,7 +67,7 @@ def _fields_of_rows(
         for at in [numeric[name] for name in ("value", "prediction") if name in numeric]:
             beside.refuse_mixed_units(grid, body.rows, at, taken, reading)
         if "value" in numeric:
-            qualifier_at = beside.qualifier_column(grid, body.rows, numeric["value"], taken, reading)
+            qualifier_at = beside.qualifier_column(grid, body.rows, [numeric["value"]], taken, reading)
     id_at, mark_at = columns.get("id"), columns.get("predicted_mandatory")
     found = []
     for number, cells in body.rows:

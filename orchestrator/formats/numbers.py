@@ -19,7 +19,8 @@ _SPELLINGS = str.maketrans(
     | dict.fromkeys("$€£¥", "")
 )
 # Fortran writes D for the exponent of a double, and drops the letter before an exponent of three digits.
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.,])[dDqQ](?=[+-]?\d+$)|(?<=[.,]\d)(\d*)(?=[+-]\d{3}$)")
+# With few decimals, as in 0.5-100, that is more likely a range.
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.,])[dDqQ](?=[+-]?\d+$)|(?<=[.,]\d{4})(\d*)(?=[+-]\d{3}$)")
 _FORMS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ]\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?"

@@ -2,20 +2,24 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from itertools import islice
 
 from orchestrator.formats.grid.sheet import Cell, Row, Sheet, as_text
 from orchestrator.formats.header import MOST_ROWS_ABOVE, Grid
-from orchestrator.formats.numbers import is_blank
+from orchestrator.formats.numbers import is_blank, is_number
 from orchestrator.formats.source import Reading
 from orchestrator.model.errors import InputError, some, warn_of_input
 
-Wells = Mapping[str, Sequence[str]]
-"""For each well, as `well_name` spells it, the ids of the items that may be in it."""
+Wells = Mapping[str, Mapping[str, str]]
+"""For each well, as `well_name` spells it, the ids of the items that may be in it, each with its plate or
+nothing."""
 
 _WELL = re.compile(r"([A-Z]|A[A-F])[ :_-]?0*([1-9][0-9]?)")
 _ROW_LABEL = re.compile(r"[A-Z]|A[A-F]")
+
+
+class _ShiftedRowError(Exception):
+    pass
 
 
 def well_name(text: str) -> str | None:
@@ -27,10 +31,17 @@ def well_name(text: str) -> str | None:
 def grid_of_a_plate(name: str, sheets: Sequence[Sheet], reading: Reading) -> Grid | None:
     """A plate that is drawn as it lies, with numbers across and letters down, as a row for each well."""
     found: dict[str | None, list[tuple[Sheet, list[Row]]]] = {}
+    shifted = None
     for sheet in sheets:
-        with suppress(InputError):  # With another delimiter, the same text may be sound.
+        try:
             if sheet.title not in found and (plates := [(sheet, rows) for rows in _plates_in(sheet)]):
                 found[sheet.title] = plates
+        except _ShiftedRowError as error:
+            shifted = shifted or error
+        except InputError:
+            pass  # With another delimiter, the same text may be sound.
+    if shifted and not found:
+        raise InputError(str(shifted))
     if len(found) > 1:
         raise InputError(
             f"{name}: the sheets {some(list(map(str, found)))} all hold a plate; "
@@ -55,7 +66,7 @@ def _plates_in(sheet: Sheet) -> Iterator[list[Row]]:
     columns: dict[int, int] = {}
     wells: list[Row] = []
     for number, cells in islice(sheet.rows(), MOST_ROWS_ABOVE):
-        if columns and (labelled := _labelled_row(cells, columns, is_spaced=sheet.delimiter == " ")):
+        if columns and (labelled := _labelled_row(sheet, (number, cells), columns)):
             wells += [(number, [well, cell]) for well, cell in labelled]
         elif numbered := _column_numbers(cells):
             if wells:
@@ -75,16 +86,23 @@ def _column_numbers(cells: Sequence[Cell]) -> dict[int, int]:
     return {} if any(_ROW_LABEL.fullmatch(text) for text in texts[: min(numbers)]) else numbers
 
 
-def _labelled_row(
-    cells: Sequence[Cell], columns: dict[int, int], *, is_spaced: bool
-) -> list[tuple[str, Cell]]:
+def _labelled_row(sheet: Sheet, numbered: Row, columns: dict[int, int]) -> list[tuple[str, Cell]]:
+    row, cells = numbered
     # A row of numbers may leave out the corner, and then stands one cell to the left.
     shift = min(columns) == 0
     labels = [text for text in map(as_text, cells[: min(columns) + shift]) if _ROW_LABEL.fullmatch(text)]
     if not labels:
         return []
-    if (is_spaced or shift) and len(cells) - shift <= max(columns):
-        raise InputError("a blank well has shifted the row")
+    lacks_cells = (sheet.delimiter == " " or shift) and len(cells) - shift <= max(columns)
+    surplus = [as_text(cell) for cell in cells[max(columns) + shift + 1 :] if is_number(cell)]
+    # Some readers end each row with the wavelength.
+    if lacks_cells or (
+        sheet.delimiter == "," and surplus and not re.fullmatch("[2-9][0-9][0-9]", ",".join(surplus))
+    ):
+        raise _ShiftedRowError(
+            f"{sheet.name}, row {row}: its cells do not match the plate's {len(columns)} columns; write a "
+            "decimal comma as a point, and NA for a blank well"
+        )
     return [
         (f"{labels[-1]}{number}", cells[at + shift])
         for at, number in columns.items()
@@ -101,19 +119,31 @@ def rows_by_well(
             f"{grid.name}: it gives results by well, and no item that awaits one has a well; add a column "
             "`well` to the run's table, or a column `id` to this file"
         )
-    matched, strangers = [], []
+    matched, strangers, plates = [], [], set()
+    plate_at = grid.position("plate")
     for number, cells in rows:
         text = as_text(cells[well_at])
-        names = wells.get(well_name(text) or text, ())
+        here = wells.get(well_name(text) or text, {})
+        names = [
+            name
+            for name, plate in here.items()
+            if plate_at is None or plate in ("", as_text(cells[plate_at]))
+        ]
         if value_at is not None and cells[value_at] == "" and type(cells[value_at]) is str:
             continue
         if len(names) > 1:
             cause = f"{text} is the well of {some(names)}; give the results with a column `id`"
             raise grid.fault(number, well_at, cause)
         if names:
+            plates.add(here[names[0]])
             matched.append((number, [*cells[:well_at], names[0], *cells[well_at + 1 :]]))
         elif value_at is None or not is_blank(cells[value_at]):
             strangers.append(text)
+    if plate_at is None and len(plates - {""}) > 1:
+        raise InputError(
+            f"{grid.name}: its wells belong to the plates {some(sorted(plates - {''}))}; give the "
+            "results as a list with the columns `plate`, `well` and `value`"
+        )
     if strangers and not matched:
         raise InputError(f"{grid.name}: no item that awaits a result is in the wells {some(strangers)}")
     if strangers:

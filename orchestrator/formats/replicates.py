@@ -7,6 +7,7 @@ from itertools import count, repeat
 
 from orchestrator.formats.answer_sheet import NO_RUN, AnswerSheet, Recipient, is_unfilled
 from orchestrator.formats.answers import values_in_json
+from orchestrator.formats.body import is_a_summary
 from orchestrator.formats.grid.sheet import Cell, as_text
 from orchestrator.formats.source import Reading, Source
 from orchestrator.model.censoring import Measurement
@@ -42,6 +43,9 @@ def replicates_from(source: Source, reading: Reading, recipient: Recipient = NO_
             if not layout.numbers_rows:
                 found.leave_blanks(as_text(cells[layout.id_at]), len(filled))
             continue
+        for at in layout.labels_at:
+            if is_a_summary(label := as_text(cells[at])):
+                raise sheet.grid.fault(row, at, f"{label!r} is a summary, and no reading; delete such rows")
         name, number = sheet.identify(row, cells)
         with sheet.at(row, layout.number_at or 0):
             number = layout.first_number(cells, number)
@@ -87,6 +91,12 @@ class _Layout:
             self.number_at = None if at in self.columns else at
         else:
             self.columns = [self._list_at]
+        self.labels_at = [
+            at
+            for at, header in enumerate(self._header)
+            if _REPLICATE.fullmatch(header.lower() + "1") and at not in self.columns
+        ]
+        """Columns such as `replicate`, which tell an item's rows apart."""
         self.id_at = sheet.require("id")["id"]
         self.numbers_rows = self.number_at is not None or self._each_at is not None
 

@@ -2,10 +2,12 @@
 
 import math
 import re
+from itertools import product
 from unicodedata import normalize
 
 _MONTH = r"jan|feb|m[aä]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
 _NUMBER_DATE_OR_TIME = re.compile(rf"(?:[\d\s.,:/%$€£()+\-tep]|am|pm|(?:{_MONTH})[a-z]{{0,6}}+){{1,40}}+")
+_ENCODINGS = ("utf-8", "ascii", "cp1252", "latin-1", "mac-roman", "cp850", "cp1251", "gbk", "cp932")
 _TRUTHS = {"true", "false", "wahr", "falsch", "vrai", "faux"}
 
 
@@ -24,12 +26,23 @@ def _is_taken_for_a_number(text: str) -> bool:
     return any(map(str.isdigit, text)) and _NUMBER_DATE_OR_TIME.fullmatch(text) is not None
 
 
-def _skeleton(text: str) -> str:
-    """What survives a wrong encoding."""
-    return re.sub(r"[^a-z0-9]", "", normalize("NFC", text))
+def _is_garbled(name: str, original: str) -> bool:
+    """Whether saving the original in one encoding, and opening it in another, can give this name."""
+    forms = {normalize("NFD", original), normalize("NFKD", original).encode("ascii", "ignore").decode()}
+    for saved, opened in product(_ENCODINGS, repeat=2):
+        forms.add(original.encode(saved, "replace").decode(opened, "replace"))
+    return normalize("NFC", name) in {normalize("NFC", form).strip() for form in forms}
+
+
+def _keeps_its_parts(name: str, original: str) -> bool:
+    """A date that is written in digits has those of the id, with a year or seconds added."""
+    shown, meant = ({int(part[-2:]) for part in re.findall("[0-9]+", text)} for text in (name, original))
+    return meant <= shown or _number(name) is not None or re.search(_MONTH, name) is not None
 
 
 def could_be_rewritten(name: str, original: str) -> bool:
+    if name == original or (not original.isascii() and _is_garbled(name, original)):
+        return True
     name, original = (" ".join(text.casefold().lstrip("'").split()) for text in (name, original))
     if name in ("", original) or {name, original} <= _TRUTHS:
         return True
@@ -37,8 +50,8 @@ def could_be_rewritten(name: str, original: str) -> bool:
         # A long number is saved as it is shown, as in 1.23E+15, or with no more than 15 digits.
         is_rounded = math.isclose(shown, meant, rel_tol=5e-3 if "e" in name else 1e-14)
         return is_rounded or "." in original or "," in original  # In some countries, 1.2 is a date.
-    if not original.isascii():
-        return _skeleton(name) == _skeleton(original) or normalize("NFC", name) == normalize("NFC", original)
     if original.startswith(("=", "+", "-", "@")) and name.startswith("#"):
         return True
-    return _is_taken_for_a_number(name) and _is_taken_for_a_number(original)
+    return (
+        _is_taken_for_a_number(name) and _is_taken_for_a_number(original) and _keeps_its_parts(name, original)
+    )

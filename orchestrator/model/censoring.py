@@ -6,6 +6,7 @@ be taken for a number by accident.
 
 import math
 import re
+from collections.abc import Collection
 
 from orchestrator.model.instance import LARGEST_NUMBER, Item
 
@@ -42,6 +43,12 @@ def as_censored(reply: object) -> str | None:
 def limit_of(result: Measurement) -> float:
     """A censored result's limit. A value is its own."""
     return float(result[1:]) if isinstance(result, str) else result
+
+
+def mean_of(readings: Collection[Measurement]) -> Measurement:
+    """If one reading is censored, so is the mean."""
+    mean = math.fsum(map(limit_of, readings)) / len(readings)
+    return next((censored(each[0], mean) for each in readings if isinstance(each, str)), mean)
 
 
 def range_of(result: Measurement, sign: float = 1.0) -> tuple[float, float]:

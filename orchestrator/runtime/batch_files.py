@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from unicodedata import normalize
 
@@ -32,11 +33,12 @@ def spelling_of(run: Run, name: str) -> str | None:
 
 def wells_of(run: Run, items: Iterable[int]) -> Wells:
     """By their column `well`, or else by ids that are wells."""
-    wells: dict[str, list[str]] = {}
+    wells: dict[str, dict[str, str]] = {}
     for item in map(run.instance.items.__getitem__, items):
         text = next((str(cell) for key, cell in item.meta.items() if key.lower() in WELL_HEADERS), None)
         if well := well_name(text or item.id) or text:
-            wells.setdefault(well, []).append(item.id)
+            plates = (str(cell) for key, cell in item.meta.items() if key.lower() == "plate")
+            wells.setdefault(well, {})[item.id] = next(plates, "")
     return wells
 
 
@@ -47,11 +49,17 @@ def _wells_in_use(run: Run) -> Wells:
     asked, awaited = (
         dict.fromkeys(map(run.position_of, queries)) for queries in (state.purchases, state.pending)
     )
-    return {**({} if run.is_race else wells_of(run, asked)), **wells_of(run, awaited)}
+    wells = {} if run.is_race else dict(wells_of(run, asked))
+    for well, items in wells_of(run, awaited).items():
+        on_other_plates = {
+            name: plate for name, plate in wells.get(well, {}).items() if plate not in items.values()
+        }
+        wells[well] = {**on_other_plates, **items}
+    return wells
 
 
-def handed_out_columns(run: Run) -> list[str]:
-    return list({key: None for item in run.instance.items for key, cell in item.meta.items() if cell != ""})
+def meta_of(run: Run, name: str) -> Mapping[str, object] | None:
+    return run.instance.items[run.positions[name]].meta if name in run.positions else None
 
 
 def _is_a_key(text: str) -> bool:
@@ -61,9 +69,7 @@ def _is_a_key(text: str) -> bool:
 
 def recipient_of(run: Run) -> Recipient:
     """Its `tickets` are filled with the file's running jobs."""
-    return Recipient(
-        _identifier(run), lambda: _wells_in_use(run), lambda: handed_out_columns(run), _is_a_key, {}
-    )
+    return Recipient(_identifier(run), lambda: _wells_in_use(run), partial(meta_of, run), _is_a_key, {})
 
 
 def _identifier(run: Run) -> Identify:

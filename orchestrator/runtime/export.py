@@ -9,6 +9,7 @@ from orchestrator.formats.answers import header_with_meta
 from orchestrator.formats.replicates import EACH_READING
 from orchestrator.formats.source import Source
 from orchestrator.formats.writing import check_writable, csv_text, delimiter_of
+from orchestrator.model.censoring import Measurement, mean_of
 from orchestrator.model.errors import InputError
 from orchestrator.runtime.batch_files import can_be_replaced, holds_only_what_is_told
 from orchestrator.runtime.race import estimates_of, readings_by_item
@@ -120,8 +121,8 @@ class _RacedItems:
         self._readings = readings_by_item(run)
         self._racing = {item for group in race.groups if not group.solved for item in group.candidates()}
 
-    def mean(self, item: int) -> float | None:
-        return estimate.mean if (estimate := self._estimates.get(self._run.ids[item])) else None
+    def mean(self, item: int) -> Measurement | None:
+        return mean_of(self._readings[item].values()) if item in self._readings else None
 
     def outcome(self, item: int) -> str:
         if item in self._race.readings.given_up:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -18,7 +19,7 @@ from orchestrator.model.readings import Told
 from orchestrator.model.result import AnsweredQuery, CensoredQuery, Result
 from orchestrator.model.settings import Settings
 from orchestrator.runtime import journal, log
-from orchestrator.runtime.batch_files import handed_out_columns, spelling_of, wells_of
+from orchestrator.runtime.batch_files import meta_of, spelling_of, wells_of
 from orchestrator.runtime.race import readings_by_item
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.told import queries_known
@@ -132,7 +133,7 @@ def _read_path(path: Path, reading: Reading, recipient: Run, *, repeats: bool) -
         return _Found(str(path), _read_log(path))
     to_this_run = Recipient(
         wells=lambda: wells_of(recipient, range(len(recipient.ids))),
-        handed_out=lambda: handed_out_columns(recipient),
+        meta_of=partial(meta_of, recipient),
     )
     return _Found(str(path), (readings_in if repeats else values_in)(Source.of(path), reading, to_this_run))
 

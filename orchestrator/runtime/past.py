@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import fmean
 from typing import Any, Protocol
 
 import numpy as np
@@ -19,7 +18,7 @@ from orchestrator.formats.graphs import QUESTION
 from orchestrator.formats.source import Reading, Source
 from orchestrator.formats.table import Table
 from orchestrator.learning.past_errors import PastErrors
-from orchestrator.model.censoring import Measurement, censored, limit_of
+from orchestrator.model.censoring import Measurement, limit_of, mean_of
 from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.instance import Instance
 from orchestrator.runtime.race import readings_by_item
@@ -132,15 +131,10 @@ def read_past(source: PastSource, reading: Reading | None = None) -> Past:
     if (path := Path(source)).is_dir():
         run = Run.read(path)
         screening = run.findings.screening
-        means = {run.ids[item]: _mean_of(list(each.values())) for item, each in readings_by_item(run).items()}
+        means = {run.ids[item]: mean_of(each.values()) for item, each in readings_by_item(run).items()}
         return Past(str(path), run.instance, means, list(screening.pilot) if screening else None)
     how = reading or Reading()
     return _of_table(read_table(Source.of(path), how, required=_COLUMNS_NEEDED), str(path))
-
-
-def _mean_of(readings: Sequence[Measurement]) -> Measurement:
-    mean = fmean(map(limit_of, readings))
-    return next((censored(each[0], mean) for each in readings if isinstance(each, str)), mean)
 
 
 def _of_table(table: Table, name: str) -> Past:

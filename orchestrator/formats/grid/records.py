@@ -79,8 +79,9 @@ def sheet_of_parquet(source: Source) -> Sheet:
         raise
     except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
         raise InputError(f"{source.name}: the Parquet file cannot be read ({error})") from None
-    # This is how pandas stores an index that has no name.
-    header = ["" if name == "__index_level_0__" else name for name in table.column_names]
+    header = table.column_names
+    if header[-1:] == ["__index_level_0__"]:  # An index of pandas that has no name. In a CSV it comes first.
+        header, columns = ["", *header[:-1]], [columns[-1], *columns[:-1]]
     rows = [(number, list(map(_cell, row))) for number, row in enumerate(zip(*columns, strict=True), 1)]
     return Sheet(source.name, rows.copy, len(rows), header=header)
 
