@@ -19,8 +19,9 @@ os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 
 
 def pytest_collection_modifyitems(items):
-    """The files that mostly wait for daemons go first, so that the others fill the time."""
-    items.sort(key=lambda item: item.path.name not in ("test_ray.py", "test_slurm.py", "test_docs.py"))
+    """The longest files go first, so that the short ones even out the end."""
+    longest = ("test_ray.py", "test_slurm.py", "test_docs.py", "test_service.py", "test_page.py")
+    items.sort(key=lambda item: item.path.name not in longest)
 
 
 @pytest.fixture(autouse=True)

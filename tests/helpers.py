@@ -168,10 +168,10 @@ def api(respond):
 
 
 @contextmanager
-def service(folder, *flags):
+def service(folder, *flags, program=(COMMAND,)):
     """A client of a real server, with the server's process as `.process`."""
     log = Path(folder, "service.log")
-    command = [COMMAND, "serve", "--port", 0, *flags]
+    command = [*program, "serve", "--port", 0, *flags]
     with (
         log.open("w") as output,
         started(

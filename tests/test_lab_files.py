@@ -468,6 +468,8 @@ def test_the_service_reads_the_same_files_and_outlives_one_that_ends_its_reader(
         assert client.post("/v1/tables", content=zipped(boastful)).status_code == 422
         assert "ALL49999" in client.post("/v1/tables", content=bombs()["ALL49999"]).json()["error"]
         assert client.post("/v1/tables", content=READ["Parquet"]).json()["values"] == VALUES
+        for flags in ("top=0", "encoding=hex", "margin=nan", "column=%00", "tolerance=x"):
+            assert client.post(f"/v1/tables?{flags}", content=FULL).json()["error"]
         table = client.post("/v1/tables", content=gzip.compress(b"id,op,value\na,<,9")).json()
     assert table["values"] == {"a": "<9"}
     assert "column op" in table["warnings"][0]

@@ -102,13 +102,15 @@ def test_an_embedded_ray_stays_on_loopback_and_ends_with_the_command(lab):
 
 def test_python_closures_and_the_services_runs_go_to_ray():
     script = f"""
-import os, orchestrator as o
+import asyncio, os, orchestrator as o
 instance, values = o.read_instance({str(CATALYSTS)!r}, goal="max"), o.read_values({str(CATALYSTS)!r})
 driver = os.getpid()
-for resources in (None, {{"CPU": 1}}):
-    elsewhere = lambda query: values[query.item.id] / (os.getpid() != driver)
-    result = o.solve_sync(instance, elsewhere, ray="local", resources=resources)
-    print(result.status)
+elsewhere = lambda query: values[query.item.id] / (os.getpid() != driver)
+async def both():  # They share one Ray.
+    runs = (o.solve(instance, elsewhere, ray="local", resources=needs) for needs in (None, {{"CPU": 1}}))
+    for result in await asyncio.gather(*runs):
+        print(result.status)
+asyncio.run(both())
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=200)
     assert done.stdout.split()[-2:] == ["solved", "solved"], done.stderr
@@ -175,6 +177,14 @@ class TestOnTwoNodes:
         flags += ["--lookahead", 0, "--oracle", "replay", "-o", "noise=0.5"]
         spread, local = cli(*flags, "--ray", cluster.address, env=CONFINED), cli(*flags)
         assert (spread["answer"], spread["estimates"]) == (local["answer"], local["estimates"])
+
+    def test_a_screening_asks_on_ray_what_it_asks_locally(self, cluster, lab):
+        words = ["run", MOLECULES, "--accuracy", 0.9, "--lookahead", 0, "--json"]
+        Path("lab.py").write_text(Path("lab.py").read_text().replace(str(CATALYSTS), str(MOLECULES)))
+        on_ray = cli(*words, "--oracle", "python:lab:measure", "--ray", cluster.address, env=CONFINED)
+        local = cli(*words, "--oracle", "replay")
+        assert (sorted(lab.items()), on_ray["answer"]) == (asked(local), local["answer"])
+        assert len({pid for *_, pid in lab.calls()}) > 1
 
     def test_the_budget_is_global(self, cluster):
         cli("generate", "hypergraph", "-o", "items=400", "-o", "groups=80", "--out", "t.json")
@@ -355,12 +365,3 @@ def test_the_job_recipe_against_a_real_head(tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     assert status("run").answer == best_catalysts()
     assert read_csv("run/answers.csv")
-
-
-def test_a_screening_asks_on_ray_what_it_asks_locally(lab):
-    words = ["run", MOLECULES, "--accuracy", 0.9, "--lookahead", 0, "--json"]
-    environment = os.environ | {"YIELDS": str(MOLECULES)}
-    on_ray = cli(*words, "--oracle", "python:lab:measure", "--ray", "local", env=environment)
-    local = cli(*words, "--oracle", "replay")
-    assert (sorted(lab.items()), on_ray["answer"]) == (asked(local), local["answer"])
-    assert len({pid for *_, pid in lab.calls()}) > 1

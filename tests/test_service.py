@@ -273,10 +273,11 @@ def test_schemathesis_finds_no_server_error():
             "-c",
             "not_a_server_error,response_schema_conformance",
         ]
-        # One route's stream never ends, and the other would leave nothing of the run to test.
+        # One route's stream never ends, and another would leave nothing of the run to test. Each upload
+        # starts a process, so files are fuzzed apart.
         flags += [
             "--exclude-path-regex",
-            "events|cancel",
+            "events|cancel|tables",
             "--phases",
             "coverage,fuzzing",
             "-n",

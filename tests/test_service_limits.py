@@ -1,6 +1,7 @@
 """A real server, against clients that would use up what it has."""
 
 import socket
+import sys
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -24,9 +25,14 @@ def test_submissions_at_one_moment_do_not_pass_the_limit_of_runs_at_work(tmp_pat
     }
     Path("endless.py").write_text("import asyncio\nasync def measure(_):\n    await asyncio.Event().wait()")
     Path("oracles.toml").write_text('[oracles.endless]\noracle = "python:endless:measure"')
-    with service(tmp_path, "--config", "oracles.toml") as client, ThreadPoolExecutor(64) as pool:
-        codes = Counter(pool.map(lambda _: client.post("/v1/runs", json=body).status_code, range(300)))
-    assert codes == {201: 256, 429: 44}
+    lowered = "from orchestrator import cli; from orchestrator.service import host; host.MOST_LIVE_RUNS = 8"
+    program = [sys.executable, "-c", f"{lowered}; cli.main()"]
+    with (
+        service(tmp_path, "--config", "oracles.toml", program=program) as client,
+        ThreadPoolExecutor(40) as pool,
+    ):
+        codes = Counter(pool.map(lambda _: client.post("/v1/runs", json=body).status_code, range(40)))
+    assert codes == {201: 8, 429: 32}
 
 
 def test_a_bad_oracle_option_shows_at_the_start():

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from orchestrator.model.instance import Goal, Instance
+from orchestrator.model.instance import Instance
 from orchestrator.model.readings import KnownInJson, MeasurementInJson, ToldInJson
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS
@@ -60,21 +60,6 @@ class Submission(Settings):
     cover_seconds: float = Field(default=10.0, ge=0, le=MOST_COVER_SECONDS)
 
 
-class Upload(_Body):
-    """How to read a file. These are the command line's flags."""
-
-    name: str = Field(default="the table", max_length=200)
-    goal: Goal | None = None
-    top: int | None = None
-    tolerance: str | None = Field(default=None, description="A distance, or a percentage such as `2%`.")
-    within: float | None = None
-    margin: float | None = None
-    column: list[str] = Field(default=[], description="NAME=HEADER")
-    encoding: str | None = Field(default=None, pattern=r"^[\w-]{1,30}$")
-    decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
-
-
 class Asking(_Body):
     count: int = Field(default=8, ge=1, le=MOST_CONCURRENCY)
     lease: float = Field(default=DEFAULT_LEASE_SECONDS, ge=0, le=1e9, description="Seconds.")
@@ -126,14 +111,3 @@ class Listing(BaseModel):
 
 class Oracles(BaseModel):
     oracles: list[str]
-
-
-class ParsedTable(BaseModel):
-    """`instance` and `values` are ready for a submission."""
-
-    instance: Instance
-    values: dict[str, float | str]
-    readings: dict[str, dict[int, float | str]] = Field(
-        description="From replicate columns, for a race's `known`."
-    )
-    warnings: list[str]

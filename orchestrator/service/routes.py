@@ -24,6 +24,7 @@ from orchestrator.service.bodies import body_of, parsed, takes
 from orchestrator.service.host import Host
 from orchestrator.service.hosted import Hosted
 from orchestrator.service.streams import EventStream
+from orchestrator.service.upload_documents import ParsedTable, Upload
 from orchestrator.service.worker import Change
 
 _REFUSALS: dict[int | str, dict[str, Any]] = {
@@ -62,7 +63,7 @@ async def list_oracles(host: TheHost) -> d.Oracles:
 
 @router.post(
     "/tables",
-    response_model=d.ParsedTable,
+    response_model=ParsedTable,
     openapi_extra={
         "requestBody": {
             "required": True,
@@ -70,7 +71,7 @@ async def list_oracles(host: TheHost) -> d.Oracles:
         }
     },
 )
-async def read_a_table(host: TheHost, body: Body, how: Annotated[d.Upload, Query()]) -> Response:
+async def read_a_table(host: TheHost, body: Body, how: Annotated[Upload, Query()]) -> Response:
     """Turn an uploaded table, or a JSON or HIF file, into an instance. Nothing is stored."""
     return Response(await host.uploads.read(how, body), media_type="application/json")
 

@@ -10,7 +10,7 @@ from orchestrator.formats.files import read_table, reading_with, readings_in
 from orchestrator.formats.replicates import replicate_columns
 from orchestrator.formats.source import Source
 from orchestrator.model.errors import InputError, InputWarning
-from orchestrator.service.documents import ParsedTable, Upload
+from orchestrator.service.upload_documents import ParsedTable, Upload
 
 
 def parsed_table(how: Upload, data: bytes) -> ParsedTable:

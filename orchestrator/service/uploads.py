@@ -9,7 +9,8 @@ import json
 import sys
 from contextlib import suppress
 
-from orchestrator.service.documents import RefusalError, Upload
+from orchestrator.service.documents import RefusalError
+from orchestrator.service.upload_documents import Upload
 
 MOST_SECONDS = 120
 MOST_BYTES = 3 * 2**30

@@ -1,0 +1,35 @@
+"""An upload's flags and its reply. They stand apart so that the process which reads it imports little."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from orchestrator.model.instance import Goal, Instance
+
+
+class Upload(BaseModel):
+    """How to read a file. These are the command line's flags."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    name: str = Field(default="the table", max_length=200)
+    goal: Goal | None = None
+    top: int | None = None
+    tolerance: str | None = Field(default=None, description="A distance, or a percentage such as `2%`.")
+    within: float | None = None
+    margin: float | None = None
+    column: list[str] = Field(default=[], description="NAME=HEADER")
+    encoding: str | None = Field(default=None, pattern=r"^[\w-]{1,30}$")
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+
+class ParsedTable(BaseModel):
+    """`instance` and `values` are ready for a submission."""
+
+    instance: Instance
+    values: dict[str, float | str]
+    readings: dict[str, dict[int, float | str]] = Field(
+        description="From replicate columns, for a race's `known`."
+    )
+    warnings: list[str]
