@@ -93,6 +93,7 @@ READ = {
     + FULL.replace("\nb", "\n// next, by hand\nb")
     + "# done, 3\n",
     "a row of units": FULL.replace("value\n", "value\n,[kcal/mol],[kcal/mol],[kcal/mol]\n"),
+    "a row of units that we do not know": FULL.replace("value\n", "value\n,,,colonies\n"),
     "a unit in every cell": FULL.replace(".5", ".5 µM").replace("72.5 µM", "72.5uM"),
     "a unit and a decimal comma": FULL.replace(",", ";").replace(".5", ",5 mg/mL"),
     "one unit in a column": FULL.replace("5\n", "5,nM\n").replace("value", "value,units"),

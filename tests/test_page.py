@@ -120,6 +120,20 @@ def test_the_bench_works_by_keyboard_and_warns_of_a_value_outside_its_bounds(pag
     expect(page.locator("#troubles")).to_contain_text("corrected from 999")
 
 
+def test_a_result_beyond_the_range_goes_from_the_bench_to_the_answer(page, client):
+    Path("t.csv").write_text("id,lower,upper\na,0,100\nb,0,100\nc,0,40\n")
+    start(page, client, "t.csv", "manual")
+    page.get_by_role("button", name="Open the bench").click()
+    page.get_by_role("button", name="Take the next batch").click()
+    page.get_by_label("Value of a").fill("≥ 62,5")
+    page.get_by_label("Value of b").fill("3")
+    page.get_by_role("button", name="Save values").click()
+    expect(page.get_by_role("status")).to_contain_text("Every group is proven")
+    page.get_by_text("Back to the run").click()
+    expect(page.locator("tr.winner")).to_contain_text(">62.5 · measured, and beyond the range")
+    expect(page.get_by_text("it cannot win even at its best")).to_be_visible()
+
+
 def test_a_report_stands_alone_keeps_text_as_text_and_draws_only_what_is_shown(page):
     rows = [
         {

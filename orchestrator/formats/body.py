@@ -12,7 +12,7 @@ from orchestrator.formats.numbers import as_unit, is_number
 from orchestrator.model.errors import InputError, warn_of_input
 
 _COMMENT = re.compile(r"#|(//|[%!;*])(\s|$)")
-_RULE = re.compile(r"[-=+:_ ]{3,}")
+_RULE = re.compile(r"[-=+:_` ]{3,}")
 _LABELS_OF_UNITS = ("", "-", "[-]", "unit", "units")
 _NOTES = re.compile(r"(note|comment|remark|flag|status|observation)s?")
 _TOTALS = r"totals?|grand total|sum|average|mean|summe|gesamt(ergebnis)?|total g[eé]n[eé]ral"
@@ -56,7 +56,7 @@ def read_body(grid: Grid, id_at: int | None) -> Body:
         and _DESCRIPTION.fullmatch(as_text(body.rows[0][1][0]))
     ):
         del body.rows[0]
-    if body.rows and grid.sheet.header is None and _holds_units(body.rows[0][1], id_at, len(grid.joined)):
+    if body.rows and grid.sheet.header is None and _holds_units(body.rows, id_at, len(grid.joined)):
         body.units = body.rows.pop(0)[1]
     for at, parts in enumerate(grid.joined, len(grid.header) - len(grid.joined)):
         for count, (_, cells) in enumerate(() if parts else body.rows, 1):
@@ -130,15 +130,22 @@ def _misfit(grid: Grid, cells: Sequence[Cell], width: int) -> str:
     return f"{count}; put quotes around any cell that holds a {grid.sheet.delimiter!r}"
 
 
-def _holds_units(cells: Sequence[Cell], id_at: int | None, joined: int) -> bool:
+def _holds_units(rows: Sequence[Row], id_at: int | None, joined: int) -> bool:
+    """Whether the first of the rows does."""
+    cells, below = rows[0][1], rows[:2][-1][1]
     own = cells[: len(cells) - joined]
     if any(map(is_number, own)):
         return False
     filled = [text for text in map(as_text, own) if text.lower() not in _LABELS_OF_UNITS]
     if id_at is None or id_at >= len(own):
         return all(map(as_unit, filled))
-    return as_text(own[id_at]).lower() in _LABELS_OF_UNITS and any(
-        as_unit(text) or text[0] in "[(" or len(set(filled)) == 1 < len(filled) for text in filled
+    # Text above numbers, in a row without an id, is a unit even if we do not know it.
+    label = as_text(own[id_at]).lower()
+    stands_over_numbers = any(
+        cell != "" and is_number(number) for cell, number in zip(own, below, strict=False)
+    )
+    return label in _LABELS_OF_UNITS and (
+        (not label and stands_over_numbers) or any(as_unit(text) or text[0] in "[(" for text in filled)
     )
 
 

@@ -52,8 +52,12 @@ function groupBrowser(instance) {
   }
 
   const valueOf = (item) => answered.get(item.id)?.value ?? fixedValue(item);
-  const atBest = (item) => sign * (valueOf(item) ?? (sign > 0 ? item.lower : item.upper));
-  const atWorst = (item) => sign * (valueOf(item) ?? (sign > 0 ? item.upper : item.lower));
+  // A result such as ">10" moves one of its item's bounds.
+  const limitOf = (item, relation) => (censored.get(item.id)?.startsWith(relation) ? Number(censored.get(item.id).slice(1)) : undefined);
+  const least = (item) => valueOf(item) ?? Math.max(item.lower, limitOf(item, ">") ?? -Infinity);
+  const most = (item) => valueOf(item) ?? Math.min(item.upper, limitOf(item, "<") ?? Infinity);
+  const atBest = (item) => sign * (sign > 0 ? least(item) : most(item));
+  const atWorst = (item) => sign * (sign > 0 ? most(item) : least(item));
 
   function why(item, isWinner, contenders, cut) {
     const query = answered.get(item.id);
@@ -95,7 +99,7 @@ function groupBrowser(instance) {
     const axis = isScreened ? axisOver(rows.map(valueOf).filter((value) => value !== undefined)) : axisFor(rows, valueOf, instance.goal);
     const lines = rows.map((item) => {
       const value = valueOf(item);
-      const kinds = { winner: winners.has(item.id), measured: answered.has(item.id), outside: !isScreened && (value < item.lower || value > item.upper) };
+      const kinds = { winner: winners.has(item.id), measured: answered.has(item.id) || censored.has(item.id), outside: !isScreened && (value < item.lower || value > item.upper) };
       return el(
         "tr",
         { class: Object.keys(kinds).filter((kind) => kinds[kind]).join(" ") },
