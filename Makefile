@@ -10,7 +10,7 @@ demo: .venv/installed
 		--oracle simulated --option latency=0.03
 
 test: .venv/installed-for-development
-	$(BIN)/pytest -n 3 --dist loadscope --no-loadscope-reorder
+	$(BIN)/pytest -n 4 --dist loadscope --no-loadscope-reorder
 
 lint: .venv/installed-for-development
 	$(BIN)/ruff check .

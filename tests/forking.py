@@ -39,10 +39,10 @@ def _command_line(words, folder, environment, outputs):
     main()
 
 
-def run_forked(words, timeout):
+def run_forked(words, environment, timeout):
     with tempfile.NamedTemporaryFile() as out, tempfile.NamedTemporaryFile() as err:
         outputs = [out.name, err.name]
-        child = _context.Process(target=_command_line, args=(words, Path.cwd(), dict(os.environ), outputs))
+        child = _context.Process(target=_command_line, args=(words, Path.cwd(), environment, outputs))
         child.start()
         try:
             child.join(timeout)

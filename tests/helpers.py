@@ -60,10 +60,10 @@ def tripwire(*call):
 def cli(*words, code=0, **options):
     """Returns the JSON if that was asked for, else the finished process."""
     words = list(map(str, words))
-    if options or "--ray" in words:
+    if options.keys() - {"env"} or "local" in words:
         done = subprocess.run([COMMAND, *words], capture_output=True, text=True, timeout=240, **options)
     else:
-        done = run_forked(words, timeout=240)
+        done = run_forked(words, dict(options.get("env", os.environ)), timeout=240)
     assert done.returncode == code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return json.loads(done.stdout) if "--json" in words and code != 2 else done

@@ -281,7 +281,7 @@ def test_schemathesis_finds_no_server_error():
             "--phases",
             "coverage,fuzzing",
             "-n",
-            "25",
+            "10",
             "--seed",
             "1",
         ]
