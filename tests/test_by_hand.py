@@ -69,7 +69,7 @@ def batch():
 
 
 def test_ids_survive_a_spreadsheet_and_never_become_formulas(batch):
-    assert not any(row["id"].startswith(("=", "-", "+", "@")) for row in batch if not row["id"][1:].isdigit())
+    assert [row["id"] for row in batch if row["id"].startswith(("=", "-", "+", "@"))] == ["-5"]
     write_csv(
         "batch.csv", [row | {"id": {"007": "7", "1-2": "02-Jan"}.get(row["id"], row["id"])} for row in batch]
     )

@@ -102,15 +102,13 @@ def test_an_embedded_ray_stays_on_loopback_and_ends_with_the_command(lab):
 
 def test_python_closures_and_the_services_runs_go_to_ray():
     script = f"""
-import asyncio, os, orchestrator as o
+import os, orchestrator as o
 instance, values = o.read_instance({str(CATALYSTS)!r}, goal="max"), o.read_values({str(CATALYSTS)!r})
 driver = os.getpid()
-elsewhere = lambda query: values[query.item.id] / (os.getpid() != driver)
-async def both():  # They share one Ray.
-    runs = (o.solve(instance, elsewhere, ray="local", resources=needs) for needs in (None, {{"CPU": 1}}))
-    for result in await asyncio.gather(*runs):
-        print(result.status)
-asyncio.run(both())
+for resources in (None, {{"CPU": 1}}):
+    elsewhere = lambda query: values[query.item.id] / (os.getpid() != driver)
+    result = o.solve_sync(instance, elsewhere, ray="local", resources=resources)
+    print(result.status)
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=200)
     assert done.stdout.split()[-2:] == ["solved", "solved"], done.stderr

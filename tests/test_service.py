@@ -273,15 +273,14 @@ def test_schemathesis_finds_no_server_error():
             "-c",
             "not_a_server_error,response_schema_conformance",
         ]
-        # One route's stream never ends, and another would leave nothing of the run to test. Each upload
-        # starts a process, so files are fuzzed apart.
+        # One route's stream never ends, and the other would leave nothing of the run to test.
         flags += [
             "--exclude-path-regex",
-            "events|cancel|tables",
+            "events|cancel",
             "--phases",
             "coverage,fuzzing",
             "-n",
-            "10",
+            "25",
             "--seed",
             "1",
         ]
