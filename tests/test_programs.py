@@ -131,3 +131,12 @@ def test_a_second_try_in_one_directory_says_that_its_value_is_the_old_one():
     for _ in range(2):
         done = command_line("try", "table.csv", "--oracle", shell(LOG), "--dir", "tried")
     assert "already holds 77" in done.stdout
+
+
+def test_a_disk_that_times_out_is_not_taken_for_the_cutoff(monkeypatch):
+    def time_out(**_):
+        raise TimeoutError("the disk does not answer")
+
+    monkeypatch.setattr("tempfile.TemporaryDirectory", time_out)
+    result = run(shell("echo 5"), ["1"], {"isolate": True, "cutoff": 60}, retries=0)
+    assert (result.censored, result.failed) == ([], ["1"])

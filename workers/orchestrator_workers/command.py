@@ -31,6 +31,10 @@ class CommandOptions(ProgramOptions):
     isolate: bool = Field(default=False, description="Run each query in a folder of its own.")
 
 
+class _CutoffError(Exception):
+    """The program ran to its cutoff. A TimeoutError would not say so: a network disk raises that too."""
+
+
 class Command:
     def __init__(self, setup: OracleSetup) -> None:
         self._setup = setup
@@ -51,7 +55,7 @@ class Command:
         try:
             with self._working_folder(folder) as cwd:
                 code = await self._run(self._line.arguments(query), program, cwd)
-        except TimeoutError:
+        except _CutoffError:
             return f">{self._options.cutoff}"
         finally:  # What it printed before a time-out is worth keeping too.
             output = Output(program.out, program.err, self._options, self._setup.conceal, folder)
@@ -84,10 +88,12 @@ class Command:
                     with suppress(TimeoutError):
                         async with asyncio.timeout(_OUTPUT_GRACE_SECONDS):
                             await program.fell_silent.wait()
-                except (asyncio.CancelledError, TimeoutError):
+                except (asyncio.CancelledError, TimeoutError) as error:
                     with suppress(ProcessLookupError):
                         os.killpg(transport.get_pid(), signal.SIGKILL)
                     await program.exited.wait()
+                    if isinstance(error, TimeoutError):
+                        raise _CutoffError from None
                     raise
         finally:
             _running.discard(program)
