@@ -22,7 +22,7 @@ def narrate_race(run: Run) -> None:
 
     def observe(entry: Entry) -> None:
         # Looking only at each doubling of the readings keeps the cost of it small.
-        is_due = type(entry) is Answer and (len(run.state.values) + len(run.state.censored)).bit_count() == 1
+        is_due = type(entry) is Answer and run.state.result_count.bit_count() == 1
         if is_due and (race := run.findings.race) is not None and (words := objections_in_words(run, race)):
             note(f"warning: so far, {words}")
             run.observer = None

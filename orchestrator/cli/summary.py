@@ -144,7 +144,7 @@ def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
 def _figures_of_values(run: Run, result: Result) -> Iterator[tuple[str, str]]:
     problem, state = run.given_problem, run.state
     measured = len(state.results().keys() & state.purchases.keys())
-    known = int((problem.lower == problem.upper).sum()) + len(state.results()) - measured
+    known = int((problem.lower == problem.upper).sum()) + state.result_count - measured
     yield (
         "Measured",
         f"{measured:,} of {counted(problem.size, 'item')} ({measured / problem.size:.0%})"

@@ -117,15 +117,15 @@ def _progress(engine: Engine) -> RenderableType:
     solved = groups - engine.open_groups
     bar = Table.grid(padding=(0, 2))
     bar.add_row(ProgressBar(groups, solved, width=36), f"{solved:,} of {groups:,} groups answered")
-    measured, items = len(state.values) + len(state.censored), len(engine.run.instance.items)
+    measured, items = state.result_count, len(engine.run.instance.items)
     facts = [
         f"{measured:,} readings" if engine.run.is_race else f"measured {measured:,} of {items:,}",
         f"{len(engine.flights)} in flight",
         f"spent {number(state.spent)}",
     ]
-    # The way around a failed item is charged to the ledger too, which spoils its floor.
     if state.censored:
         facts.append(f"{len(state.censored):,} beyond the range")
+    # The way around a failed item is charged to the ledger too, which spoils its floor.
     if state.ever_failed:
         facts.append(f"{len(state.failed)} failed")
     elif state.is_a_proof and not state.censored:

@@ -68,7 +68,8 @@ class AnswerSheet:
         self._is_by_well = False
         if "id" not in named and self.position("id") is None and (header := next(wells, None)):
             named["id"], self._is_by_well = header, True
-        self.grid, self.reading = with_names_as_ids(self.grid, replace(reading, columns=named))
+        self.reading = replace(reading, columns=named)
+        self.grid = with_names_as_ids(self.grid, self.reading)
         self._key_at = self.position("key")
         self._ticket_at = self.position(TICKET_COLUMN)
         self._qualifier_at: int | None = None

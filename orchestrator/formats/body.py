@@ -61,9 +61,9 @@ def read_body(grid: Grid, id_at: int | None) -> Body:
     for at, parts in enumerate(grid.joined, len(grid.header) - len(grid.joined)):
         for count, (_, cells) in enumerate(() if parts else body.rows, 1):
             cells[at] = str(count)
-    if id_at is not None and grid.sheet.header is None:
-        _refuse_another_header(grid, body.rows, id_at)
     if grid.sheet.header is None:
+        if id_at is not None:
+            _refuse_another_header(grid, body.rows, id_at)
         _warn_of_rows_commented_out(grid, body.rows)
     return body
 
@@ -132,7 +132,8 @@ def _misfit(grid: Grid, cells: Sequence[Cell], width: int) -> str:
 
 def _holds_units(rows: Sequence[Row], id_at: int | None, joined: int) -> bool:
     """Whether the first of the rows does."""
-    cells, below = rows[0][1], rows[:2][-1][1]
+    cells = rows[0][1]
+    below = rows[1][1] if len(rows) > 1 else []
     own = cells[: len(cells) - joined]
     if any(map(is_number, own)):
         return False

@@ -56,8 +56,9 @@ class Numbers:
 
     def read(self, quantity: str, row: int, column: int, cell: Cell) -> Measurement | None:
         """None for a blank. Only the quantity `value` may be censored."""
+        if isinstance(cell, Uncomputed):
+            raise self._grid.fault(row, column, cell.cause)
         if is_blank(cell):
-            text_of(self._grid, row, column, cell)
             return None
         relation = unit = ""
         try:
@@ -108,7 +109,7 @@ class Numbers:
             for other in firsts:
                 # A bare 0.5 beside 72% could be a share or a percentage.
                 is_bare_beside_percent = not other.unit and one.unit == "%" and "%" in as_text(one.cell)[1:]
-                if is_bare_beside_percent or "" != one.unit != other.unit != "":
+                if is_bare_beside_percent or (one.unit and other.unit and one.unit != other.unit):
                     raise self._mixed(one, other)
 
     def _with_its_unit(self, seen: _Seen) -> _Seen:

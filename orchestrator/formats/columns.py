@@ -33,14 +33,14 @@ def is_an_export(grid: Grid) -> bool:
     return set(OUTCOME_COLUMNS) <= set(grid.header)
 
 
-def with_names_as_ids(grid: Grid, reading: Reading) -> tuple[Grid, Reading]:
+def with_names_as_ids(grid: Grid, reading: Reading) -> Grid:
     """R and pandas write the rows' names in a first column without a header. Lacking ids, we take those."""
-    has_ids = grid.position(reading.columns.get("id", "id")) is not None or "id" in reading.columns
+    has_ids = "id" in reading.columns or grid.position("id") is not None
     if has_ids or grid.header[:1] != [""] or any(_resembles(_plain(header), "id") for header in grid.header):
-        return grid, reading
+        return grid
     if all(is_number(cells[0]) for _, cells in read_body(grid, 0).rows):
-        return grid, reading  # They only count the rows.
-    return with_column(grid, "id", (0,)), reading
+        return grid  # They only count the rows.
+    return with_column(grid, "id", (0,))
 
 
 def find_columns(
@@ -48,7 +48,7 @@ def find_columns(
 ) -> dict[str, int]:
     """The position of each known column that the file has."""
     plain = [_plain(header) for header in grid.header]
-    flag = f"{reading.flag_prefix}column"
+    flag = reading.flag("column")
     if reading.lenient:
         reading = replace(
             reading,

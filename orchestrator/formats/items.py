@@ -35,7 +35,7 @@ def table_from(
 ) -> Table:
     """`extra_numbers` are further columns to read as numbers. They go into `meta`."""
     _check_row_count(grid)
-    grid, reading = with_names_as_ids(grid, reading)
+    grid = with_names_as_ids(grid, reading)
     columns = find_columns(grid, (*COLUMNS, *extra_numbers), required, reading)
     _check_limits(grid, columns)
     body = read_body(grid, columns.get("id"))
@@ -185,10 +185,11 @@ class _Builder:
             if first.get(column, "") == "":
                 first[column] = cell
             elif cell not in ("", first[column]):
+                cause = self._body.second_table_above(row)
                 raise InputError(
                     f"{self._name}, row {row}, column {column}: the id {name!r} is used twice, "
                     f"with {cell!r} here and {first[column]!r} in row {self._rows[name]}"
-                    + "".join(f"; {cause}" for cause in filter(None, [self._body.second_table_above(row)]))
+                    + (f"; {cause}" if cause else "")
                 )
 
     def _warn_of_misspelt_groups(self) -> None:

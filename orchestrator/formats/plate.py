@@ -19,7 +19,7 @@ _ROW_LABEL = re.compile(r"[A-Z]|A[A-F]")
 
 
 class _ShiftedRowError(Exception):
-    pass
+    """A row of a plate has too many cells or too few. It is reported only if no delimiter does better."""
 
 
 def well_name(text: str) -> str | None:
@@ -45,14 +45,15 @@ def grid_of_a_plate(name: str, sheets: Sequence[Sheet], reading: Reading) -> Gri
     if len(found) > 1:
         raise InputError(
             f"{name}: the sheets {some(list(map(str, found)))} all hold a plate; "
-            f"choose one with {reading.flag_prefix}sheet"
+            f"choose one with {reading.flag('sheet')}"
         )
     if not found:
         return None
     [(sheet, rows), *more], *_ = found.values()
     if more:
+        _, [(first_row, _), *_] = more[0]
         raise InputError(
-            f"{sheet.name}, row {more[0][1][0][0]}: a second plate starts here, so the file holds several "
+            f"{sheet.name}, row {first_row}: a second plate starts here, so the file holds several "
             "tables; keep only the one with the results"
         )
     return Grid(
@@ -111,7 +112,7 @@ def _labelled_row(sheet: Sheet, numbered: Row, columns: dict[int, int]) -> list[
 
 
 def rows_by_well(
-    grid: Grid, rows: Sequence[Row], well_at: int, value_at: int | None, wells: Wells | None
+    grid: Grid, rows: Sequence[Row], well_at: int, value_at: int | None, wells: Wells
 ) -> list[Row]:
     """The rows, with each well replaced by its item's id. Blanks and controls are left out."""
     if not wells:

@@ -110,6 +110,7 @@ class Source:
     def text(self, reading: Reading | None = None) -> str:
         reading = reading or Reading()
         encoding, flag = reading.encoding or _evident_encoding(self.data), reading.flag("encoding")
+        not_text = InputError(f"{self.name}: this is not a text file; save it as CSV or xlsx")
         try:
             text = self.data.decode(encoding or "utf-8")
         except LookupError:
@@ -118,12 +119,13 @@ class Source:
             line = self.data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             if encoding:
                 raise InputError(f"{self.name}, line {line}: not valid {encoding}; check {flag}") from None
-            # A binary file has no encoding to guess.
-            text = "\0?" if b"\0" in self.data.rstrip(b"\0") else self._guess(line, flag)
+            if b"\0" in self.data.rstrip(b"\0"):  # A binary file has no encoding to guess.
+                raise not_text from None
+            text = self._guess(line, flag)
         except ValueError:
             raise InputError("encoding: that is not the name of one; try cp1252 or utf-8") from None
         if "\0" in (text := text.rstrip("\0\x1a")):
-            raise InputError(f"{self.name}: this is not a text file; save it as CSV or xlsx")
+            raise not_text
         return text.lstrip("\ufeff")
 
     def _guess(self, line: int, flag: str) -> str:

@@ -26,8 +26,10 @@ _RUN_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]+")
 
 def spelling_of(run: Run, name: str) -> str | None:
     """The run's own id for this one. Some systems save an accent as a character of its own."""
-    if name in run.positions or not isinstance(name, str):
-        return name if name in run.positions else None
+    if name in run.positions:
+        return name
+    if not isinstance(name, str):  # The keys of a mapping from Python may be anything.
+        return None
     return next(filter(run.positions.__contains__, (appearance(name), normalize("NFD", name))), None)
 
 
@@ -69,7 +71,13 @@ def _is_a_key(text: str) -> bool:
 
 def recipient_of(run: Run) -> Recipient:
     """Its `tickets` are filled with the file's running jobs."""
-    return Recipient(_identifier(run), lambda: _wells_in_use(run), partial(meta_of, run), _is_a_key, {})
+    return Recipient(
+        identify=_identifier(run),
+        wells=partial(_wells_in_use, run),
+        meta_of=partial(meta_of, run),
+        is_a_key=_is_a_key,
+        tickets={},
+    )
 
 
 def _identifier(run: Run) -> Identify:

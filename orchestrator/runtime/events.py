@@ -61,9 +61,7 @@ def logged_events(
         case entries.Correction():
             event.update(old=state.corrections[-1].old, new=entry.value)
         case entries.Started():
-            event.update(
-                items=len(instance.items), groups=len(instance.groups), answered=len(state.results())
-            )
+            event.update(items=len(instance.items), groups=len(instance.groups), answered=state.result_count)
             # In the standard library's log records, `name` is taken.
             event.update(state.settings.model_dump(exclude={"name"}), run_name=state.settings.name)
     yield event

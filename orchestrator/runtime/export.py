@@ -6,6 +6,7 @@ from pathlib import Path
 from orchestrator.core.race.progress import Race
 from orchestrator.formats.answer_sheet import Recipient
 from orchestrator.formats.answers import header_with_meta
+from orchestrator.formats.columns import OUTCOME_COLUMNS
 from orchestrator.formats.replicates import EACH_READING
 from orchestrator.formats.source import Source
 from orchestrator.formats.writing import check_writable, csv_text, delimiter_of
@@ -19,9 +20,7 @@ from orchestrator.runtime.transitions import AWAITED, GIVEN_UP, Phase
 _OWN_COLUMNS = (
     "id",
     "value",
-    "outcome",
-    "answer_in",
-    "doubtful_answer_in",
+    *OUTCOME_COLUMNS,
     "lower",
     "upper",
     "prediction",

@@ -123,7 +123,7 @@ def _read_replicates(series: Any) -> _Found:
     return _Found(_UNNAMED, values)
 
 
-def _read_path(path: Path, reading: Reading, recipient: Run, *, repeats: bool) -> _Found:
+def _read_path(path: Path, reading: Reading, new_run: Run, *, repeats: bool) -> _Found:
     if path.is_dir() or path.name == journal.FILE_NAME:
         run = Run.read(path if path.is_dir() else path.parent)
         jobs = [query for query in run.state.failed if run.state.phase(query) is Phase.JOB_UNREACHED]
@@ -132,8 +132,8 @@ def _read_path(path: Path, reading: Reading, recipient: Run, *, repeats: bool) -
     if path.suffix.lower() == ".jsonl" and _is_a_log(path):
         return _Found(str(path), _read_log(path))
     to_this_run = Recipient(
-        wells=lambda: wells_of(recipient, range(len(recipient.ids))),
-        meta_of=partial(meta_of, recipient),
+        wells=lambda: wells_of(new_run, range(len(new_run.ids))),
+        meta_of=partial(meta_of, new_run),
     )
     return _Found(str(path), (readings_in if repeats else values_in)(Source.of(path), reading, to_this_run))
 

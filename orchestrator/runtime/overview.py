@@ -27,7 +27,7 @@ def overview_of(run: Run, verdict: Verdict) -> Overview:
         name=run.state.settings.name,
         status=verdict.status,
         items=len(run.instance.items),
-        measured=len(run.state.values) + len(run.state.censored),
+        measured=run.state.result_count,
         groups=groups,
         solved=groups - run.findings.knowledge.open_count,
         answers_are=run.findings.kind,

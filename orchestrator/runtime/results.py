@@ -13,7 +13,6 @@ from orchestrator.runtime.race import estimates_of, outlook_of, promise_of_race,
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import promise_of, report_of
 from orchestrator.runtime.status import Verdict, status_of
-from orchestrator.runtime.values import positions_and_values
 from orchestrator.strategies.context import Reason
 from orchestrator.strategies.gamma import DRAWN_GAMMA
 from orchestrator.strategies.parts import UNPROVEN_COVER
@@ -92,7 +91,7 @@ def _worth_of_values(run: Run, *, is_open: bool) -> dict[str, object]:
     if state.censored and state.is_a_proof:
         # The narrower bounds were paid for, so the cheapest proof must not have them for free.
         problem = run.problem_before_censoring()
-    replayed = positions_and_values(run.truth, run.positions)
+    replayed = {run.positions[name]: value for name, value in run.truth.items() if not isinstance(value, str)}
     values = problem.dense({item: problem.sign * value for item, value in (replayed | state.values).items()})
     values = np.where(problem.lower == problem.upper, problem.lower, values)
     evaluation = None

@@ -95,6 +95,10 @@ class RunState:
         return {**self.values, **self.censored} if self.censored else self.values
 
     @property
+    def result_count(self) -> int:
+        return len(self.values) + len(self.censored)
+
+    @property
     def is_a_proof(self) -> bool:
         """In a proof a censored result narrows its item's bounds. Elsewhere it counts as its limit."""
         return self.settings.accuracy is None and self.settings.confidence is None
@@ -193,7 +197,8 @@ class RunState:
     def _keep_result(self, query: int, result: Measurement) -> None:
         if isinstance(result, str):
             self.censored[query] = result
-            self.revision += self.is_a_proof
+            if self.is_a_proof:  # It changes the bounds that the strategy plans with.
+                self.revision += 1
         else:
             self.values[query] = result
 

@@ -1,7 +1,6 @@
 """The one place where a run's status is decided."""
 
 from collections import Counter
-from collections.abc import Iterator
 from typing import NamedTuple, cast
 
 from orchestrator.core.knowledge import Knowledge
@@ -81,7 +80,7 @@ def _end_of(race: Race, run: Run) -> Verdict:
 def _blocked(run: Run) -> Verdict:
     state = run.state
     causes = []
-    if (example := next(groups_beyond_range(run), None)) is not None:
+    if (example := _first_group_beyond_range(run)) is not None:
         index, items = example
         results = ", ".join(f"{run.ids[item]!r} is {state.censored[item]}" for item in items[:3])
         causes.append(f"the group {run.group_names[index]!r} needs more than these results say: {results}")
@@ -91,11 +90,11 @@ def _blocked(run: Run) -> Verdict:
     return Verdict("blocked", "; and ".join(causes))
 
 
-def groups_beyond_range(run: Run) -> Iterator[tuple[int, list[int]]]:
-    """The open groups in which censored results still matter, each with those items."""
+def _first_group_beyond_range(run: Run) -> tuple[int, list[int]] | None:
+    """An open group in which censored results still matter, with those items."""
     findings, censored = run.findings, run.state.censored
     if run.is_race:
-        return
+        return None
     for index in sorted({index for item in censored for index in findings.knowledge.groups_of[item]}):
         if not (group := findings.knowledge.groups[index]).solved:
             items = (
@@ -104,7 +103,8 @@ def groups_beyond_range(run: Run) -> Iterator[tuple[int, list[int]]]:
                 else findings.screening.undecided_by_range(index)
             )
             if items := [item for item in items if item in censored]:
-                yield index, items
+                return index, items
+    return None
 
 
 def _is_at_a_dead_end(run: Run) -> bool:

@@ -4,7 +4,7 @@ job.sh         written before sbatch is called, so it shows that a job may exist
 accepted       written once sbatch has succeeded
 work/          made by the job as its first act, and so by only one job; the program runs in it
 slurm.log      what Slurm itself says
-*.raw          what the program prints, until it has been read and blanked
+*.raw          what the program prints, until its value has been read; a blanked copy is kept
 exit-code      renamed into place as the job's last act
 value          what was read from the output
 """
@@ -102,7 +102,7 @@ class JobFolder:
     def conclude(self, job: str, ending: str | None) -> float | str:
         """Read and keep the output of a job that has ended. Raises if it gave no value. This blocks."""
         output = self._output()
-        is_kept = output.keep()
+        removes_raw_output = output.keep()
         try:
             if ending is None and self._options.cutoff is not None and self._exit_code() == _CUT_OFF:
                 self._write_whole("value", result := f">{self._options.cutoff}")
@@ -113,7 +113,7 @@ class JobFolder:
             except ProgramError as error:
                 # A passing fault keeps the ticket, so a mended pattern reads this same output for free.
                 # The kept text lacks the middle of a long log, so the whole stays if it has no secret.
-                is_kept = is_kept and self._holds_a_secret()
+                removes_raw_output = removes_raw_output and self._holds_a_secret()
                 raise TransientError(
                     f"{error}. Resume with other options and --retry-failed to read it again; to run the job "
                     f"again, first delete {self.path}"
@@ -123,7 +123,7 @@ class JobFolder:
                 return value
             raise TransientError(f"{job} printed {value}, which is not a finite number", job_ended=True)
         finally:
-            if is_kept:
+            if removes_raw_output:
                 self._remove_raw_output()
 
     def abandon(self) -> None:

@@ -126,7 +126,7 @@ class Http:
             raise Pending(self._ticket_for(reply, url), 0)
         document = self._document(reply)
         status = self._status(document)
-        if not options.poll_url and status in [name.lower() for name in options.failed_statuses]:
+        if not options.poll_url and self._has_failed(status):
             raise HttpError(f"the reply has the status {status!r}, so no value is taken from it")
         job = _at(document, options.job_path) if options.poll_url else None
         if isinstance(job, str | int) and not str(job).startswith(_LOCATION):
@@ -167,7 +167,7 @@ class Http:
         if reply.status in (404, 410):
             raise JobError(f"{reply.verdict}, for the job")
         document = self._document(reply)
-        if (status := self._status(document)) in [name.lower() for name in options.failed_statuses]:
+        if self._has_failed(status := self._status(document)):
             raise JobError(f"the job ended as {status!r}")
         # What a 303 points to is the result, unless it has a status of its own.
         if self._is_done(document) or (is_the_result and status is None and reply.status != 202):
@@ -177,6 +177,9 @@ class Http:
     def _status(self, document: object) -> str | None:
         status = _at(document, self._options.status_path)
         return None if status is None else str(status).lower()
+
+    def _has_failed(self, status: str | None) -> bool:
+        return status in [name.lower() for name in self._options.failed_statuses]
 
     def _is_done(self, document: object) -> bool:
         status = self._status(document)

@@ -50,8 +50,9 @@ class Slurm:
         _template.check(options.sbatch, setup.instance)
         if not options.isolate:
             raise InputError("oracle option isolate: a Slurm job always runs in a folder of its own")
-        for before, argument in pairwise(["=", *options.sbatch]):
-            if not argument.startswith("-") and ("=" in before or not before.startswith("-")):
+        for before, argument in pairwise(["", *options.sbatch]):
+            is_a_flags_value = before.startswith("-") and "=" not in before  # As in `--time`, `6:00:00`.
+            if not (argument.startswith("-") or is_a_flags_value):
                 raise InputError(
                     f"oracle option sbatch: {argument!r} is not a flag; a script goes after `slurm:`"
                 )

@@ -187,9 +187,10 @@ class Screening:
         for index in indices:
             self._walk_on(index)
             group = self.groups[index]
-            is_answered = group.is_walked = group.is_walked or self._is_answered(group)
-            if group.solved != (is_answered and not self.undecided_by_range(index)):
-                group.solved = not group.solved
+            group.is_walked = group.is_walked or self._is_answered(group)
+            solved = group.is_walked and not self.undecided_by_range(index)
+            if solved != group.solved:
+                group.solved = solved
                 self.open_count += -1 if group.solved else 1
                 turned.append(index)
         return turned

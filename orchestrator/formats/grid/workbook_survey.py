@@ -20,7 +20,8 @@ _ADDRESS = re.compile(r"([A-Za-z]{1,3})([0-9]{1,9})")
 # Quoted or escaped text, and brackets other than those of a duration, do not change the number.
 _LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[(?![hms]+\])[^\]]*\]', re.IGNORECASE)
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0%"} | {str(code): "d" for code in (*range(14, 23), 45, 46, 47)}
-_LAST_DAY = 2_958_465  # 31 December 9999, where a spreadsheet's calendar ends.
+# A spreadsheet's calendar ends on day 2,958,465. Only a time far past that is refused, as calamine may panic.
+_MOST_DAYS = 100 * 2_958_465
 
 
 @dataclass
@@ -196,5 +197,5 @@ class _SheetWalk:
         elif kind == "n" and (code := self._formats.get(self._cell.get("s", "0"))):
             if "%" in code:
                 survey.percents.append(place)
-            elif re.search("[dhmsy]", code) and not abs(float(self._value)) <= 100 * _LAST_DAY:
+            elif re.search("[dhmsy]", code) and not abs(float(self._value)) <= _MOST_DAYS:
                 survey.impossible_times.append(place)
