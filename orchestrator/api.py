@@ -143,7 +143,7 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         launch = prepare(request)
         with launch.run:
             result = await launch.execute(cluster)
-    warn_of_doubt(launch.run, stacklevel=2)
+    warn_of_doubt(launch.run)
     return result
 
 
@@ -174,7 +174,7 @@ def evaluate(
 def status(directory: PathLike) -> Result:
     """The result so far of a stored run. This never blocks or changes the run."""
     run = Run.read(Path(directory))
-    warn_of_doubt(run, stacklevel=2)
+    warn_of_doubt(run)
     return result_of(run)
 
 
@@ -183,7 +183,7 @@ def ask(directory: PathLike, count: int = 8, *, lease: float = DEFAULT_LEASE_SEC
     with Run.open(Path(directory)) as run:
         queries = _wait_for(Desk(run).hand_out(count, lease)).queries
     if not queries:  # A warning that the caller turns into an error must not cost it a batch.
-        warn_of_doubt(run, stacklevel=2)
+        warn_of_doubt(run)
     return queries
 
 
@@ -196,7 +196,7 @@ def tell(directory: PathLike, values: Mapping[str, Told], *, correct: bool = Fal
     with Run.open(Path(directory)) as run:
         take_back(run, values, correct=correct)
         result = result_of(run)
-    warn_of_doubt(run, stacklevel=2)
+    warn_of_doubt(run)
     return result
 
 

@@ -162,7 +162,7 @@ def _warn_before_paying(run: Run, past: Past | None) -> None:
         )
     if past is not None:
         past.warn_of_buying_twice(run)
-        warn_of_doubt(run, stacklevel=1)
+        warn_of_doubt(run)
     budget = run.state.settings.budget
     if budget is not None and (screening := run.findings.screening) is not None and screening.pilot:
         cost = reduce(add_cost, run.problem.cost[screening.needed()].tolist(), 0.0)

@@ -95,11 +95,11 @@ def test_a_legacy_code_page_is_read_and_the_guess_is_shown():
         ("id,lower,upper,predicted_mandatory\na,0,1,maybe", "neither true nor false"),
         ("id,lower,upper\na,0,5,1,5", "row 2: 5 cells"),
         ('id,lower,upper,groups\na,0,1,"x\nb,0,1,x', "row 2: a quote"),
-        ("id;lower;upper\na;1,234;2,345", "--decimal"),
+        ("id;lower;upper\na;1,234;2,345", "`decimal`"),
         ("id;lower;upper\na;1,5;2.5", "decimal comma"),
-        ("id,lower,upper,predicton\na,0,1,1", "--column prediction=predicton"),
-        ("id,lower,upper,group\na,0,1,x", "--column groups=group"),
-        ("id,Min,Max\na,0,1", "--column lower=Min"),
+        ("id,lower,upper,predicton\na,0,1,1", "columns=..prediction.: .predicton"),
+        ("id,lower,upper,group\na,0,1,x", "columns=..groups.: .group"),
+        ("id,Min,Max\na,0,1", 'columns={"lower": "Min"}'),
         ("id,lower,Lower,upper\na,0,0,1", "two columns"),
         ("id,lower,upper\na,1,", "row 2, column upper: it is missing; give both bounds"),
         ("id,lower,upper\n", "no items"),
@@ -163,7 +163,7 @@ def test_workbooks():
     sheet["A1"] = None
     book.copy_worksheet(sheet)
     book.save("t.xlsx")
-    with pytest.raises(InputError, match="--sheet"):
+    with pytest.raises(InputError, match="`sheet`"):
         read_instance("t.xlsx")
     assert len(read_instance("t.xlsx", sheet="data").items) == 2
     sheet["XFD1000000"] = "stray"

@@ -112,7 +112,7 @@ def test_the_user_is_told_when_concurrency_keeps_jobs_from_being_submitted():
         return int(query.item.id)
 
     ids = list(map(str, range(1, 11)))
-    with pytest.warns(InputWarning, match="8 more could be submitted now.*--concurrency 10"):
+    with pytest.warns(InputWarning, match="8 more could be submitted now.*concurrency=10"):
         run(job, ids, concurrency=2)
     with warnings.catch_warnings(record=True) as caught:
         run(job, ids, concurrency=10)
@@ -123,7 +123,7 @@ def test_the_advised_form_of_a_pipe_does_not_hide_a_crash():
     Path("crash.sh").write_text("echo 5; exit $(($1 - 1))")
     with pytest.raises(InputError) as refusal:
         run("command:sh crash.sh {id} | cat")
-    result = run(shlex.split(str(refusal.value).splitlines()[-1])[1].replace("\\$", "$"), ["1", "2"])
+    result = run(shlex.split(str(refusal.value).splitlines()[-1])[0].replace("\\$", "$"), ["1", "2"])
     assert (values(result), result.failed) == ({"1": 5}, ["2"])
 
 

@@ -11,6 +11,7 @@ import typer
 
 from orchestrator.cli import by_hand, experiments, planning, preparing, running, sharing, stored, trying
 from orchestrator.cli.output import BAD_INPUT, INTERRUPTED, note
+from orchestrator.model import vocabulary
 from orchestrator.model.errors import InputError, InputWarning, StorageError
 
 _FILES_WANTED = 10_000
@@ -78,6 +79,7 @@ def _allow_many_files() -> None:
 
 
 def main() -> None:
+    vocabulary.use("flags")
     _allow_many_files()
     try:
         app(prog_name="orchestrator")

@@ -1,6 +1,5 @@
 """`ask` and `tell`."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,7 @@ from typer import Argument, Exit, Option
 
 from orchestrator.cli import options as o
 from orchestrator.cli.output import UNFINISHED, command, note, say, say_exactly, say_json
-from orchestrator.model.errors import InputWarning, some
+from orchestrator.model.errors import some, warn_of_input
 
 
 def ask(
@@ -108,10 +107,10 @@ def tell(
             f"taken, though never asked for: {some(names)}; if an id is a typo, "
             "withdraw its value by telling it as `failed` with --correct"
         )
-        warnings.warn(message, InputWarning, stacklevel=1)
+        warn_of_input(message)
     if not run.is_race and (outside := [name for name in result.outside if name in told]):
         message = (
             f"outside their bounds: {some(outside)}; if one is a typo, mend it and tell it with --correct"
         )
-        warnings.warn(message, InputWarning, stacklevel=1)
+        warn_of_input(message)
     present(run, result, out, as_json)

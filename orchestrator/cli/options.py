@@ -171,7 +171,7 @@ def past_reading(
         if column
         else replace(how, sheet=sheet, lenient=True)
     )
-    return replace(own, flag_prefix="--past-", shared_flags=("encoding",), decimal=decimal or how.decimal)
+    return replace(own, serves="past", shared_flags=("encoding",), decimal=decimal or how.decimal)
 
 
 def known_at(paths: Sequence[Path] | None, own: "Reading", how: "Reading | None" = None) -> list["KnownFile"]:
@@ -188,7 +188,7 @@ def known_at(paths: Sequence[Path] | None, own: "Reading", how: "Reading | None"
         columns=own.columns or how.columns,
         keep=own.keep or how.keep,
         lenient=is_shared,
-        flag_prefix="--known-",
+        serves="known",
     )
     return [KnownFile(path, own) for path in paths or ()]
 

@@ -206,7 +206,7 @@ def learn(
     _spare(history, out)
     table = o.table_at(file, o.reading(column, encoding, decimal, sheet))
     how = o.reading(history_column, encoding, decimal, history_sheet)
-    how = replace(how, flag_prefix="--history-", shared_flags=("encoding", "decimal"))
+    how = replace(how, serves="history", shared_flags=("encoding", "decimal"))
     snapshots = read_history(Source.of(history), how, [item["id"] for item in table.items])
     learnt = from_snapshots.learn(table, snapshots, target, epsilon, delta, goal=goal, top=top)
     write_table(table, out)

@@ -1,6 +1,5 @@
 """`run`, `resume` and `status`."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -8,7 +7,7 @@ from typer import Option
 
 from orchestrator.cli import options as o
 from orchestrator.cli.output import say_table
-from orchestrator.model.errors import InputError, InputWarning, some, warn_of_input
+from orchestrator.model.errors import InputError, some, warn_of_input
 
 ORACLE_HELP = (
     "replay, simulated, sensor, manual, python:MODULE:FUNCTION, 'command:PROGRAM {id}', "
@@ -169,7 +168,7 @@ def run(
                 f"the `value` column holds {count:,} values that this run may pay for again; "
                 f"add --known {file} to use them"
             )
-            warnings.warn(message, InputWarning, stacklevel=1)
+            warn_of_input(message)
 
     run_at_terminal(request, ray, o.nested("--resource", resource), out, as_json, warn_of_buying_twice)
 

@@ -21,7 +21,7 @@ def export(directory: o.RunDirectory, out: o.Out) -> None:
 
     run = Run.read(directory)
     refuse_to_replace_other_work(run, out)
-    warn_of_doubt(run, stacklevel=1)
+    warn_of_doubt(run)
     write_rows(out, export_rows(run))
     with_a_value = len(run.ids_of(run.state.results()))
     say(f"Wrote {out}: {counted(len(run.instance.items), 'item')}, {with_a_value:,} with a value.")

@@ -7,7 +7,6 @@ import math
 import os
 import socket
 import sys
-import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -15,7 +14,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from orchestrator.cluster.loopback import environment, loopback_variables
-from orchestrator.model.errors import InputError, InputWarning
+from orchestrator.model.errors import InputError, warn_of_input
 
 _CONNECT_SECONDS = 3
 _LONGEST_TEMPORARY_FOLDER = 36
@@ -60,9 +59,7 @@ class Cluster:
         ):
             if self.is_embedded:
                 raise InputError(f"resources: this machine cannot give one query {needs}")
-            warnings.warn(
-                f"no node can give a query {needs}; waiting for one to join", InputWarning, stacklevel=2
-            )
+            warn_of_input(f"no node can give a query {needs}; waiting for one to join")
         return needs
 
 

@@ -14,9 +14,9 @@ from orchestrator.model.errors import InputError, dotted, validated
 from orchestrator.model.query import Query
 from orchestrator.model.readings import MeasurementInJson, Told, ToldInJson
 from orchestrator.model.result import Result, kind_of_answer
+from orchestrator.model.vocabulary import setting
 
 ANSWERS_HEADER = "group,status,rank,id,value,guess"
-_ONE_VALUE = "if they are replicates, give only their mean, or race them with --confidence"
 
 
 class _Values(BaseModel):
@@ -61,7 +61,7 @@ def answers_from(
         if not is_unfilled(cells[value_at]):
             name, _ = sheet.identify(row, cells)
             if told.setdefault(name, value := sheet.result(row, value_at, cells[value_at], cells)) != value:
-                cause = sheet.second_table_above(row) or _ONE_VALUE
+                cause = sheet.second_table_above(row) or _advice_on_replicates()
                 raise sheet.grid.fault(
                     row, value_at, f"an earlier row gives {name!r} another value, {told[name]!r}; {cause}"
                 )
@@ -71,11 +71,17 @@ def answers_from(
     return told
 
 
+def _advice_on_replicates() -> str:
+    return f"if they are replicates, give only their mean, or race them with {setting('confidence')}"
+
+
 def _only(told: Told, name: str, source: Source) -> Measurement | None:
     if isinstance(told, str) or not isinstance(told, Mapping | Sequence):
         return told
     if len(told) != 1:
-        raise InputError(f"{source.name}: it has {len(told):,} readings of {name!r}; {_ONE_VALUE}")
+        raise InputError(
+            f"{source.name}: it has {len(told):,} readings of {name!r}; {_advice_on_replicates()}"
+        )
     return next(iter(told.values() if isinstance(told, Mapping) else told))
 
 

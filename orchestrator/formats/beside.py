@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from shlex import quote
 
 from orchestrator.formats.grid.sheet import Cell, Row, Uncomputed, as_text
 from orchestrator.formats.header import Grid, plain
@@ -58,7 +57,7 @@ def _others(grid: Grid, taken: Sequence[int], reading: Reading) -> list[int]:
 
 
 def _way_out(grid: Grid, at: int, reading: Reading) -> str:
-    return f"{reading.flag('column')} meta={quote(grid.header[at])}"
+    return reading.column_advice("meta", grid.header[at])
 
 
 def qualifier_column(

@@ -39,18 +39,18 @@ class Numbers:
     ) -> None:
         self._grid = grid
         self._units_row = units
-        self._mark = reading.decimal or self._decimal_mark(list(cells), hints, reading.flag("decimal"))
+        self._mark = reading.decimal or self._decimal_mark(list(cells), hints, reading.advice("decimal"))
         self._first: dict[str, _Seen] = {}
         self._shown_as_percent: dict[str, _Seen] = {}
         self._above_one: dict[str, _Seen] = {}
 
-    def _decimal_mark(self, cells: list[Cell], hints: Callable[[], Iterable[Cell]], flag: str) -> str:
+    def _decimal_mark(self, cells: list[Cell], hints: Callable[[], Iterable[Cell]], setting: str) -> str:
         expects_commas = self._grid.sheet.delimiter == ";"
         try:
             try:
-                return decimal_mark(cells, expects_commas=expects_commas, flag=flag)
+                return decimal_mark(cells, expects_commas=expects_commas, setting=setting)
             except ValueError:
-                return decimal_mark([*cells, *hints()], expects_commas=expects_commas, flag=flag)
+                return decimal_mark([*cells, *hints()], expects_commas=expects_commas, setting=setting)
         except ValueError as error:
             raise InputError(f"{self._grid.name}: {error}") from None
 

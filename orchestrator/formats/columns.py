@@ -4,7 +4,6 @@ import difflib
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from shlex import quote
 
 from orchestrator.formats.body import read_body
 from orchestrator.formats.grid.sheet import as_text
@@ -48,7 +47,7 @@ def find_columns(
 ) -> dict[str, int]:
     """The position of each known column that the file has."""
     plain = [_plain(header) for header in grid.header]
-    flag = reading.flag("column")
+    advice = reading.column_advice
     if reading.lenient:
         reading = replace(
             reading,
@@ -57,7 +56,7 @@ def find_columns(
     for name, header in reading.columns.items():
         if name not in known:
             raise InputError(
-                f"{flag} {name}={header}: no such column{suggestion(name, known)}; known: {', '.join(known)}"
+                f"{advice(name, header)}: no such column{suggestion(name, known)}; known: {', '.join(known)}"
             )
         if _plain(header) not in plain:
             lacking = next((part for part in header.split("+") if _plain(part.strip()) not in plain), header)
@@ -78,21 +77,21 @@ def find_columns(
             continue
         alike = next((grid.header[at] for at in spare if _resembles(plain[at], name)), None)
         if alike is not None:
-            otherwise = "" if name in required else f", or {flag} meta={quote(alike)} if it is something else"
+            otherwise = "" if name in required else f", or {advice('meta', alike)} if it is something else"
             raise InputError(
                 f"{grid.name}, row {grid.header_row}: there is no column {name!r}, but there is {alike!r}; "
-                f"rename it, or give {flag} {name}={quote(alike)}{otherwise}"
+                f"rename it, or give {advice(name, alike)}{otherwise}"
             )
         if name == "id" and name in required:
             ids = _columns_for_an_id(grid, spare, known)
             raise InputError(
                 f"{grid.name}: there is no column 'id' among {some(grid.header, 12)}; add it, or give "
-                f"{flag} id={quote(ids)}" + (" to number the rows" if ids == ROW_NUMBERS else "")
+                f"{advice('id', ids)}" + (" to number the rows" if ids == ROW_NUMBERS else "")
             )
         if name in required:
             raise InputError(
                 f"{grid.name}: there is no column {name!r} among {some(grid.header, 12)}; "
-                f"add it, or name it with {flag} {name}=HEADER"
+                f"add it, or name it with {advice(name, 'HEADER')}"
             )
     return found
 

@@ -87,7 +87,7 @@ def find_header(name: str, sheets: Sequence[Sheet], reading: Reading, score: Sco
     tied = [grid.sheet.title for grid in grids if grid.score == best.score and grid.sheet.title is not None]
     if best.score and len(tied) > 1:
         raise InputError(
-            f"{name}: the sheets {some(tied)} all hold a table; choose one with {reading.flag('sheet')}"
+            f"{name}: the sheets {some(tied)} all hold a table; choose one with {reading.advice('sheet')}"
         )
     return _with_joined_columns(_with_row_names(best, reading), reading)
 

@@ -1,6 +1,5 @@
 """Past values: a row a snapshot and a column an item, or a row a reading."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -14,7 +13,7 @@ from orchestrator.formats.grid import sheets_in
 from orchestrator.formats.grid.sheet import Cell, as_text
 from orchestrator.formats.header import Grid, find_header, header_score
 from orchestrator.formats.source import Reading, Source
-from orchestrator.model.errors import InputError, InputWarning, some
+from orchestrator.model.errors import InputError, some, warn_of_input
 
 MOST_HISTORY_CELLS = 50_000_000
 _SNAPSHOT_HEADERS = ("snapshot", "time", "timestamp", "date", "datetime", "sample", "run")
@@ -44,9 +43,7 @@ def read_history(source: Source, reading: Reading, ids: Sequence[str]) -> Floats
     if not readings:
         raise InputError(f"{grid.name}: no reading is of the table's items; the header should hold their ids")
     if strangers:
-        warnings.warn(
-            f"{grid.name}: not in the table, and ignored: {some(list(strangers))}", InputWarning, stacklevel=2
-        )
+        warn_of_input(f"{grid.name}: not in the table, and ignored: {some(list(strangers))}")
     numbers = Numbers(grid, (found[-1] for found in readings), reading)
     _check_size(grid, snapshots := max(found[2] for found in readings) + 1, len(ids))
     history = np.full((snapshots, len(ids)), np.nan)

@@ -1,7 +1,6 @@
 """Tables from grids: a row an item, or a row an item and group."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any
 from unicodedata import normalize
@@ -15,17 +14,14 @@ from orchestrator.formats.header import Grid
 from orchestrator.formats.numbers import is_blank
 from orchestrator.formats.source import Reading
 from orchestrator.formats.table import Table
-from orchestrator.model.errors import InputError, InputWarning, some, warn_of_input
+from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.instance import MOST_ITEMS, MOST_MEMBERSHIPS
+from orchestrator.model.vocabulary import setting
 
 COLUMNS = ("id", "lower", "upper", "prediction", "cost", "predicted_mandatory", "groups", "value")
 _TEXT_COLUMNS = ("id", "groups", "predicted_mandatory")
 _TRUTHS = dict.fromkeys(("true", "yes", "y", "t", "1", "wahr", "vrai"), True) | dict.fromkeys(
     ("false", "no", "n", "f", "0", "falsch", "faux"), False
-)
-_REPLICATES = (
-    "if these are replicates, keep one row with their mean, or list each item once and give the readings "
-    "to a race with --confidence and --known"
 )
 _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": "", "\xad": ""})
 
@@ -139,6 +135,13 @@ def appearance(name: str) -> str:
     return name if name.isascii() else normalize("NFC", name).translate(_INVISIBLE).strip()
 
 
+def _advice_on_replicates() -> str:
+    return (
+        "if these are replicates, keep one row with their mean, or list each item once and give the readings "
+        f"to a race with {setting('confidence')} and {setting('known')}"
+    )
+
+
 class _Spellings(dict[str, str]):
     """Of the names that look alike, the first stands for all."""
 
@@ -172,7 +175,7 @@ class _Builder:
         elif not listed or any(name in self._groups.get(group, ()) for group in listed):
             raise InputError(
                 f"{self._name}, row {row}, column id: {name!r} is used in row {self._rows[name]} too; "
-                + (self._body.second_table_above(row) or _REPLICATES)
+                + (self._body.second_table_above(row) or _advice_on_replicates())
             )
         else:
             self._merge(row, name, first, fields)
@@ -203,21 +206,19 @@ class _Builder:
                 message = f"{name!r} is one group; join several with `|`"
             else:
                 continue
-            warnings.warn(f"{self._name}: {message}", InputWarning, stacklevel=2)
+            warn_of_input(f"{self._name}: {message}")
             return
         if len(self._groups) > 1 and all(len(members) == 1 for members in self._groups.values()):
             message = f"{self._name}: each group has one item, so there is nothing to compare"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn_of_input(message)
 
     def finish(self) -> Table:
         unpriced = [name for name, item in self._items.items() if "cost" not in item]
         if 0 < len(unpriced) < len(self._items):
-            warnings.warn(
-                f"{self._name}: a blank cost counts as 1: {some(unpriced)}", InputWarning, stacklevel=2
-            )
+            warn_of_input(f"{self._name}: a blank cost counts as 1: {some(unpriced)}")
         if self._groups and self._ungrouped:
             message = f"{self._name}: in no group, and so never measured: {some(self._ungrouped)}"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn_of_input(message)
         self._warn_of_misspelt_groups()
         results = {name: item.pop("value") for name, item in self._items.items() if "value" in item}
         return Table(

@@ -80,7 +80,7 @@ def is_number(cell: Cell) -> bool:
     return isinstance(cell, float) or bool(_marks_for(split_cell(cell)[1]))
 
 
-def decimal_mark(cells: Iterable[Cell], *, expects_commas: bool, flag: str) -> str:
+def decimal_mark(cells: Iterable[Cell], *, expects_commas: bool, setting: str) -> str:
     """The mark that the cells prove. Raises a ValueError if `1,234` could mean either."""
     texts = [cell for cell in cells if isinstance(cell, str)]
     if not expects_commas and not any("," in text for text in texts):
@@ -97,10 +97,10 @@ def decimal_mark(cells: Iterable[Cell], *, expects_commas: bool, flag: str) -> s
     if len(proofs) == 2:
         raise ValueError(
             f"{proofs['.']!r} has a decimal point and {proofs[',']!r} a decimal comma; "
-            f"write them all one way, or give {flag} to find the others"
+            f"write them all one way, or give {setting} to find the others"
         )
     if ambiguous and not proofs:
-        raise ValueError(f"{ambiguous!r} could have decimals or thousands; give {flag} . or {flag} ,")
+        raise ValueError(f"{ambiguous!r} could have decimals or thousands; give {setting} as `.` or `,`")
     return next(iter(proofs), ".")
 
 

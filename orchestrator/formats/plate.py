@@ -45,7 +45,7 @@ def grid_of_a_plate(name: str, sheets: Sequence[Sheet], reading: Reading) -> Gri
     if len(found) > 1:
         raise InputError(
             f"{name}: the sheets {some(list(map(str, found)))} all hold a plate; "
-            f"choose one with {reading.flag('sheet')}"
+            f"choose one with {reading.advice('sheet')}"
         )
     if not found:
         return None

@@ -2,14 +2,14 @@
 
 import codecs
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import Literal, Self
 
 from orchestrator.formats import packing
-from orchestrator.model.errors import InputError, InputWarning
+from orchestrator.model.errors import InputError, warn_of_input
+from orchestrator.model.vocabulary import column_setting, setting, worded
 
 MOST_FILE_BYTES = 2**30
 _CHUNK_BYTES = 2**22
@@ -39,13 +39,27 @@ class Reading:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
-    flag_prefix: str = "--"
-    """For advice in messages: with `--past-`, they name `--past-column` and `--past-sheet`."""
+    serves: Literal["known", "past", "history"] | None = None
+    """The setting that named the file, if it is not the main table. Advice in messages depends on it."""
     shared_flags: tuple[str, ...] = ()
-    """Those that have no such prefix, because they serve the main table too."""
+    """Those that such a file has no flag of its own for, because the main table's serve it too."""
 
-    def flag(self, name: str) -> str:
-        return f"--{name}" if name in self.shared_flags else self.flag_prefix + name
+    def advice(self, name: str) -> str:
+        """How the user would give this file's `encoding`, `decimal` or `sheet`."""
+        is_own = self.serves is not None and name not in self.shared_flags
+        as_flag = setting(f"{self.serves}_{name}" if is_own else name)
+        return worded(flags=as_flag, keywords=self._where(setting(name)), fields=setting(name))
+
+    def column_advice(self, ours: str, header: str) -> str:
+        """How the user would say that this file's `header` is our column `ours`."""
+        advice = column_setting(ours, header, f"{self.serves}-column" if self.serves else "column")
+        return worded(flags=advice, keywords=self._where(advice), fields=advice)
+
+    def _where(self, keyword: str) -> str:
+        """`solve` has no keywords for reading, so in Python such a file must be read beforehand."""
+        if self.serves == "known":
+            return f"{keyword} to `read_values` or `read_readings`, whose result `known` takes"
+        return f"the like of {keyword} when you make a frame of it" if self.serves else keyword
 
 
 @dataclass(frozen=True)
@@ -109,7 +123,8 @@ class Source:
 
     def text(self, reading: Reading | None = None) -> str:
         reading = reading or Reading()
-        encoding, flag = reading.encoding or _evident_encoding(self.data), reading.flag("encoding")
+        encoding = reading.encoding or _evident_encoding(self.data)
+        advice = reading.advice("encoding")
         not_text = InputError(f"{self.name}: this is not a text file; save it as CSV or xlsx")
         try:
             text = self.data.decode(encoding or "utf-8")
@@ -118,20 +133,20 @@ class Source:
         except UnicodeError as error:
             line = self.data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             if encoding:
-                raise InputError(f"{self.name}, line {line}: not valid {encoding}; check {flag}") from None
+                raise InputError(f"{self.name}, line {line}: not valid {encoding}; check {advice}") from None
             if b"\0" in self.data.rstrip(b"\0"):  # A binary file has no encoding to guess.
                 raise not_text from None
-            text = self._guess(line, flag)
+            text = self._guess(line, advice)
         except ValueError:
             raise InputError("encoding: that is not the name of one; try cp1252 or utf-8") from None
         if "\0" in (text := text.rstrip("\0\x1a")):
             raise not_text
         return text.lstrip("\ufeff")
 
-    def _guess(self, line: int, flag: str) -> str:
+    def _guess(self, line: int, advice: str) -> str:
         from charset_normalizer import from_bytes
 
-        unclear = f"{self.name}, line {line}: the text is not UTF-8; name its encoding with {flag}"
+        unclear = f"{self.name}, line {line}: the text is not UTF-8; name its encoding with {advice}"
         as_utf8 = self.data.decode(errors="replace")
         broken = as_utf8.count("\ufffd")
         if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) >= 2 * broken:
@@ -148,11 +163,9 @@ class Source:
             raise InputError(unclear)
         text = self.data.decode(encoding, errors="replace")
         sample = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text.split("\n", line)[:line][-1][:2000])
-        warnings.warn(
+        warn_of_input(
             f"{self.name} is not UTF-8 and was read as {encoding}, so line {line} has "
-            f"{sample.group()[:60] if sample else ''!r}; if that is wrong, give {flag}",
-            InputWarning,
-            stacklevel=2,
+            f"{sample.group()[:60] if sample else ''!r}; if that is wrong, give {advice}"
         )
         return text
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError, Location, dotted, validated
 from orchestrator.model.instance import Instance
+from orchestrator.model.vocabulary import setting
 
 
 @dataclass
@@ -61,10 +62,12 @@ class Table:
         if not 0 < margin < float("inf"):
             raise InputError("margin: it must be a number above 0")
         if all("lower" in item and "upper" in item for item in self.items):
-            raise InputError(f"margin: every item of {self.name} has bounds already; leave --margin out")
+            raise InputError(f"margin: every item of {self.name} has bounds already; leave it out")
         for at, item in enumerate(self.items):
             if "lower" not in item or "upper" not in item:
                 if not isinstance(item.get("prediction"), int | float):
-                    raise InputError(f"{self.place(at, 'prediction')}: --margin needs a prediction")
+                    raise InputError(
+                        f"{self.place(at, 'prediction')}: {setting('margin')} needs a prediction"
+                    )
                 item.setdefault("lower", item["prediction"] - margin)
                 item.setdefault("upper", item["prediction"] + margin)

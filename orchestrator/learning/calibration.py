@@ -1,6 +1,5 @@
 """Giving a table its bounds."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Self
 
@@ -9,7 +8,8 @@ import numpy as np
 from orchestrator.core.problem import Floats
 from orchestrator.formats.table import Table
 from orchestrator.learning.conformal import Calibration
-from orchestrator.model.errors import InputError, InputWarning, some
+from orchestrator.model.errors import InputError, some, warn_of_input
+from orchestrator.model.vocabulary import column_setting, setting
 
 UNCERTAINTY = "uncertainty"
 # So many times the median error is more likely a slip of the decimal mark than a bad prediction.
@@ -32,11 +32,12 @@ class Rows:
         value = np.array([table.values.get(item["id"], np.nan) for item in table.items], float)
         scales = [item.get("meta", {}).get(UNCERTAINTY) if scaled else 1.0 for item in table.items]
         scale = np.array([found if isinstance(found, int | float) else np.nan for found in scales], float)
+        beyond = f"it lies beyond {setting('minimum')} or {setting('maximum')}"
         faults = {
             ("prediction", "a row needs a prediction or a value"): np.isnan(prediction) & np.isnan(value),
             (UNCERTAINTY, "once one row has an uncertainty, each needs one above 0"): ~np.isnan(prediction)
             & ~(scale > 0),
-            ("value", "it lies beyond --minimum or --maximum"): (value < limits[0]) | (value > limits[1]),
+            ("value", beyond): (value < limits[0]) | (value > limits[1]),
         }
         for (column, cause), faulty in faults.items():
             if faulty.any():
@@ -64,7 +65,7 @@ def rows_of(table: Table, past: Table | None, limits: Limits) -> list[Rows]:
                 f"{some(list(each.censored))}. If their predictions were far off, the bounds will cover "
                 "fewer values than they should"
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn_of_input(message)
     if past is not None:
         # A measurement that is in both files is one piece of evidence, not two.
         found[1].value[
@@ -77,11 +78,11 @@ def rows_of(table: Table, past: Table | None, limits: Limits) -> list[Rows]:
                 f"{past.name} has values for {some(both)}, which a run would measure again; "
                 f"if they still hold, put them in the `value` column of {table.name}"
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn_of_input(message)
     elif not table.values:
         raise InputError(
-            f"{table.name}: no row has a `value`; name that column with --column value=HEADER, "
-            "or give measured rows with --past FILE"
+            f"{table.name}: no row has a `value`; name that column with "
+            f"{column_setting('value', 'HEADER')}, or give measured rows as {setting('past')}"
         )
     return found
 
@@ -103,7 +104,7 @@ def warn_of_wild_errors(rows: list[Rows], errors: Floats) -> None:
                 f"{each.table.place(at, 'value')}: {each.value[at]:g} is over {_WILD_ERROR} times as far "
                 f"from its prediction, {each.prediction[at]:g}, as is usual; is it a typo?"
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn_of_input(message)
 
 
 def bounded(rows: Rows, calibration: Calibration, limits: Limits) -> tuple[Floats, Floats, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from orchestrator.core.problem import Floats
 from orchestrator.model.errors import InputError
+from orchestrator.model.vocabulary import setting
 
 
 def _tail(coverage: float) -> Fraction:
@@ -42,8 +43,8 @@ class Calibration:
             raise InputError(
                 f"a coverage of {coverage:g} needs at least {rows_needed(coverage)} rows with both a "
                 "prediction "
-                f"and a value, and there are {len(errors)}; measure more, add --past FILE, "
-                "or lower --coverage"
+                f"and a value, and there are {len(errors)}; measure more, add {setting('past')}, "
+                f"or lower {setting('coverage')}"
             )
         ranked = np.sort(errors)
         return cls(float(ranked[beyond - 1]), float(np.median(ranked)), float(ranked[-beyond]))

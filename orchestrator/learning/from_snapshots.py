@@ -13,7 +13,7 @@ from orchestrator.core.problem import Floats, Mask, Problem
 from orchestrator.formats.table import Table
 from orchestrator.learning.hop import hop_samples_needed, least_hop_predictions
 from orchestrator.learning.mandatory import best_weights, majority_set, mandatory_in_each, samples_needed
-from orchestrator.model.errors import InputError, InputWarning, some
+from orchestrator.model.errors import InputError, some, warn_of_input
 
 Target = Literal["hop", "mandatory", "mandatory-weights"]
 _HELD_OUT_SHARE = 0.2
@@ -127,5 +127,5 @@ def _bound_from_history(table: Table, history: Floats) -> int:
         table.items[at].setdefault("upper", float(most[at] + margins[at]))
     if steady := [table.items[at]["id"] for at in unbounded if not ranges[at]]:
         message = f"the readings of {some(steady)} never vary, so their narrow bounds are a guess"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn_of_input(message)
     return len(unbounded)

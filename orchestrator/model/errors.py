@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import difflib
+import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
@@ -13,6 +17,8 @@ if TYPE_CHECKING:
 Location = tuple[int | str, ...]
 Model = TypeVar("Model", bound="BaseModel")
 _MOST_FAULTS_SHOWN = 5
+_NOT_THE_USER = ("orchestrator", "pydantic", "asyncio", "contextlib")
+_collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 
 class InputError(ValueError):
@@ -39,7 +45,29 @@ class FieldError(ValueError):
 
 
 def warn_of_input(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+    """Give an InputWarning that points at the user's own line, or hand it to `collected_warnings`."""
+    if (collected := _collected.get()) is not None:
+        if message not in collected:
+            collected.append(message)
+        return
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Keep this task's or thread's warnings for the caller. Those of others are left alone, which
+    `warnings.catch_warnings` cannot do."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 def dotted(location: Location) -> str:

@@ -2,13 +2,12 @@
 
 import math
 import re
-import warnings
 from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, field_validator, model_validator
 
-from orchestrator.model.errors import FieldError, InputWarning, some
+from orchestrator.model.errors import FieldError, some, warn_of_input
 
 MOST_ITEMS = 2_000_000
 MOST_MEMBERSHIPS = 20_000_000
@@ -113,7 +112,7 @@ class Instance(BaseModel):
                     moved.append(item.id)
         if moved:
             message = f"predictions on or outside their bounds were moved just inside: {some(moved)}"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn_of_input(message)
         return ids
 
     def _check_groups(self, ids: set[str]) -> None:

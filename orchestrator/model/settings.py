@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 
 from orchestrator.model.errors import FieldError
 from orchestrator.model.instance import Number
+from orchestrator.model.vocabulary import column_setting, setting
 
 StrategyName = Literal[
     "auto",
@@ -98,9 +99,10 @@ class Settings(BaseModel):
         elif self.accuracy is not None:
             raise FieldError(
                 ("confidence",),
-                "it cannot be combined with an accuracy. Work in two stages: screen with --accuracy and "
-                "--within, `export` that run, and race what is left by running the export with "
-                "--confidence and --column groups=answer_in",
+                "it cannot be combined with an accuracy. Work in two stages: screen with "
+                f"{setting('accuracy')} and {setting('within')}, export that run, and race what is left by "
+                f"running the export with {setting('confidence')} and "
+                f"{column_setting('groups', 'answer_in')}",
             )
         elif self.strict:
             raise FieldError(

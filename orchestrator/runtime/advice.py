@@ -1,11 +1,11 @@
 """Warnings that a run gives while there is still time to act on them."""
 
 import asyncio
-import warnings
 from contextlib import suppress
 from itertools import islice
 
-from orchestrator.model.errors import InputWarning
+from orchestrator.model.errors import InputWarning, warn_of_input
+from orchestrator.model.vocabulary import setting
 from orchestrator.runtime.run import Run
 from orchestrator.strategies.context import Offer
 from orchestrator.strategies.planner import LocalPlanner
@@ -29,7 +29,7 @@ class Advice:
             self._run.log.emit({"event": "run.warned", "warning": message})
             self._run.log.flush()
         with suppress(InputWarning):  # Even a host that turns warnings into errors keeps its run.
-            warnings.warn(message, InputWarning, stacklevel=1)
+            warn_of_input(message)
 
     def hear_value(self) -> None:
         if not self._watches_values:
@@ -71,6 +71,6 @@ class Advice:
             self._next_look_at = float("inf")
             self._warn(
                 f"concurrency: {settings.concurrency:,} jobs are out, which is the limit, and {ready:,} "
-                "more could be submitted now. To let them queue, resume with --concurrency "
-                f"{settings.concurrency + ready}"
+                "more could be submitted now. To let them queue, resume with "
+                f"{setting('concurrency', settings.concurrency + ready)}"
             )

@@ -1,7 +1,6 @@
 """Matching a filled-in batch to its run."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,7 @@ from orchestrator.formats.plate import Wells, well_name
 from orchestrator.formats.replicates import replicates_from
 from orchestrator.formats.rewritten import could_be_rewritten, is_the_same_number
 from orchestrator.formats.source import Reading, Source
-from orchestrator.model.errors import InputError, InputWarning, suggestion
+from orchestrator.model.errors import InputError, collected_warnings, suggestion
 from orchestrator.model.readings import Told
 from orchestrator.model.settings import MOST_READINGS
 from orchestrator.runtime.changes import told_entries, without_corrected
@@ -116,7 +115,7 @@ def told_in(run: Run, source: Source, reading: Reading, recipient: Recipient) ->
 
 def holds_only_what_is_told(run: Run, source: Source, recipient: Recipient) -> bool:
     """Whether the run has every value and ticket in a file. Raises an InputError if one conflicts."""
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
+    with collected_warnings():
         told = queries_told(run, told_in(run, source, Reading(), recipient))
     return not (recipient.tickets or told_entries(run, without_corrected(run, told)))
 

@@ -8,6 +8,7 @@ from orchestrator.model.errors import InputError, validated
 from orchestrator.model.query import Query
 from orchestrator.model.readings import Told
 from orchestrator.model.settings import Settings
+from orchestrator.model.vocabulary import as_a_correction, setting
 from orchestrator.runtime.changes import told_entries
 from orchestrator.runtime.distrust import doubt_in_words, is_stopped_by_distrust, why_stopped
 from orchestrator.runtime.results import announce, result_of
@@ -60,7 +61,7 @@ class Desk:
         run = self._run
         verdict = status_of(run)
         if verdict.status == "inconclusive":
-            return f"{verdict.message}; resume with a higher --max-readings"
+            return f"{verdict.message}; resume with a higher {setting('max_readings')}"
         if verdict.status == "solved":
             if run.findings.screening is not None:
                 return "every group is answered"
@@ -79,8 +80,10 @@ class Desk:
                 f"{note}; {elsewhere}. `tell` their values, or resume with that oracle" if elsewhere else note
             )
         if verdict.status == "blocked" and not run.state.failed:
-            return f"{verdict.message}. Measure with a wider range, and tell the values with --correct"
-        return "failed items block the rest; resume with --retry-failed, or tell their values"
+            return f"{verdict.message}. Measure with a wider range, and tell the values {as_a_correction()}"
+        return (
+            f"failed items block the rest; resume with {setting('retry_failed', True)}, or tell their values"
+        )
 
 
 def _has_met_a_machine(run: Run) -> bool:

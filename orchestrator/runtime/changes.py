@@ -10,6 +10,7 @@ from orchestrator.model.censoring import Measurement, admits, limit_of, misses_b
 from orchestrator.model.errors import InputError, some, validated
 from orchestrator.model.instance import Instance, fixed_value
 from orchestrator.model.settings import OracleChoice, Settings
+from orchestrator.model.vocabulary import as_a_correction, from_this_run, setting, worded
 from orchestrator.runtime.past import Past, require_enough
 from orchestrator.runtime.run import Run, instance_json
 from orchestrator.runtime.transitions import AWAITED, GIVEN_UP, Phase
@@ -43,8 +44,12 @@ def first_entries(
         first += starmap(entries.Choice, screen.first_choices(problem, run.ids, settings, groups).items())
     elif past is not None:
         raise InputError(
-            "past: it serves a screening, so give --accuracy too. "
-            "To make bounds from past results, use `orchestrator calibrate --past`"
+            f"past: it serves a screening, so give {setting('accuracy')} too"
+            + worded(
+                flags=". To make bounds from past results, use `orchestrator calibrate --past`",
+                keywords=". To make bounds from past results, use `calibrate`",
+                fields="",
+            )
         )
     if settings.confidence is not None:
         first += starmap(entries.Choice, race.choices_for(settings.max_readings, {}).items())
@@ -64,8 +69,8 @@ def changed_settings(run: Run, changes: Mapping[str, Any]) -> Settings:
                 "as a race" if run.is_race else "from bounds" if old.accuracy is None else "as a screening"
             )
             raise InputError(
-                f"{name}: this run began {began}. For another kind of answer, start a new run with "
-                f"--known {run.directory}, which keeps what is measured"
+                f"{name}: this run began {began}. For another kind of answer, start a new run "
+                f"{from_this_run(run.directory)}, which keeps what is measured"
             )
     # One model of the noise takes the place of the other.
     replaced = dict.fromkeys(_NOISE_MODELS) if any(changes.get(name) for name in _NOISE_MODELS) else {}
@@ -112,7 +117,7 @@ def require_instance(run: Run, instance: Instance) -> None:
     if differing := [f"`{field}`" for field in stored if given[field] != stored[field]]:
         raise InputError(
             f"{run.directory} holds a run of another instance, with other {', '.join(differing)}. "
-            f"Choose another directory, and add --known {run.directory} (in Python, `known`) so that "
+            f"Choose another directory, and add {setting('known', str(run.directory))} so that "
             "nothing it measured is bought again"
         )
 
@@ -161,7 +166,7 @@ def told_entries(
     if conflicts:
         raise InputError(
             f"another value is already recorded ({some(conflicts)}), so nothing was taken; "
-            "if the new one is right, tell it as a correction (--correct at the command line)"
+            f"if the new one is right, tell it {as_a_correction()}"
             + (". If it is a further reading, give it a number that is not yet used" if run.is_race else "")
         )
     return new
@@ -172,17 +177,18 @@ def _require_admissible(run: Run, query: int, value: Measurement, settings: Sett
     if (ends := settings.reading_range) is not None and not ends[0] <= limit_of(value) <= ends[1]:
         raise InputError(
             f"reading {run.reading_of(query)} of {item.id!r} is {value!r}, outside the range of {ends[0]:g} "
-            f"to {ends[1]:g}. Mend the value; if it is right, run or resume with a wider --reading-range"
+            f"to {ends[1]:g}. Mend the value; if it is right, run or resume with a wider "
+            f"{setting('reading_range')}"
         )
     if (fixed := fixed_value(item)) is not None and not admits(value, fixed):
         raise InputError(
             f"the bounds fix {item.id!r} at {item.lower!r}, not {value!r}. To change that, mend the "
-            "table and start a new run; --known gives it what is already measured"
+            f"table and start a new run {from_this_run()}, which keeps what is measured"
         )
     if settings.strict and misses_bounds(item, value):
         raise InputError(
             f"{value!r} lies outside the bounds of {item.id!r}, {item.lower:g} to {item.upper:g}, and the "
-            "run is strict. Mend the value; if it is right, run or resume with --no-strict"
+            f"run is strict. Mend the value; if it is right, run or resume with {setting('strict', False)}"
         )
 
 

@@ -5,6 +5,7 @@ the other kinds of run in words.
 """
 
 from orchestrator.model.errors import some
+from orchestrator.model.vocabulary import from_this_run, setting
 from orchestrator.runtime.race import objections_in_words, why_out_of_range
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import misgivings, worse_than_chance
@@ -53,8 +54,9 @@ def why_stopped(run: Run) -> str:
     if run.findings.race is not None:
         return why_out_of_range(run, run.findings.race)
     return (
-        f"{_refutation(run)}. Mend the table and start a new run with --known and this run's directory, "
-        "which keeps what is measured; or go on with --trust-bounds, which leaves the answers doubtful"
+        f"{_refutation(run)}. Mend the table and start a new run {from_this_run()}, "
+        f"which keeps what is measured; or go on with {setting('trust_bounds', True)}, which leaves the "
+        "answers doubtful"
     )
 
 
@@ -94,5 +96,5 @@ def _wild_values(run: Run) -> str:
     wild = some([run.ids[item] for item in sorted(run.findings.doubt.wild)])
     return (
         f"they rest on the bounds of unmeasured items, although a value fell far outside its own ({wild}). "
-        "If it is a mistake, correct it; if not, widen the bounds and start a new run with --known"
+        f"If it is a mistake, correct it; if not, widen the bounds and start a new run {from_this_run()}"
     )

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from orchestrator.model.entries import Entry
 from orchestrator.model.errors import StorageError
+from orchestrator.model.vocabulary import setting
 from orchestrator.runtime.journal_format import APPLICATION_ID, FORMAT, READABLE_FORMATS, Header, Tables
 from orchestrator.runtime.lock import keeping_writers_out
 
@@ -24,7 +25,8 @@ _WRITE_VERSION_OFFSET = 18
 def damage(directory: Path, cause: object) -> StorageError:
     return StorageError(
         f"{directory / FILE_NAME} is damaged: {cause}. Restore the whole directory from a backup, "
-        f"or start a new run with --known {directory / 'events.jsonl'}, which holds the answers"
+        f"or start a new run with {setting('known', str(directory / 'events.jsonl'))}, "
+        "which holds the answers"
     )
 
 

@@ -21,6 +21,7 @@ from orchestrator.learning.past_errors import PastErrors
 from orchestrator.model.censoring import Measurement, limit_of, mean_of
 from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.instance import Instance
+from orchestrator.model.vocabulary import setting
 from orchestrator.runtime.race import readings_by_item
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import percent
@@ -108,7 +109,7 @@ class Past:
         if again:
             warn_of_input(
                 f"{self.name} has values for {some(again)}, which this run may pay for again; "
-                "if they still hold, give it with --known too"
+                f"if they still hold, give it as {setting('known')} too"
             )
 
 
@@ -146,5 +147,5 @@ def require_enough(name: str, groups: int, accuracy: float) -> None:
         raise InputError(
             f"{name}: an accuracy of {percent(accuracy)} needs {needed:,} past groups in which every item "
             f"has a prediction and a value, and there are {groups:,}. Lower the accuracy, add groups, or "
-            "start without --past"
+            f"start without {setting('past')}"
         )

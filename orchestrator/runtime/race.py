@@ -10,6 +10,7 @@ from orchestrator.core.race.progress import Race
 from orchestrator.model.censoring import Measurement, limit_of
 from orchestrator.model.errors import some
 from orchestrator.model.result import Estimate, Guarantee, RaceReport
+from orchestrator.model.vocabulary import as_a_correction, from_this_run, setting, worded
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import percent
 
@@ -108,7 +109,8 @@ def why_out_of_range(run: Run, race: Race) -> str:
     assert ends is not None
     return (
         f"{run.describe(query)} is {run.state.result(query)!r}, outside the range of {ends[0]:g} to "
-        f"{ends[1]:g}, so the test does not hold. Correct the reading, or resume with a wider --reading-range"
+        f"{ends[1]:g}, so the test does not hold. Correct the reading, or resume with a wider "
+        f"{setting('reading_range')}"
     )
 
 
@@ -130,34 +132,36 @@ def _objections(run: Run, race: Race) -> Iterator[str]:
         yield (
             f"a reading beyond the range counts as its limit, and {run.describe(query)} is "
             f"{run.state.censored[query]}, so the true means may give another answer{where(examples)}. "
-            "Measure with a wider range, and tell the values with --correct"
+            f"Measure with a wider range, and tell the values {as_a_correction()}"
         )
     found = race.evidence.objections()
     if groups := found.get(Objection.REPEATS):
         yield (
             f"readings repeat exactly{where(groups)}, so they are not normal, and an answer may be wrong "
             "more often than stated. For scores such as right or wrong, give their limits with "
-            "--reading-range 0:1. If the measurement has no noise, one reading is enough: leave "
-            "--confidence out"
+            f"{setting('reading_range', (0, 1))}. If the measurement has no noise, one reading is enough: "
+            f"leave {setting('confidence')} out"
         )
     if groups := found.get(Objection.NOT_NORMAL):
         yield (
             f"the readings are plainly not normal{where(groups)}, so an answer may be wrong more often than "
-            "stated. If they have limits, give --reading-range. If they have outliers, as timings do, let "
-            "each reading be the median of several"
+            f"stated. If they have limits, give {setting('reading_range')}. If they have outliers, as "
+            "timings do, let each reading be the median of several"
         )
     if groups := found.get(Objection.NOISIER):
         yield (
             f"the readings spread by about {race.evidence.noise_seen():.3g}{where(groups)}, more than the "
-            "stated noise, so an answer may be wrong more often than stated. Resume with a larger --noise, "
-            "or with --noise inf to have it estimated"
+            "stated noise, so an answer may be wrong more often than stated. Resume with a larger "
+            f"{setting('noise')}, or "
+            + worded(flags="with --noise inf", keywords="with noise=None", fields="start anew without it,")
+            + " to have it estimated"
         )
     if groups := found.get(Objection.BOUNDS):
         names = some([run.ids[item] for item in race.evidence.outside_bounds()])
         yield (
             f"the means of {names} lie outside their bounds, so the bounds that ruled items "
-            f"out{where(groups)} may be wrong too. Widen them or leave them out, and start a new run with "
-            "--known"
+            f"out{where(groups)} may be wrong too. Widen them or leave them out, and start a new run "
+            f"{from_this_run()}"
         )
 
 

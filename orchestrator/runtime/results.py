@@ -1,12 +1,10 @@
 """A run's state, as a Result."""
 
-import warnings
-
 import numpy as np
 
 from orchestrator.core.evaluation import evaluate_problem
 from orchestrator.core.race.progress import Race
-from orchestrator.model.errors import InputWarning
+from orchestrator.model.errors import warn_of_input
 from orchestrator.model.result import AnsweredQuery, Guarantee, Result
 from orchestrator.runtime.distrust import doubt_in_words
 from orchestrator.runtime.race import estimates_of, outlook_of, promise_of_race, report_of_race
@@ -167,10 +165,9 @@ def _guarantee(run: Run, *, strays: bool) -> Guarantee:
     return theorem.guarantee(theorem.factor(settings, state.choices[DRAWN_GAMMA]))
 
 
-def warn_of_doubt(run: Run, stacklevel: int) -> None:
-    """`stacklevel` counts from the caller, as it does for `warnings.warn`."""
+def warn_of_doubt(run: Run) -> None:
     if message := doubt_in_words(run):
-        warnings.warn(message, InputWarning, stacklevel=stacklevel + 1)
+        warn_of_input(message)
 
 
 def announce(run: Run, result: Result) -> None:

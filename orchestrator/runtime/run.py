@@ -19,6 +19,7 @@ from orchestrator.model.instance import Instance, Item
 from orchestrator.model.query import Query
 from orchestrator.model.result import Result
 from orchestrator.model.settings import MANUAL, Settings
+from orchestrator.model.vocabulary import setting
 from orchestrator.runtime import journal, log
 from orchestrator.runtime.events import logged_events
 from orchestrator.runtime.findings import Findings, snapshot_of
@@ -125,7 +126,7 @@ class Run:
             raise StorageError(
                 f"{self.directory}: the journal is damaged: it ends at entry {self.state.length}, and the "
                 f"log reaches entry {logged}. Restore it with its -wal file, or start a new run with "
-                f"--known {self.directory / log.FILE_NAME}, which holds the answers"
+                f"{setting('known', str(self.directory / log.FILE_NAME))}, which holds the answers"
             )
 
     def stored_entries(self) -> list[entries.Entry]:

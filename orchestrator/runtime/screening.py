@@ -12,6 +12,7 @@ from orchestrator.core.screening.progress import Screening
 from orchestrator.model import entries
 from orchestrator.model.errors import some
 from orchestrator.model.result import AnswerKind, Guarantee, ScreeningReport
+from orchestrator.model.vocabulary import from_this_run, setting
 from orchestrator.runtime.events import EventFields
 from orchestrator.runtime.state import RunState
 from orchestrator.strategies.screen import THRESHOLD
@@ -102,7 +103,7 @@ def why_no_pilot(accuracy: float, groups: int) -> str:
     lower = [each for each in ACCURACIES_DRAWN if 0.8 <= each < accuracy and affords_a_pilot(groups, each)]
     return (
         f"a promise needs about {needed:,} groups for a pilot, or {past_groups_needed(accuracy):,} fully "
-        "measured ones with --past" + (f", or an accuracy of {lower[-1]:g}" if lower else "")
+        f"measured ones as {setting('past')}" + (f", or an accuracy of {lower[-1]:g}" if lower else "")
     )
 
 
@@ -116,7 +117,7 @@ def _misgivings(screening: Screening, agreement: RankAgreement | None) -> str | 
     if shift := screening.shift_from_the_past:
         found.append(
             f"these groups are not like the past ones: {shift}. So the answers are only an estimate; for a "
-            "promise, start a new run without --past, and with --known and this run's directory"
+            f"promise, start a new run without {setting('past')}, and {from_this_run()}"
         )
     return ". Besides, ".join(filter(None, found)) or None
 

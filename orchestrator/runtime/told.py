@@ -9,6 +9,7 @@ from orchestrator.formats.replicates import by_number
 from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError, some
 from orchestrator.model.settings import MOST_READINGS
+from orchestrator.model.vocabulary import setting
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.values import as_measurement
 
@@ -69,7 +70,8 @@ def _checked(
         if not repeats and (is_list or by_number(checked[name]).keys() - {1}):
             raise InputError(
                 f"{field}: it has several readings of {name!r}, and this run takes one value as exact. "
-                "Give their mean, as an export's `value` column does, or race them with --confidence"
+                "Give their mean, as an export's `value` column does, or race them with "
+                f"{setting('confidence')}"
             )
     return checked
 

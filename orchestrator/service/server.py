@@ -11,6 +11,7 @@ from pathlib import Path
 import uvicorn
 
 from orchestrator.launch import cluster_at
+from orchestrator.model import vocabulary
 from orchestrator.model.errors import InputError, InputWarning
 from orchestrator.runtime.lock import lock
 from orchestrator.service.app import create_app
@@ -32,6 +33,7 @@ def serve_forever(
     given = os.environ.pop("ORCHESTRATOR_TOKEN", "").strip()
     token = given or secrets.token_urlsafe(24)
     check_oracles(catalogue, directory, log)
+    vocabulary.use("fields")
     # These quote clients' data, and are not the operator's business. A run's own go to its log.
     warnings.simplefilter("ignore", InputWarning)
     with lock(directory), _listen(address, port) as listener, cluster_at(ray) as cluster:

@@ -3,13 +3,13 @@
 import json
 import resource
 import sys
-import warnings
 from contextlib import suppress
 
 from orchestrator.formats.files import read_table, reading_with, readings_in
 from orchestrator.formats.replicates import replicate_columns
 from orchestrator.formats.source import Source
-from orchestrator.model.errors import InputError, InputWarning
+from orchestrator.model import vocabulary
+from orchestrator.model.errors import InputError, collected_warnings
 from orchestrator.service.upload_documents import ParsedTable, Upload
 
 
@@ -17,7 +17,7 @@ def parsed_table(how: Upload, data: bytes) -> ParsedTable:
     named = [(ours, theirs) for ours, _, theirs in (pair.partition("=") for pair in how.column)]
     reading = reading_with(named, how.encoding, how.decimal, how.sheet)
     source = Source.unpacked(how.name, data)
-    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as heard:
+    with collected_warnings() as heard:
         table = read_table(source, reading)
         if how.margin is not None:
             table.apply_margin(how.margin)
@@ -26,13 +26,13 @@ def parsed_table(how: Upload, data: bytes) -> ParsedTable:
         if replicate_columns(list(instance.items[0].meta)):
             with suppress(InputError):  # Such columns may well hold something else.
                 readings = readings_in(source, reading)
-    said = dict.fromkeys(str(each.message) for each in heard if each.category is InputWarning)
     return ParsedTable.model_construct(
-        instance=instance, values=table.results, readings=readings, warnings=list(said)
+        instance=instance, values=table.results, readings=readings, warnings=heard
     )
 
 
 def main() -> None:
+    vocabulary.use("fields")
     with suppress(ValueError):  # The service may have been started with less.
         resource.setrlimit(resource.RLIMIT_DATA, (int(sys.argv[1]),) * 2)
     how = Upload.model_validate_json(sys.stdin.buffer.readline())

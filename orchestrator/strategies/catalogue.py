@@ -12,6 +12,7 @@ from orchestrator.core.progress import Progress
 from orchestrator.core.race.significance import pairs_at_risk
 from orchestrator.model.errors import InputError, some
 from orchestrator.model.settings import Settings, StrategyName
+from orchestrator.model.vocabulary import setting, worded
 from orchestrator.strategies import theorems
 from orchestrator.strategies.context import Context, ItemContext, Snapshot, StrategyContext
 from orchestrator.strategies.exhaustive import exhaustive
@@ -131,7 +132,8 @@ def choose_strategy(settings: Settings, problem: Problem, ids: Sequence[str]) ->
         return STRATEGIES["race"]
     if problem.relative_tolerance:
         raise InputError(
-            "tolerance: a percentage serves only repeated readings, with --confidence; give a distance"
+            f"tolerance: a percentage serves only repeated readings, with {setting('confidence')}; "
+            "give a distance"
         )
     if settings.accuracy is not None or settings.strategy == "screen":
         _require_fit_for_screening(settings, problem, ids)
@@ -154,7 +156,9 @@ def strategy_for(name: StrategyName, problem: Problem) -> Strategy:
 
 def _require_fit_for_screening(settings: Settings, problem: Problem, ids: Sequence[str]) -> None:
     if settings.accuracy is None:
-        raise InputError("strategy: `screen` needs the share of groups to get right, such as --accuracy 0.95")
+        raise InputError(
+            f"strategy: `screen` needs the share of groups to get right, such as {setting('accuracy', 0.95)}"
+        )
     if settings.strategy not in ("auto", "screen"):
         raise InputError(
             f"strategy: `{settings.strategy}` proves answers from bounds, and has no use for an accuracy; "
@@ -163,7 +167,8 @@ def _require_fit_for_screening(settings: Settings, problem: Problem, ids: Sequen
     if problem.sort:
         raise InputError(
             "accuracy: a screening finds the best of each group, and cannot sort. "
-            "Use the goal `min` or `max` with --top, or give bounds and leave the accuracy out"
+            f"Ask for the lowest or highest few with {setting('top')}, or give bounds and leave the "
+            "accuracy out"
         )
     if unpredicted := _named(problem.askable & np.isnan(problem.prediction), ids):
         raise InputError(
@@ -173,7 +178,9 @@ def _require_fit_for_screening(settings: Settings, problem: Problem, ids: Sequen
 
 def _require_fit_for_a_race(settings: Settings, problem: Problem, ids: Sequence[str]) -> None:
     if settings.confidence is None:
-        raise InputError("strategy: `race` needs the chance of being right, such as --confidence 0.95")
+        raise InputError(
+            f"strategy: `race` needs the chance of being right, such as {setting('confidence', 0.95)}"
+        )
     if settings.strategy not in ("auto", "race"):
         raise InputError(
             f"strategy: `{settings.strategy}` takes one reading as exact, and has no use for a confidence; "
@@ -181,7 +188,8 @@ def _require_fit_for_a_race(settings: Settings, problem: Problem, ids: Sequence[
         )
     if problem.within is not None:
         raise InputError(
-            "within: noisy readings cannot settle the edge of such a set; use --top and --tolerance"
+            "within: noisy readings cannot settle the edge of such a set; "
+            f"use {setting('top')} and {setting('tolerance')}"
         )
     largest = int(np.diff(problem.starts).max())
     if problem.sort or problem.top > 1:
@@ -209,9 +217,19 @@ def _why_bounds_are_needed(problem: Problem, ids: Sequence[str]) -> str:
     )
     return (
         f"{lack} (`lower` and `upper`), so say what kind of answer you want:\n"
-        "  screened from the predictions alone, right in a stated share of the groups: give --accuracy 0.95\n"
-        "  significant from noisy readings, which are repeated: give --confidence 0.95 and a --tolerance\n"
-        "  proven from bounds: add them, make them with `orchestrator calibrate`, or give --margin"
+        "  screened from the predictions alone, right in a stated share of the groups: "
+        f"give {setting('accuracy', 0.95)}\n"
+        "  significant from noisy readings, which are repeated: "
+        f"give {setting('confidence', 0.95)} and a {setting('tolerance')}\n"
+        f"  proven from bounds: {ways_to_bounds()}"
+    )
+
+
+def ways_to_bounds() -> str:
+    return worded(
+        flags="add them, make them with `orchestrator calibrate`, or give --margin",
+        keywords="add them, make them with `calibrate`, or give `margin` to `from_frame` or `read_instance`",
+        fields="add them to the table, or give a `margin`",
     )
 
 

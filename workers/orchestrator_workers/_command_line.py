@@ -31,8 +31,8 @@ class CommandLine:
         ):
             raise InputError(
                 f"oracle: the command runs without a shell, so {syntax[0]!r} would reach the program as an "
-                "argument. If that is meant, put it in quotes. For a shell, write this, in which a table's "
-                f"cells stay text:\n  --oracle {_for_a_terminal(f'{kind}:{_through_a_shell(setup.target)}')}"
+                "argument. If that is meant, put it in quotes. For a shell, give this oracle, in which a "
+                f"table's cells stay text:\n  {_for_a_terminal(f'{kind}:{_through_a_shell(setup.target)}')}"
             )
         _template.check(self._words, setup.instance, also=["cwd"])
         if _template.names_in(self._words[:1]):

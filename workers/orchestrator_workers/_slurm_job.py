@@ -115,8 +115,8 @@ class JobFolder:
                 # The kept text lacks the middle of a long log, so the whole stays if it has no secret.
                 removes_raw_output = removes_raw_output and self._holds_a_secret()
                 raise TransientError(
-                    f"{error}. Resume with other options and --retry-failed to read it again; to run the job "
-                    f"again, first delete {self.path}"
+                    f"{error}. To read it again, resume with other options and retry the failed items; to "
+                    f"run the job again, first delete {self.path}"
                 ) from None
             if isinstance(value, str) or math.isfinite(value):
                 self._write_whole("value", str(value))

@@ -20,7 +20,7 @@ class Replay:
     def __init__(self, setup: OracleSetup, options: ReplayOptions) -> None:
         if setup.target:
             raise InputError(
-                f"oracle: nothing may follow {setup.spec.partition(':')[0]!r}; use --option NAME=VALUE"
+                f"oracle: nothing may follow {setup.spec.partition(':')[0]!r}; give it as an option"
             )
         self._noise = options.noise
         self._seed = setup.seed
@@ -40,7 +40,7 @@ class Replay:
             raise InputError(
                 f"oracle: {setup.spec!r} answers from the `value` column (in Python or the service, from "
                 f"`values`), which is blank for {len(missing):,} items, such as {missing[0]!r}; "
-                "fill it in, give a table of readings with --option file=FILE, or choose a real oracle"
+                "fill it in, give a table of readings as its option `file`, or choose a real oracle"
             )
 
     def luck(self, query: Query, *more: object) -> random.Random:
