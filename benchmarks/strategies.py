@@ -20,8 +20,8 @@ from matplotlib.ticker import LogLocator
 from orchestrator import Instance, read_instance, read_values
 from orchestrator.core.evaluation import evaluate_problem
 from orchestrator.core.problem import Problem
-from orchestrator.experiments.forecast import forecast
 from orchestrator.experiments.plots import COLOURS
+from orchestrator.forecast.proof import proof_forecast
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.past import Past
 from orchestrator.strategies.catalogue import STRATEGIES
@@ -61,7 +61,7 @@ async def from_the_past(
         past = instance.model_copy(update={"groups": dict(groups[at] for at in order[::2])})
         new = problem.only(order[1::2])
         errors = Past("past", past, named).errors(instance)
-        expected = (await forecast(new, ids, settings, errors)).cost
+        expected = (await proof_forecast(new, ids, settings, errors)).cost
         spent = (await simulate(new, settings, values.__getitem__)).cost
         ratios.append(expected.likely / spent)
         held += expected.lower <= spent <= expected.upper
@@ -100,7 +100,9 @@ async def main(arguments: argparse.Namespace) -> None:
             )
             panel.plot(times[1], costs[1] / optimum, "o", color=COLOURS[name], fillstyle="none")
             if name == "guarded":
-                expected = (await forecast(problem, [item.id for item in instance.items], settings)).cost
+                expected = (
+                    await proof_forecast(problem, [item.id for item in instance.items], settings)
+                ).cost
                 forecasts.append(
                     f"| {path.stem} | {expected.likely:,.0f} | {expected.lower:,.0f} to "
                     f"{expected.upper:,.0f} | {costs[0]:,.0f} | "

@@ -8,12 +8,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from orchestrator.api import ask, evaluate, solve, solve_sync, status, tell
+    from orchestrator.api.preparing import calibrate, evaluate, plan
+    from orchestrator.api.solving import solve, solve_sync
+    from orchestrator.api.stored import ask, report, status, tell
     from orchestrator.formats.files import read_instance, read_readings, read_values, write_instance
     from orchestrator.formats.frames import from_frame
     from orchestrator.formats.graphs import from_networkx, to_networkx
     from orchestrator.model.errors import InputError, InputWarning, StorageError
     from orchestrator.model.instance import Instance, Item
+    from orchestrator.model.progress import RunProgress
     from orchestrator.model.query import InDoubtError, Oracle, OracleSetup, Pending, Query, TransientError
     from orchestrator.model.result import Evaluation, Result
 
@@ -29,15 +32,19 @@ __all__ = [
     "Pending",
     "Query",
     "Result",
+    "RunProgress",
     "StorageError",
     "TransientError",
     "ask",
+    "calibrate",
     "evaluate",
     "from_frame",
     "from_networkx",
+    "plan",
     "read_instance",
     "read_readings",
     "read_values",
+    "report",
     "solve",
     "solve_sync",
     "status",
@@ -48,12 +55,15 @@ __all__ = [
 
 # Names load on first use, so that `orchestrator --help` need not wait for numpy and pydantic.
 _HOMES = {
-    "api": ("ask", "evaluate", "solve", "solve_sync", "status", "tell"),
+    "api.preparing": ("calibrate", "evaluate", "plan"),
+    "api.solving": ("solve", "solve_sync"),
+    "api.stored": ("ask", "report", "status", "tell"),
     "formats.files": ("read_instance", "read_readings", "read_values", "write_instance"),
     "formats.frames": ("from_frame",),
     "formats.graphs": ("from_networkx", "to_networkx"),
     "model.errors": ("InputError", "InputWarning", "StorageError"),
     "model.instance": ("Instance", "Item"),
+    "model.progress": ("RunProgress",),
     "model.query": ("InDoubtError", "Oracle", "OracleSetup", "Pending", "Query", "TransientError"),
     "model.result": ("Evaluation", "Result"),
 }

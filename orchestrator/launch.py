@@ -5,26 +5,26 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AsyncExitStack, nullcontext
 from dataclasses import dataclass, field
-from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from orchestrator.core.problem import add_cost
 from orchestrator.model.censoring import Measurement, as_censored
 from orchestrator.model.entries import Choice
-from orchestrator.model.errors import InputError, validated, warn_of_input
+from orchestrator.model.errors import InputError, validated
 from orchestrator.model.instance import Instance
 from orchestrator.model.query import Oracle, OracleSetup
 from orchestrator.model.result import Result
 from orchestrator.model.settings import MANUAL, OracleChoice, Settings
+from orchestrator.model.vocabulary import setting
 from orchestrator.runtime import changes
+from orchestrator.runtime.advice import warn_before_paying
 from orchestrator.runtime.calls import Gate
 from orchestrator.runtime.engine import Engine
 from orchestrator.runtime.known import KnownSource, known_values
 from orchestrator.runtime.oracles import can_cancel_jobs, load_oracle, opened, replays
-from orchestrator.runtime.past import Past, PastSource, read_past
+from orchestrator.runtime.past import PastSource, read_past
 from orchestrator.runtime.race import READINGS_ON_OFFER
-from orchestrator.runtime.results import result_of, warn_of_doubt
+from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run, holds_a_run, new_run_id
 from orchestrator.runtime.scheduler import PlannerFactory
 from orchestrator.runtime.values import positions_and_values
@@ -131,7 +131,7 @@ def prepare(request: Request) -> Launch:
     first = changes.first_entries(run, settings, choice, known, past)
     run.create([*first, *_readings_on_offer(run, oracle), *request.notes])
     try:
-        _warn_before_paying(run, past)
+        warn_before_paying(run, past)
     except BaseException:  # The caller may have turned warnings into errors.
         run.close()
         raise
@@ -154,25 +154,6 @@ def _readings_on_offer(run: Run, oracle: Oracle | None) -> list[Choice]:
     return [] if most == run.state.choices.get(READINGS_ON_OFFER) else [Choice(READINGS_ON_OFFER, most)]
 
 
-def _warn_before_paying(run: Run, past: Past | None) -> None:
-    if run.is_race and not run.instance.tolerance:
-        warn_of_input(
-            "tolerance: it is 0, so items with equal means can never be told apart, and are read to the "
-            f"limit of {run.state.settings.max_readings:,}. Give the largest difference that does not matter"
-        )
-    if past is not None:
-        past.warn_of_buying_twice(run)
-        warn_of_doubt(run)
-    budget = run.state.settings.budget
-    if budget is not None and (screening := run.findings.screening) is not None and screening.pilot:
-        cost = reduce(add_cost, run.problem.cost[screening.needed()].tolist(), 0.0)
-        if budget < cost:
-            warn_of_input(
-                f"budget: the pilot alone costs {cost:g}, and until it is complete only its own groups "
-                "are answered"
-            )
-
-
 def _resume(run: Run, request: Request) -> Launch:
     if request.instance is not None:
         changes.require_instance(run, request.instance)
@@ -181,7 +162,7 @@ def _resume(run: Run, request: Request) -> Launch:
     if chosen is None:
         raise InputError(
             f"{run.directory} was started with a Python function; "
-            "name it with --oracle python:MODULE:FUNCTION"
+            f"name it with {setting('oracle', 'python:MODULE:FUNCTION')}"
         )
     oracle, setup = oracle_for(
         chosen, run.instance, run.truth or request.values, run.state.settings.seed, run.directory

@@ -15,9 +15,9 @@ from pathlib import Path
 _context = multiprocessing.get_context("forkserver")
 _context.set_forkserver_preload(
     [
-        "orchestrator.api",
+        "orchestrator.api.solving",
         "orchestrator.cli.terminal",
-        "orchestrator.experiments.forecast",
+        "orchestrator.forecast.planning",
         "highspy",
         "networkx",
         "pytest",  # Each child imports the main script again.

@@ -39,7 +39,7 @@ def test_a_terminal_gets_a_progress_bar():
         assert process.wait() == 0
     os.close(ours)
     assert b"groups answered" in shown
-    assert b"certified floor" in shown
+    assert b"any proof costs at least" in shown
 
 
 def test_an_open_groups_guess_is_never_given_as_an_answer():

@@ -10,7 +10,7 @@ from fixtures import make_race
 from helpers import cli, contents, read_csv, service, wait_until
 
 import orchestrator
-from orchestrator.api import SolveOptions
+from orchestrator.api.options import SolveOptions
 from orchestrator.cli import app
 from orchestrator.model.entries import TAGS, Cancelled
 from orchestrator.model.settings import Settings

@@ -7,17 +7,9 @@ from typing import Annotated, Literal
 from typer import Argument, Exit, Option
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import (
-    BROKEN_BOUND,
-    INTERRUPTED,
-    between,
-    counted,
-    note,
-    say,
-    say_json,
-    say_table,
-)
+from orchestrator.cli.output import BROKEN_BOUND, INTERRUPTED, note, say, say_json, say_table
 from orchestrator.model.errors import InputError, dotted, validated
+from orchestrator.model.words import between, counted
 
 Kind = Literal["hypergraph", "intervals", "paths", "bipartite", "structure", "reduction", "table"]
 
@@ -38,11 +30,11 @@ def evaluate(
     sheet: o.Sheet = None,
 ) -> None:
     """With the `value` column as hindsight: the optimum, and how wrong the predictions were."""
-    from orchestrator import api
+    from orchestrator.api import preparing
 
     table = o.table_at(file, o.reading(column, encoding, decimal, sheet), margin)
     instance = table.instance(goal=goal, top=top, within=within)
-    found = api.evaluate(instance, table.values, cover_seconds=cover_seconds)
+    found = preparing.evaluate(instance, table.values, cover_seconds=cover_seconds)
     if blank := sum(item.lower != item.upper and item.id not in table.values for item in instance.items):
         note(f"warning: {counted(blank, 'item')} of {file} have no value, so the figures are ranges")
     if as_json:

@@ -9,19 +9,14 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from orchestrator.model.words import wanted
+
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
     from orchestrator.model.instance import Instance
 
 BROKEN_BOUND, BAD_INPUT, UNFINISHED, INTERRUPTED = 1, 2, 3, 130
-GROUPS_ARE = {
-    "proven": "proven",
-    "screened": "screened",
-    "estimate": "estimated",
-    "significant": "significant",
-}
-"""For each kind of answer, the word for the groups that have one."""
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -60,10 +55,6 @@ def say_table(rows: Iterable[Sequence[object]], indent: str = "") -> None:
         say(line)
 
 
-def number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 and abs(value) < 1e15 else f"{value:.4g}"
-
-
 def apart_from(value: float, others: Iterable[float | None]) -> str:
     """With six digits, or as many more as tell it from the nearest of the others."""
     nearest = min(
@@ -74,21 +65,6 @@ def apart_from(value: float, others: Iterable[float | None]) -> str:
     # One digit more than the first that differs, so that rounding cannot hide it.
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(nearest)) + 2
     return f"{value:.{max(6, digits)}g}" if digits < 16 else repr(value)
-
-
-def between(lower: float, upper: float) -> str:
-    return number(lower) if lower == upper else f"{number(lower)} to {number(upper)}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def wanted(instance: Instance) -> str:
-    best = {"min": "lowest", "max": "highest", "sort": "order"}[instance.goal]
-    if instance.within is not None:
-        return f"set within {instance.within:g} of the {best}"
-    return best if instance.top == 1 else f"{instance.top} {best}"
 
 
 def to_find(instance: Instance) -> str:

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Option
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import command, counted, number, say, say_exactly, say_json, say_table
+from orchestrator.cli.output import command, say, say_exactly, say_json, say_table
 from orchestrator.model.errors import InputError, warn_of_input
+from orchestrator.model.words import counted, number
 
 if TYPE_CHECKING:
     from orchestrator.formats.source import Reading
@@ -72,17 +73,10 @@ def calibrate(
     import asyncio
     import json
 
-    from orchestrator.experiments.tradeoff import tradeoffs
+    from orchestrator.forecast.tradeoff import tradeoffs
     from orchestrator.formats.files import read_table, write_table
     from orchestrator.formats.source import Source
-    from orchestrator.learning.calibration import (
-        UNCERTAINTY,
-        measured_errors,
-        rows_of,
-        warn_of_wild_errors,
-        write_bounds,
-    )
-    from orchestrator.learning.conformal import Calibration
+    from orchestrator.learning.calibration import UNCERTAINTY, add_bounds
 
     _spare(past, out)
     table = read_table(
@@ -97,11 +91,9 @@ def calibrate(
             ["prediction", "value"],
         )
     limits = (-math.inf if minimum is None else minimum, math.inf if maximum is None else maximum)
-    rows = rows_of(table, earlier, limits)
-    errors = measured_errors(rows)
-    warn_of_wild_errors(rows, errors)
-    calibration = Calibration.fit(errors, coverage)
-    moved = write_bounds(rows[0], calibration, limits)
+    found = add_bounds(table, earlier, coverage, limits)
+    rows = found.rows
+    calibration = found.calibration
     instance = table.instance(goal=goal, top=top, tolerance=min(tolerance or [0]))
     write_table(table, out)
     coverages = sorted({*_COVERAGES_COMPARED, coverage})
@@ -109,7 +101,7 @@ def calibrate(
     if as_json:
         figures = {
             "coverage": coverage,
-            "measured_rows": len(errors),
+            "measured_rows": found.measured_rows,
             "below": calibration.low,
             "above": calibration.high,
         }
@@ -117,12 +109,16 @@ def calibrate(
         return
     unit = " times the uncertainty" if (rows[0].scale != 1).any() else ""
     say(
-        f"From {counted(len(errors), 'measured row')}, bounds with {coverage * 100:g}% coverage are "
+        f"From {counted(found.measured_rows, 'measured row')}, "
+        f"bounds with {coverage * 100:g}% coverage are "
         f"the prediction {calibration.low:+.4g} to {calibration.high:+.4g}{unit}."
     )
     say(f"Wrote {out}: {counted(len(table.items), 'item')}, of which {len(table.values):,} are known.")
-    if moved:
-        say(f"{counted(moved, 'prediction')} lay outside these bounds or the limits, and were moved inside.")
+    if found.moved:
+        say(
+            f"{counted(found.moved, 'prediction')} lay outside these bounds or the limits, "
+            "and were moved inside."
+        )
     for each in compared:
         basis = (
             "Replayed on {}, held out from the fit:"

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 from importlib import import_module
 
-from orchestrator.cli.output import command, counted, note, number, to_find
+from orchestrator.cli.output import command, note, to_find
 from orchestrator.core.race.progress import Race
 from orchestrator.model.entries import Answer, Entry
 from orchestrator.model.errors import some
 from orchestrator.model.result import Result
 from orchestrator.model.settings import MOST_READINGS
+from orchestrator.model.words import counted, number
 from orchestrator.runtime.race import READINGS_ON_OFFER, objections_in_words
 from orchestrator.runtime.run import Run
 

@@ -1,12 +1,13 @@
 """A screening in words: before it starts, after its pilot, and at its end."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from orchestrator.cli.output import command, counted, note, number, table_lines, to_find
-from orchestrator.core.screening.bill import ACCURACIES_COMPARED
+from orchestrator.cli.output import command, note, table_lines, to_find
 from orchestrator.core.screening.progress import Screening
-from orchestrator.model.result import Result, ScreeningBill, ScreeningReport
+from orchestrator.forecast.screening import bill_rows, bills_compared, quality_of_predictions
+from orchestrator.model.result import Result, ScreeningReport
+from orchestrator.model.words import counted, number
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import CONFIDENCE, percent, report_of, why_no_pilot
 
@@ -35,39 +36,6 @@ def announce_calibration(run: Run, screening: Screening) -> None:
     note(f"For another target, stop the run, then: {command('resume', run.directory, '--accuracy', 'SHARE')}")
 
 
-def _compared(forecast: Sequence[ScreeningBill], target: float) -> list[ScreeningBill]:
-    return [bill for bill in forecast if bill.accuracy in (*ACCURACIES_COMPARED, target)]
-
-
-def bill_rows(forecast: Sequence[ScreeningBill], accuracy: float) -> list[tuple[str, ...]]:
-    return [
-        ("accuracy", "measurements in all", "cost", ""),
-        *(
-            (
-                percent(bill.accuracy),
-                f"about {bill.queries:,}",
-                number(bill.cost),
-                "(the target)" if bill.accuracy == accuracy else "",
-            )
-            for bill in _compared(forecast, accuracy)
-        ),
-    ]
-
-
-def quality_of_predictions(report: ScreeningReport) -> str:
-    places = [place for place, groups in report.winner_places.items() for _ in range(groups)]
-    correlation = "none" if report.rank_correlation is None else f"{report.rank_correlation:.2f}"
-    if not places:
-        return f"rank correlation {correlation}"
-    usual = places[math.ceil(0.9 * len(places)) - 1]
-    most = f", in the first {usual:,} in nine groups of ten" if 1 < usual < places[-1] else ""
-    worst = f", and at worst in place {places[-1]:,}" if places[-1] > 1 else ""
-    return (
-        f"rank correlation {correlation}; the best was predicted first in {places.count(1):,} of "
-        f"{counted(len(places), 'group')}{most}{worst}"
-    )
-
-
 def screening_figures(result: Result, report: ScreeningReport) -> Iterator[tuple[str, str]]:
     yield "Promise", ("" if result.guarantee.holds else "none: ") + result.guarantee.statement
     if report.at_least and report.forecast:
@@ -93,7 +61,7 @@ def screening_figures(result: Result, report: ScreeningReport) -> Iterator[tuple
     lowest = report.accuracy if result.status == "solved" else 0
     if bills := [
         f"about {number(bill.cost)} at {percent(bill.accuracy)}"
-        for bill in _compared(report.forecast, report.accuracy)
+        for bill in bills_compared(report.forecast, report.accuracy)
         if bill.accuracy > lowest and bill.cost > result.spent
     ]:
         yield "Forecast", f"a cost in all of {', '.join(bills)}; resume --accuracy changes the target"

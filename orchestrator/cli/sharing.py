@@ -17,13 +17,10 @@ def report(
     ] = None,
 ) -> None:
     """Write a run as one HTML file that needs nothing else."""
-    from orchestrator.formats.writing import check_replaceable, write_text
-    from orchestrator.report.page import report_of
+    from orchestrator.page.document import report_of_run, write_report
     from orchestrator.runtime.run import Run
 
-    page = report_of(Run.read(directory))
-    check_replaceable(path := out or directory / "report.html", "<!doctype html><!-- query-orchestrator -->")
-    write_text(path, page)
+    path = write_report(report_of_run(Run.read(directory)), out or directory / "report.html")
     say(f"Wrote {path}")
 
 

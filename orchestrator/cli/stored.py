@@ -8,21 +8,22 @@ from typing import Annotated, Any
 from typer import Argument
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import GROUPS_ARE, command, counted, note, number, say, say_exactly, say_table
+from orchestrator.cli.output import command, note, say, say_exactly, say_table
 from orchestrator.model.errors import InputError, StorageError
+from orchestrator.model.words import GROUPS_ARE, counted, number
 
 
 def export(directory: o.RunDirectory, out: o.Out) -> None:
     """Write every item with its value, what became of it, and your own columns."""
     from orchestrator.formats.writing import write_rows
-    from orchestrator.runtime.export import export_rows, refuse_to_replace_other_work
+    from orchestrator.runtime.export import export_of, refuse_to_replace_other_work
     from orchestrator.runtime.results import warn_of_doubt
     from orchestrator.runtime.run import Run
 
     run = Run.read(directory)
     refuse_to_replace_other_work(run, out)
     warn_of_doubt(run)
-    write_rows(out, export_rows(run))
+    write_rows(out, export_of(run).rows())
     with_a_value = len(run.ids_of(run.state.results()))
     say(f"Wrote {out}: {counted(len(run.instance.items), 'item')}, {with_a_value:,} with a value.")
 

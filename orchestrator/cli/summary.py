@@ -6,19 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from orchestrator.cli.output import (
-    GROUPS_ARE,
-    apart_from,
-    between,
-    command,
-    counted,
-    note,
-    number,
-    say,
-    say_json,
-    say_table,
-    wanted,
-)
+from orchestrator.cli.output import apart_from, command, note, say, say_json, say_table
 from orchestrator.cli.race import item_rows, mean_in_words, race_figures, undecided_rows, way_to_a_conclusion
 from orchestrator.cli.screening import screening_figures
 from orchestrator.formats.answers import ANSWERS_HEADER, answer_rows
@@ -27,6 +15,7 @@ from orchestrator.model import entries
 from orchestrator.model.errors import some
 from orchestrator.model.instance import fixed_value
 from orchestrator.model.result import Range, Result, kind_of_answer
+from orchestrator.model.words import GROUPS_ARE, between, counted, number, wanted
 from orchestrator.runtime.distrust import distrusts_bounds, doubt_in_words, is_refuted, needs_caution
 from orchestrator.runtime.race import tolerance_in_words
 from orchestrator.runtime.run import Run
@@ -53,7 +42,7 @@ def check_out(out: Path | None) -> None:
 def present(run: Run, result: Result, out: Path | None, as_json: bool, ray_flags: Sequence[str] = ()) -> None:
     check_out(out)
     if out is not None:
-        write_rows(out, answer_rows(result))
+        write_rows(out, answer_rows(result, run.instance))
     doubt = doubt_in_words(run)
     if as_json:
         say_json(result)

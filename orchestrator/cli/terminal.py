@@ -9,20 +9,20 @@ from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
 
 import typer
-from rich.console import Console, Group, RenderableType
+from rich.console import Console, RenderableType
 from rich.live import Live
-from rich.progress_bar import ProgressBar
-from rich.table import Table
-from rich.text import Text
 
-from orchestrator.cli.output import INTERRUPTED, UNFINISHED, command, note, number
+from orchestrator.cli.output import INTERRUPTED, UNFINISHED, command, note
 from orchestrator.cli.race import narrate_race
 from orchestrator.cli.screening import announce_calibration, announce_start
 from orchestrator.cli.summary import check_out, present
 from orchestrator.launch import Launch, Request, cluster_at, prepare
 from orchestrator.model.entries import Entry
 from orchestrator.model.errors import StorageError
+from orchestrator.model.words import number
+from orchestrator.progress_bar import terminal_bar
 from orchestrator.runtime.engine import Engine
+from orchestrator.runtime.progress import progress_of
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import is_calibration
 
@@ -113,21 +113,9 @@ class _Watch:
 
 
 def _progress(engine: Engine) -> RenderableType:
-    state, groups = engine.run.state, len(engine.run.instance.groups)
-    solved = groups - engine.open_groups
-    bar = Table.grid(padding=(0, 2))
-    bar.add_row(ProgressBar(groups, solved, width=36), f"{solved:,} of {groups:,} groups answered")
-    measured, items = state.result_count, len(engine.run.instance.items)
-    facts = [
-        f"{measured:,} readings" if engine.run.is_race else f"measured {measured:,} of {items:,}",
-        f"{len(engine.flights)} in flight",
-        f"spent {number(state.spent)}",
-    ]
-    if state.censored:
-        facts.append(f"{len(state.censored):,} beyond the range")
+    state = engine.run.state
+    facts = [f"{len(state.censored):,} beyond the range"] if state.censored else []
     # The way around a failed item is charged to the ledger too, which spoils its floor.
-    if state.ever_failed:
-        facts.append(f"{len(state.failed)} failed")
-    elif state.is_a_proof and not state.censored:
-        facts.append(f"certified floor {number(engine.scheduler.floor)}")
-    return Group(bar, Text(" · ".join(facts)))
+    if state.is_a_proof and not (state.ever_failed or state.censored):
+        facts.append(f"any proof costs at least {number(engine.scheduler.floor)}")
+    return terminal_bar(progress_of(engine), *facts)

@@ -11,9 +11,10 @@ from orchestrator.formats.source import Reading, Source
 from orchestrator.formats.strict_json import parse_json
 from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError, dotted, validated
+from orchestrator.model.instance import Instance
 from orchestrator.model.query import Query
 from orchestrator.model.readings import MeasurementInJson, Told, ToldInJson
-from orchestrator.model.result import Result, kind_of_answer
+from orchestrator.model.result import Result, kind_of_answer, values_of
 from orchestrator.model.vocabulary import setting
 
 ANSWERS_HEADER = "group,status,rank,id,value,guess"
@@ -110,11 +111,9 @@ def batch_rows(queries: Sequence[Query], *, numbered: bool) -> Iterator[list[obj
         yield [item.id, *number, None, *bounds, item.prediction, query.key, *map(item.meta.get, meta)]
 
 
-def answer_rows(result: Result) -> Iterator[list[object]]:
+def answer_rows(result: Result, instance: Instance) -> Iterator[list[object]]:
     """A row for each item of each group's answer. An open group's guess has a column of its own."""
-    values: dict[str, Measurement] = {query.item: query.value for query in result.queries}
-    values |= {query.item: query.value for query in result.censored}
-    values |= {name: estimate.mean for name, estimate in result.estimates.items()}
+    values = values_of(result, instance)
     yield [*ANSWERS_HEADER.split(",")]
     doubtful, kind = set(result.doubtful), kind_of_answer(result)
     for group, items in result.answer.items():

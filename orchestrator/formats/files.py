@@ -19,7 +19,7 @@ from orchestrator.formats.strict_json import parse_json
 from orchestrator.formats.table import Table
 from orchestrator.formats.writing import check_writable, write_rows, write_text
 from orchestrator.model.censoring import Measurement
-from orchestrator.model.errors import InputError
+from orchestrator.model.errors import InputError, warn_of_input
 from orchestrator.model.instance import Goal, Instance
 
 PathLike = str | os.PathLike[str]
@@ -64,7 +64,7 @@ def read_instance(
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
 ) -> Instance:
-    """Read a table, JSON or HIF. The keywords are the command line's flags.
+    """Read a table, JSON or HIF. The keywords are those of `from_frame`, and three for files.
 
     Raises:
         InputError: With the row, the column and the cause.
@@ -72,7 +72,14 @@ def read_instance(
     table = read_table(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
     if margin is not None:
         table.apply_margin(margin)
-    return table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
+    instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
+    # A column that is full leaves nothing to measure, so it can only be meant for a replay.
+    if len(table.results) < len(table.items) and (count := table.values_not_in_bounds()):
+        warn_of_input(
+            f"{table.name} holds {count:,} values, which a run would pay for again. If they are real "
+            "measurements, give them to `solve` as `known`"
+        )
+    return instance
 
 
 def read_values(

@@ -1,14 +1,14 @@
 """Instances from pandas or polars frames, without importing either."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from orchestrator.formats.files import reading_with
-from orchestrator.formats.grid.records import sheet_of_records
-from orchestrator.formats.header import find_header, header_score
-from orchestrator.formats.items import COLUMNS, table_from
+from orchestrator.formats.files import read_table, reading_with
+from orchestrator.formats.grid.records import Records, sheet_of_records
+from orchestrator.formats.source import Reading
 from orchestrator.formats.table import Table
-from orchestrator.model.errors import InputError
+from orchestrator.model.errors import InputError, warn_of_input
 from orchestrator.model.instance import Goal, Instance
 
 
@@ -19,34 +19,89 @@ def from_frame(
     top: int | None = None,
     tolerance: float | str | None = None,
     within: float | None = None,
+    margin: float | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Instance:
-    """An instance from a frame with a table's columns. A cell of `groups` may also be a list.
+    """An instance from a pandas or polars frame.
 
-    `meta` keeps the frame's own types. In messages, rows count from 0.
+    Args:
+        frame: A row an item, with `id` and any of `prediction`, `groups`, `lower`, `upper` and `cost`. A
+            cell of `groups` is a list, or names joined by `|`. Other columns reach the oracle in `meta`,
+            with their own types.
+        goal: `min` (the default), `max` or `sort`.
+        top: How many best items a group.
+        tolerance: Accept an answer that is wrong by this much.
+        within: Find every item this close to its group's best.
+        margin: Where an item has no bounds, take its prediction, give or take this.
+        columns: The frame's name for each of our columns, such as `{"prediction": "score"}`.
+
+    Returns:
+        The question, ready for `plan` and `solve`.
+
+    Raises:
+        InputError: With the row, counted from 0, the column and the cause.
+
+    Warns:
+        InputWarning: If the frame has measured values, which an instance does not hold.
+
+    Example:
+        ```python
+        instance = from_frame(frame, goal="max", columns={"groups": "substrate"})
+        ```
     """
-    return table_from_frame(frame, columns).instance(goal=goal, top=top, tolerance=tolerance, within=within)
+    table = table_from_frame(frame, "the frame", reading_with(columns))
+    if margin is not None:
+        table.apply_margin(margin)
+    instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
+    if count := table.values_not_in_bounds():
+        header = (columns or {}).get("value", "value")
+        warn_of_input(
+            f"the frame's column {header!r} holds {count:,} values, which a run would pay for again. If they "
+            "are real measurements, give them to `solve` as `known`, in a frame with `id` and `value`. To "
+            "silence this, drop the column here"
+        )
+    return instance
 
 
 def table_from_frame(
-    frame: Any, columns: Mapping[str, str] | None = None, required: Sequence[str] = ("id",)
+    frame: Any,
+    name: str,
+    reading: Reading,
+    extra_numbers: Sequence[str] = (),
+    required: Sequence[str] = ("id",),
 ) -> Table:
-    if hasattr(frame, "to_dicts"):
-        records = frame.to_dicts()
-    elif hasattr(frame, "reset_index"):
-        if not any(frame.index.names) and frame.index.nlevels == 1 and frame.index.dtype.kind == "O":
-            frame = frame.rename_axis("").reset_index()  # As it would be in a file.
-        records = (frame.reset_index() if any(frame.index.names) else frame).to_dict("records")
-    else:
-        raise InputError("frame: expected a pandas or polars DataFrame")
-    sheet = sheet_of_records("the frame", list(records[0] if records else frame.columns), enumerate(records))
-    reading = reading_with(columns, decimal=".")
-    table = table_from(
-        find_header(sheet.name, [sheet], reading, header_score(COLUMNS, reading)), reading, (), required
+    """`name` is what messages call it."""
+    records = _records_of(frame)
+    table = read_table(
+        _source(frame, name, records),
+        replace(reading, decimal=reading.decimal or "."),
+        extra_numbers,
+        required,
     )
     for item, row in zip(table.items, table.rows or (), strict=True):
-        if "meta" in item:
-            item["meta"] = {
-                str(key): value for key, value in records[row].items() if str(key) in item["meta"]
+        if meta := item.get("meta"):
+            meta |= {
+                str(key): value
+                for key, value in records[row].items()
+                if str(key) in meta and key not in extra_numbers
             }
     return table
+
+
+def source_of_frame(frame: Any, name: str) -> Records:
+    return _source(frame, name, _records_of(frame))
+
+
+def _source(frame: Any, name: str, records: Sequence[Mapping[Any, Any]]) -> Records:
+    header = list(records[0] if records else frame.columns)
+    return Records(name, b"", sheet_of_records(name, header, enumerate(records)))
+
+
+def _records_of(frame: Any) -> Sequence[Mapping[Any, Any]]:
+    if hasattr(frame, "to_dicts"):
+        return list(frame.to_dicts())
+    if not hasattr(frame, "reset_index") or not hasattr(frame, "columns"):
+        raise InputError("frame: expected a pandas or polars DataFrame")
+    if not any(frame.index.names) and frame.index.nlevels == 1 and frame.index.dtype.kind == "O":
+        frame = frame.rename_axis("").reset_index()  # As it would be in a file.
+    return list((frame.reset_index() if any(frame.index.names) else frame).to_dict("records"))

@@ -59,7 +59,7 @@ class Reading:
         """`solve` has no keywords for reading, so in Python such a file must be read beforehand."""
         if self.serves == "known":
             return f"{keyword} to `read_values` or `read_readings`, whose result `known` takes"
-        return f"the like of {keyword} when you make a frame of it" if self.serves else keyword
+        return f"a frame that is read and named as with {keyword}" if self.serves else keyword
 
 
 @dataclass(frozen=True)

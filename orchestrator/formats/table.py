@@ -28,6 +28,14 @@ class Table:
     def results(self) -> dict[str, Measurement]:
         return {**self.values, **self.censored}
 
+    def values_not_in_bounds(self) -> int:
+        """How many results an instance would lose. Equal bounds carry an item's value with them."""
+        results = self.results
+        return sum(
+            item["id"] in results and not ("lower" in item and item["lower"] == item.get("upper"))
+            for item in self.items
+        )
+
     @classmethod
     def of(cls, instance: Instance, values: dict[str, float] | None = None) -> Self:
         data = instance.model_dump(exclude_defaults=True)

@@ -50,6 +50,26 @@ class Rows:
         return (self.value - self.prediction) / self.scale
 
 
+@dataclass(frozen=True)
+class Calibrated:
+    """How a table got its bounds."""
+
+    rows: list[Rows]
+    measured_rows: int
+    calibration: Calibration
+    moved: int
+    """How many predictions lay outside their new bounds, and were moved inside."""
+
+
+def add_bounds(table: Table, past: Table | None, coverage: float, limits: Limits) -> Calibrated:
+    """Write bounds into the table's items, from the errors of its measured rows and of the past ones."""
+    rows = rows_of(table, past, limits)
+    errors = measured_errors(rows)
+    warn_of_wild_errors(rows, errors)
+    calibration = Calibration.fit(errors, coverage)
+    return Calibrated(rows, len(errors), calibration, write_bounds(rows[0], calibration, limits))
+
+
 def rows_of(table: Table, past: Table | None, limits: Limits) -> list[Rows]:
     """The table's rows, then the past ones if there are any."""
     if not limits[0] < limits[1]:

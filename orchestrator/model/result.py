@@ -1,9 +1,20 @@
 """What a run found."""
 
+import pickle
 from collections.abc import Iterator
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+
+from orchestrator.model.censoring import Measurement
+from orchestrator.model.display import result_in_words
+from orchestrator.model.errors import InputError
+from orchestrator.model.instance import Instance, fixed_value
+from orchestrator.model.origin import Origin
+from orchestrator.model.words import as_html
+
+if TYPE_CHECKING:
+    import pandas
 
 Status = Literal["solved", "running", "waiting", "budget", "blocked", "stopped", "inconclusive"]
 AnswerKind = Literal["proven", "screened", "estimate", "significant"]
@@ -174,6 +185,54 @@ class Result(_Frozen):
     race: RaceReport | None = Field(default=None, description="Null unless `confidence` is set.")
     estimates: dict[str, Estimate] = Field(default={}, description="In a race, each item that was read.")
 
+    _origin: Origin | None = PrivateAttr(default=None)
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """Every item in the table's order, with its `value` if it was measured, its `outcome`, the groups
+        that it is the answer in (`answer_in`), and your own columns.
+
+        Returns:
+            The table that `orchestrator export` writes. A result beyond the range stays text, as `>10`.
+
+        Raises:
+            InputError: If pandas is not installed, or the result was read from JSON, which has no items.
+
+        Example:
+            ```python
+            winners = result.to_frame().query("answer_in != ''")
+            ```
+        """
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("to_frame: it needs pandas, which the extra `notebook` brings") from None
+        header, *rows = origin_of(self, "to_frame").export.rows()
+        frame = pandas.DataFrame(rows, columns=header)
+        # pandas would not take a column of nothing but None for numbers.
+        blank = [name for name in ("value", "lower", "upper", "prediction") if frame[name].isna().all()]
+        return frame.astype(dict.fromkeys(blank, float))
+
+    def _repr_html_(self) -> str:
+        values = values_of(self, self._origin.instance if self._origin else None)
+        return as_html(result_in_words(self, kind_of_answer(self), values, self._origin))
+
+    def __eq__(self, other: object) -> bool:
+        """By the fields alone, so that a result equals its copy from JSON."""
+        return isinstance(other, Result) and self.__dict__ == other.__dict__
+
+    def __getstate__(self) -> dict[Any, Any]:
+        state = super().__getstate__()
+        try:
+            pickle.dumps(self._origin)
+        except Exception:  # An item's `meta` may hold anything, and must not keep a result from being saved.
+            return state | {"__pydantic_private__": None}
+        return state
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(
+            state | {"__pydantic_private__": state["__pydantic_private__"] or {"_origin": None}}
+        )
+
     def __repr_args__(self) -> Iterator[tuple[str | None, object]]:
         # A notebook shows this, and Python 3.11's `asyncio.run` builds it unasked.
         for name, value in super().__repr_args__():
@@ -187,3 +246,24 @@ def kind_of_answer(result: Result) -> AnswerKind:
     if result.screening is None:
         return "proven"
     return "estimate" if result.screening.at_least is None else "screened"
+
+
+def origin_of(result: Result, needed_by: str) -> Origin:
+    if result._origin is None:
+        raise InputError(
+            f"{needed_by}: this result was read from JSON, which does not hold its items; "
+            "take the result from the run's directory, with `status`"
+        )
+    return result._origin
+
+
+def values_of(result: Result, instance: Instance | None) -> dict[str, Measurement]:
+    """Each item's value where there is one: measured, a race's mean, or fixed by equal bounds."""
+    values: dict[str, Measurement] = {}
+    for item in instance.items if instance else ():
+        if (fixed := fixed_value(item)) is not None:
+            values[item.id] = fixed
+    values |= {query.item: query.value for query in result.queries}
+    values |= {query.item: query.value for query in result.censored}
+    values |= {name: estimate.mean for name, estimate in result.estimates.items()}
+    return values

@@ -2,16 +2,39 @@
 
 import asyncio
 from contextlib import suppress
+from functools import reduce
 from itertools import islice
 
+from orchestrator.core.problem import add_cost
 from orchestrator.model.errors import InputWarning, warn_of_input
 from orchestrator.model.vocabulary import setting
+from orchestrator.runtime.past import Past
+from orchestrator.runtime.results import warn_of_doubt
 from orchestrator.runtime.run import Run
 from orchestrator.strategies.context import Offer
 from orchestrator.strategies.planner import LocalPlanner
 
 _EQUAL_VALUES_TO_WARN_OF = 3
 _MOST_QUERIES_COUNTED = 10_000
+
+
+def warn_before_paying(run: Run, past: Past | None) -> None:
+    if run.is_race and not run.instance.tolerance:
+        warn_of_input(
+            "tolerance: it is 0, so items with equal means can never be told apart, and are read to the "
+            f"limit of {run.state.settings.max_readings:,}. Give the largest difference that does not matter"
+        )
+    if past is not None:
+        past.warn_of_buying_twice(run)
+        warn_of_doubt(run)
+    budget = run.state.settings.budget
+    if budget is not None and (screening := run.findings.screening) is not None and screening.pilot:
+        cost = reduce(add_cost, run.problem.cost[screening.needed()].tolist(), 0.0)
+        if budget < cost:
+            warn_of_input(
+                f"budget: the pilot alone costs {cost:g}, and until it is complete only its own groups "
+                "are answered"
+            )
 
 
 class Advice:

@@ -12,7 +12,10 @@ from orchestrator.formats.source import Source
 from orchestrator.formats.writing import check_writable, csv_text, delimiter_of
 from orchestrator.model.censoring import Measurement, mean_of
 from orchestrator.model.errors import InputError
+from orchestrator.model.origin import Export, Origin
+from orchestrator.model.result import Result
 from orchestrator.runtime.batch_files import can_be_replaced, holds_only_what_is_told
+from orchestrator.runtime.distrust import doubt_in_words
 from orchestrator.runtime.race import estimates_of, readings_by_item
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.transitions import AWAITED, GIVEN_UP, Phase
@@ -29,8 +32,20 @@ _OWN_COLUMNS = (
 )
 
 
-def export_rows(run: Run) -> Iterator[list[object]]:
-    """The header, then each item in the table's order, with the user's own columns last."""
+def export_of(run: Run) -> Export:
+    meta = _meta_columns(run)
+    return Export(run.instance, header_with_meta(_own_columns(run), meta), list(_own_cells(run)), meta)
+
+
+def with_origin(result: Result, run: Run) -> Result:
+    """A copy for a Python program, which may want a frame or a report of it after the run is closed."""
+    copy = result.model_copy()
+    directory = None if run.directory is None else str(run.directory.absolute())
+    copy._origin = Origin(export_of(run), doubt_in_words(run), directory, run.state.length)
+    return copy
+
+
+def _own_cells(run: Run) -> Iterator[tuple[object, ...]]:
     knowledge, doubtful = run.findings.knowledge, run.findings.doubtful_groups()
     answered_in: dict[int, list[str]] = {}
     doubtful_in: dict[int, list[str]] = {}
@@ -39,13 +54,11 @@ def export_rows(run: Run) -> Iterator[list[object]]:
             groups_won = doubtful_in if index in doubtful else answered_in
             for winner in group.answer() if group.solved else ():
                 groups_won.setdefault(winner, []).append(run.group_names[index])
-    meta = _meta_columns(run)
-    yield header_with_meta(_own_columns(run), meta)
     kind = [] if run.findings.kind == "proven" else [run.findings.kind]
     raced = None if run.findings.race is None else _RacedItems(run, run.findings.race)
     for at, item in enumerate(run.instance.items):
         groups = knowledge.groups_of[at]
-        yield [
+        yield (
             item.id,
             run.state.result(at) if raced is None else raced.mean(at),
             _outcome(run, at, is_in_doubt=not doubtful.isdisjoint(groups))
@@ -60,8 +73,7 @@ def export_rows(run: Run) -> Iterator[list[object]]:
             "|".join(run.group_names[index] for index in groups),
             *(kind if at in answered_in else [None] * len(kind)),
             *(() if raced is None else raced.cells(at)),
-            *map(item.meta.get, meta),
-        ]
+        )
 
 
 def refuse_to_replace_other_work(run: Run, path: Path) -> None:

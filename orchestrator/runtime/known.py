@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from orchestrator.formats.answer_sheet import Recipient
+from orchestrator.formats.by_id import Frame, Series, values_by_id
 from orchestrator.formats.files import readings_in, values_in
 from orchestrator.formats.source import Reading, Source
 from orchestrator.model.censoring import Measurement
@@ -26,10 +27,6 @@ from orchestrator.runtime.told import queries_known
 from orchestrator.runtime.transitions import Phase
 
 
-class _Series(Protocol):
-    def dropna(self) -> Any: ...
-
-
 @dataclass(frozen=True)
 class KnownFile:
     """A path, with what the user has said about reading it."""
@@ -38,7 +35,7 @@ class KnownFile:
     reading: Reading
 
 
-KnownSource = KnownFile | Mapping[str, Told] | Result | _Series | str | os.PathLike[str]
+KnownSource = KnownFile | Mapping[str, Told] | Result | Series | Frame | str | os.PathLike[str]
 _UNNAMED = "known"
 
 
@@ -92,35 +89,15 @@ def _read(source: Any, run: Run, *, repeats: bool) -> _Found:
             values.setdefault(query.item, {})[query.reading] = query.value
         return _Found(f"the result of run {source.run}", values, source.pending)
     if isinstance(source, str | os.PathLike):
-        source = KnownFile(Path(source), Reading())
+        source = KnownFile(Path(source), Reading(serves="known"))
     if isinstance(source, KnownFile):
         return _read_path(source.path, source.reading, run, repeats=repeats)
-    if getattr(source, "ndim", None) == 1 and hasattr(source, "dropna"):
-        return _read_replicates(source) if repeats else _read_series(source)
-    if not hasattr(source, "items") or hasattr(source, "columns"):
-        raise InputError("known: give a mapping or a Series of values by id, a Result, or a path")
-    # An instance takes a whole number for an id as text, so the same number must match it here.
-    return _Found(
-        _UNNAMED, {str(name) if type(name) is int else name: value for name, value in source.items()}
-    )
-
-
-def _read_series(series: Any) -> _Found:
-    """In a column of a frame, a missing value is a blank cell, and an id may be a number."""
-    values: dict[str, object] = {}
-    for label, value in series.dropna().items():
-        if values.setdefault(str(label), value) != value:
-            raise InputError(f"known: the Series gives {str(label)!r} two different values")
-    return _Found(_UNNAMED, values)
-
-
-def _read_replicates(series: Any) -> _Found:
-    """An id comes once for each of its readings."""
-    values: dict[str, list[object]] = {}
-    for (label, value), is_missing in zip(series.items(), series.isna(), strict=True):
-        readings = values.setdefault(str(label), [])
-        readings += [None] if is_missing else value if isinstance(value, list) else [value]
-    return _Found(_UNNAMED, values)
+    if not hasattr(source, "items") and not hasattr(source, "columns"):
+        raise InputError("known: give a mapping or a Series of values by id, a frame, a Result, or a path")
+    given = values_by_id(source, _UNNAMED, run.ids, repeats=repeats)
+    if not isinstance(source, Mapping):
+        given = {name: value for name, value in given.items() if value is not None}  # `failed`, in a frame
+    return _Found(_UNNAMED, given)
 
 
 def _read_path(path: Path, reading: Reading, new_run: Run, *, repeats: bool) -> _Found:

@@ -3,8 +3,8 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from orchestrator.core.problem import Floats, Problem
 from orchestrator.core.screening.calibration import past_groups_needed
 from orchestrator.core.screening.draw import measured_groups
 from orchestrator.core.screening.walk import MeasuredGroup
+from orchestrator.formats.by_id import Frame
 from orchestrator.formats.files import read_table
 from orchestrator.formats.frames import table_from_frame
 from orchestrator.formats.graphs import QUESTION
@@ -21,6 +22,7 @@ from orchestrator.learning.past_errors import PastErrors
 from orchestrator.model.censoring import Measurement, limit_of, mean_of
 from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.instance import Instance
+from orchestrator.model.result import AnsweredQuery, CensoredQuery, Result, origin_of
 from orchestrator.model.vocabulary import setting
 from orchestrator.runtime.race import readings_by_item
 from orchestrator.runtime.run import Run
@@ -113,29 +115,39 @@ class Past:
             )
 
 
-class _Frame(Protocol):
-    @property
-    def columns(self) -> Any: ...
-
-
-PastSource = Past | _Frame | str | os.PathLike[str]
+PastSource = Past | Frame | Result | str | os.PathLike[str]
 
 
 def read_past(source: PastSource, reading: Reading | None = None) -> Past:
     """`reading` applies to a table."""
+    how = reading or Reading(serves="past")
     if isinstance(source, Past):
         return source
+    if isinstance(source, Result):
+        return _of_result(source)
     if not isinstance(source, str | os.PathLike):
         if not hasattr(source, "columns"):
-            raise InputError("past: give a frame, or the path of a table or of a run directory")
-        return _of_table(table_from_frame(source, required=_COLUMNS_NEEDED), "past")
+            raise InputError("past: give a frame, a Result, or the path of a table or of a run directory")
+        return _of_table(table_from_frame(source, "past", how, required=_COLUMNS_NEEDED), "past")
     if (path := Path(source)).is_dir():
         run = Run.read(path)
         screening = run.findings.screening
         means = {run.ids[item]: mean_of(each.values()) for item, each in readings_by_item(run).items()}
         return Past(str(path), run.instance, means, list(screening.pilot) if screening else None)
-    how = reading or Reading()
     return _of_table(read_table(Source.of(path), how, required=_COLUMNS_NEEDED), str(path))
+
+
+def _of_result(result: Result) -> Past:
+    instance = origin_of(result, "past").instance
+    readings: dict[str, list[Measurement]] = {}
+    for query in chain[AnsweredQuery | CensoredQuery](result.queries, result.censored):
+        readings.setdefault(query.item, []).append(query.value)
+    pilot = None
+    if result.screening is not None:
+        names = set(result.screening.pilot)
+        pilot = [index for index, name in enumerate(instance.groups) if name in names]
+    means = {name: mean_of(each) for name, each in readings.items()}
+    return Past(f"the result of run {result.run}", instance, means, pilot)
 
 
 def _of_table(table: Table, name: str) -> Past:

@@ -31,8 +31,6 @@ def positions_and_values(
     values: Mapping[str, object], positions: Mapping[str, int], field: str = "values"
 ) -> dict[int, float]:
     """Checked values, by the position of their item. Censored results are left out."""
-    if not hasattr(values, "items"):
-        raise InputError(f"{field}: give a mapping from ids to values; read_values makes one from a file")
     if strangers := [name for name in values if name not in positions]:
         raise InputError(f"{field}: no item has the id {some(strangers)}")
     checked = {}

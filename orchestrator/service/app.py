@@ -15,7 +15,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from orchestrator.model.errors import InputError, StorageError, dotted
-from orchestrator.report.page import service_page
+from orchestrator.page.document import service_page
 from orchestrator.service.bodies import BODY_MODELS
 from orchestrator.service.connections import has_token
 from orchestrator.service.documents import RefusalError

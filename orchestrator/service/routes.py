@@ -128,7 +128,8 @@ async def instance(hosted: TheRun) -> Response:
 async def answers(hosted: TheRun) -> Response:
     async with hosted.lock:
         found = await hosted.result()
-    text = await to_thread.run_sync(csv_text, answer_rows(found))
+        instance = await hosted.in_thread(lambda run: run.instance)
+    text = await to_thread.run_sync(csv_text, answer_rows(found, instance))
     return Response(
         text, media_type="text/csv", headers={"Content-Disposition": 'attachment; filename="answers.csv"'}
     )

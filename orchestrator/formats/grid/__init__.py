@@ -1,13 +1,15 @@
 """From a file's bytes to rows of cells."""
 
 from orchestrator.formats.grid.delimited import delimited_sheets
-from orchestrator.formats.grid.records import sheet_of_json, sheet_of_parquet
+from orchestrator.formats.grid.records import Records, sheet_of_json, sheet_of_parquet
 from orchestrator.formats.grid.sheet import Sheet
 from orchestrator.formats.source import Reading, Source
 
 
 def sheets_in(source: Source, reading: Reading) -> list[Sheet]:
     """Every way to see the file as rows. The next step chooses the one that has a header."""
+    if isinstance(source, Records):
+        return [source.sheet]
     if source.is_workbook:
         from orchestrator.formats.grid.workbook import workbook_sheets
 

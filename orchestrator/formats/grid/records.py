@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -18,6 +19,13 @@ def sheet_of_records(
     """`records` are the rows, each with its number for messages."""
     rows = [(number, [_cell(record.get(key)) for key in header]) for number, record in records]
     return Sheet(name, rows.copy, len(rows), header=list(map(str, header)))
+
+
+@dataclass(frozen=True)
+class Records(Source):
+    """A table that is in memory already, such as a frame, in the place of a file."""
+
+    sheet: Sheet
 
 
 def _cell(value: object) -> Cell:

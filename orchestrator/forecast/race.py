@@ -3,26 +3,34 @@
 import math
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from orchestrator.core.race.progress import Race
 from orchestrator.core.race.significance import KnownNoise, Leads
-from orchestrator.experiments.forecast import Bill
+from orchestrator.forecast.bill import Bill, Forecast
+from orchestrator.model.words import Block, counted
 from orchestrator.runtime.run import Run
 
 
-class RaceForecast(BaseModel):
+class RaceForecast(Forecast):
     """The bill depends on how close the means are, so only its two ends can be foreseen."""
 
-    strategy: str
-    concurrency: int
-    items: int
-    groups: int
     certain: Bill = Field(description="The next round, which is bought whatever the readings are.")
     everything: Bill = Field(description="Every item that bounds leave a chance, read to `max_readings`.")
     readings_for_a_tie: int | None = Field(
         description="About how often two equal items in the largest group are each read, if `noise` is given."
     )
+    max_readings: int
+
+    def in_words(self) -> list[Block]:
+        tie = self.readings_for_a_tie
+        return [
+            f"The next round takes {self.certain.in_words()}. That much is certain.",
+            "The rest depends on how close the best means are, beside the noise and the tolerance.",
+            *([f"Two items with equal means take about {counted(tie, 'reading')} each."] if tie else []),
+            f"At the limit of {self.max_readings:,} readings an item, the most is "
+            f"{self.everything.in_words()}.",
+        ]
 
 
 def race_forecast(run: Run, race: Race) -> RaceForecast:
@@ -48,6 +56,7 @@ def race_forecast(run: Run, race: Race) -> RaceForecast:
         certain=bill(wanted),
         everything=bill({item: race.max_readings for item in possible if not race.readings.is_fixed(item)}),
         readings_for_a_tie=_readings_for_a_tie(race),
+        max_readings=race.max_readings,
     )
 
 

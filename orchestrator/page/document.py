@@ -2,11 +2,17 @@
 
 import base64
 import hashlib
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
+from pathlib import Path
 
 from jinja2 import Environment
 from markupsafe import Markup
 
+from orchestrator.formats.answers import answer_rows
+from orchestrator.formats.writing import check_replaceable, csv_text, write_text
+from orchestrator.model.instance import Instance
+from orchestrator.model.result import Result
 from orchestrator.runtime.events import event_of
 from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run
@@ -15,7 +21,7 @@ _VIEW_SCRIPTS = ("dom.js", "screening.js", "race.js", "groups.js", "timeline.js"
 
 
 def _asset(name: str) -> str:
-    return (files("orchestrator.report") / "assets" / name).read_text(encoding="utf-8")
+    return (files("orchestrator.page") / "assets" / name).read_text(encoding="utf-8")
 
 
 def _digest(text: str) -> str:
@@ -40,12 +46,28 @@ def service_page() -> str:
     return _render("query-orchestrator", ("client.js", "bench.js", "app.js"), None, "'self'")
 
 
-def report_of(run: Run) -> str:
-    events = (event_of(entry, run.label) for entry in run.stored_entries())
+def events_of(run: Run, entries: int) -> list[Mapping[str, object]]:
+    """Those of the first so many entries of a stored run."""
+    events = (event_of(entry, run.label) for entry in run.stored_entries()[:entries])
+    return list(filter(None, events))
+
+
+def report_of(instance: Instance, result: Result, events: Sequence[Mapping[str, object]]) -> str:
     data = {
         # `meta` is for the oracle, and may not be fit to pass around.
-        "instance": run.instance.model_dump(mode="json", exclude={"items": {"__all__": {"meta"}}}),
-        "result": result_of(run).model_dump(mode="json"),
-        "events": list(filter(None, events)),
+        "instance": instance.model_dump(mode="json", exclude={"items": {"__all__": {"meta"}}}),
+        "result": result.model_dump(mode="json"),
+        "events": events,
+        "answers": csv_text(answer_rows(result, instance)),
     }
-    return _render(run.state.settings.name or f"Run {run.id}", ("report.js",), data, "'none'")
+    return _render(result.name or f"Run {result.run}", ("report.js",), data, "'none'")
+
+
+def report_of_run(run: Run) -> str:
+    return report_of(run.instance, result_of(run), events_of(run, run.state.length))
+
+
+def write_report(page: str, path: Path) -> Path:
+    check_replaceable(path, "<!doctype html><!-- query-orchestrator -->")
+    write_text(path, page)
+    return path

@@ -1,4 +1,4 @@
-"""What a run will cost, before anything is spent."""
+"""What a proof from bounds will cost, before anything is spent."""
 
 import math
 from collections.abc import Iterator
@@ -10,8 +10,11 @@ from orchestrator.core.evaluation import evaluate_problem
 from orchestrator.core.knowledge import Knowledge
 from orchestrator.core.necessity import extremes, mandatory_items
 from orchestrator.core.problem import Floats, Problem
+from orchestrator.forecast.bill import Bill, Forecast, bill_for
 from orchestrator.learning.past_errors import PastErrors
+from orchestrator.model.errors import some
 from orchestrator.model.settings import Settings
+from orchestrator.model.words import Block, between, counted, number
 from orchestrator.strategies.catalogue import strategy_for
 from orchestrator.strategies.simulation import simulate
 
@@ -41,17 +44,9 @@ class Estimate(BaseModel):
         )
 
 
-class Bill(BaseModel):
-    queries: int
-    cost: float
-    rounds: int
+class ProofForecast(Forecast):
+    """From runs on made-up values, which range from near the predictions to far from them."""
 
-
-class Forecast(BaseModel):
-    strategy: str
-    concurrency: int
-    items: int
-    groups: int
     decided_groups: int
     contenders: int
     """The items whose value could still change an answer."""
@@ -63,16 +58,38 @@ class Forecast(BaseModel):
     cost: Estimate
     rounds: Estimate
     everything: Bill
+    from_past: bool
+    """Whether the made-up values have errors like those of past groups."""
+
+    def in_words(self) -> list[Block]:
+        blocks: list[Block] = [
+            f"{self.decided_groups:,} of {counted(self.groups, 'group')} are decided by the bounds alone.",
+            f"{self.contenders:,} of {counted(self.items, 'item')} could still matter.",
+        ]
+        if self.floor:
+            needed = f": {some(self.needed)}" if self.needed else ""
+            blocks.append(
+                f"{len(self.needed):,} are certainly needed{needed}. "
+                f"No proof can cost less than {number(self.floor)}."
+            )
+        table: list[tuple[str, ...]] = [("", "forecast", "range", "measuring everything")]
+        for name, found, most in (
+            ("measurements", self.queries, self.everything.queries),
+            ("cost", self.cost, self.everything.cost),
+            (f"rounds at {self.concurrency:,} a time", self.rounds, self.everything.rounds),
+        ):
+            table.append((name, number(found.likely), between(found.lower, found.upper), number(most)))
+        basis = (
+            "comes from errors like the past ones, and somewhat smaller or larger"
+            if self.from_past
+            else "runs from nearly right predictions to useless or biased ones"
+        )
+        return [*blocks, table, f"The range {basis}. It is an estimate, not a bound."]
 
 
-def bill_for(costs: Floats, concurrency: int) -> Bill:
-    """For buying items of these costs, with no wait between them."""
-    return Bill(queries=len(costs), cost=math.fsum(costs), rounds=-(-len(costs) // concurrency))
-
-
-async def forecast(
+async def proof_forecast(
     problem: Problem, ids: list[str], settings: Settings, past: PastErrors | None = None
-) -> Forecast:
+) -> ProofForecast:
     strategy = strategy_for(settings.strategy, problem)
     knowledge, rng = Knowledge(problem), np.random.default_rng(settings.seed)
     bills = []
@@ -90,7 +107,7 @@ async def forecast(
         cost = cost.widened(slack, everything.cost)
     unknown = problem.dense({})
     needed = mandatory_items(problem, unknown) & (not problem.tolerance)
-    return Forecast(
+    return ProofForecast(
         strategy=strategy.name,
         concurrency=settings.concurrency,
         items=problem.size,
@@ -103,6 +120,7 @@ async def forecast(
         cost=cost,
         rounds=rounds,
         everything=everything,
+        from_past=past is not None,
     )
 
 

@@ -1,0 +1,165 @@
+"""Functions that buy nothing: making bounds, forecasting the bill, and judging in hindsight."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Literal, Unpack
+
+from orchestrator.api.options import PlanOptions, checked_options, known_sources
+from orchestrator.api.waiting import wait_for
+from orchestrator.core.evaluation import evaluate_problem
+from orchestrator.core.problem import Problem
+from orchestrator.forecast.planning import AnyForecast, forecast_for
+from orchestrator.formats.by_id import Frame, Series, values_by_id
+from orchestrator.formats.files import PathLike, read_table, reading_with
+from orchestrator.formats.frames import table_from_frame
+from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.table import Table
+from orchestrator.learning.calibration import UNCERTAINTY, add_bounds
+from orchestrator.model.errors import InputError, validated
+from orchestrator.model.instance import Goal, Instance
+from orchestrator.model.result import Evaluation, Result
+from orchestrator.model.settings import Settings
+from orchestrator.runtime.past import read_past
+from orchestrator.runtime.values import positions_and_values
+from orchestrator.strategies.catalogue import ways_to_bounds
+
+
+def calibrate(
+    table: Frame | PathLike,
+    *,
+    past: Frame | PathLike | None = None,
+    coverage: float = 0.95,
+    goal: Goal | None = None,
+    top: int | None = None,
+    tolerance: float | str | None = None,
+    within: float | None = None,
+    minimum: float | None = None,
+    maximum: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    sheet: str | None = None,
+) -> Instance:
+    """Give every item bounds, from how wrong the predictions were on rows that are measured.
+
+    The coverage is a share of the values, and says nothing of the share of groups that will be right.
+    For that promise, screen with `solve(accuracy=...)`.
+
+    Args:
+        table: A frame or a file, with `id` and `prediction`. A row with a `value` counts as measured, and
+            is never bought. An `uncertainty` column widens each row's bounds in proportion.
+        past: Further measured rows, with `prediction` and `value`. They must be a fair sample.
+        coverage: The share of the values that should fall within their bounds.
+        goal: `min` (the default), `max` or `sort`.
+        top: How many best items a group.
+        tolerance: Accept an answer that is wrong by this much.
+        within: Find every item this close to its group's best.
+        minimum: No value can be below this.
+        maximum: No value can be above this.
+        columns: The table's header for each of our columns. They serve `past` too, where it has them.
+        encoding: The files' encoding, if it is misread.
+        decimal: The decimal mark, if it is ambiguous.
+        sheet: The sheet of `table`, if several hold tables.
+
+    Returns:
+        The question, ready for `plan` and `solve`.
+
+    Raises:
+        InputError: If a table is faulty, or too few rows are measured for the coverage.
+
+    Example:
+        ```python
+        instance = calibrate(new_frame, past=measured_frame, coverage=0.9, goal="max")
+        ```
+    """
+    reading = replace(reading_with(columns, encoding, decimal, sheet), lenient=past is not None)
+    own = _table_for_calibration(table, "table", reading, ["id", "prediction"])
+    earlier = None
+    if past is not None:
+        earlier = _table_for_calibration(past, "past", replace(reading, sheet=None), ["prediction", "value"])
+    limits = (-math.inf if minimum is None else minimum, math.inf if maximum is None else maximum)
+    add_bounds(own, earlier, coverage, limits)
+    return own.instance(goal=goal, top=top, tolerance=tolerance, within=within)
+
+
+def _table_for_calibration(source: object, name: str, reading: Reading, required: Sequence[str]) -> Table:
+    is_a_path = isinstance(source, str | os.PathLike)
+    if isinstance(source, Result) or (is_a_path and Path(str(source)).is_dir()):
+        raise InputError(
+            f"{name}: a run measures the items that it chose, which are no fair sample of the errors; "
+            "give a frame or a table"
+        )
+    if isinstance(source, str | os.PathLike):
+        return read_table(Source.of(Path(source)), reading, [UNCERTAINTY], required)
+    if not hasattr(source, "columns"):
+        raise InputError(f"{name}: give a pandas or polars frame, or the path of a table")
+    return table_from_frame(source, name, reading, [UNCERTAINTY], required)
+
+
+def plan(instance: Instance, **settings: Unpack[PlanOptions]) -> AnyForecast:
+    """Forecast the bill before anything is spent.
+
+    Args:
+        instance: The items, their groups and the goal.
+        **settings: As for `solve`, with `known` and `past`. With bounds, `past` makes the forecast come
+            from errors like the past ones. A `budget` does not cap the forecast.
+
+    Returns:
+        A model with `everything`, the bill for measuring it all. With bounds, it also has `queries`, `cost`
+        and `rounds`, each with `likely`, `lower` and `upper`. A screening's and a race's have `certain`,
+        the bill for what is bought whatever the values are. In a notebook it shows itself in words.
+
+    Raises:
+        InputError: If `solve` would refuse the same input.
+
+    Example:
+        ```python
+        forecast = plan(instance, concurrency=24)
+        print(forecast.queries.likely, "of", forecast.everything.queries)
+        ```
+    """
+    given = checked_options("plan", instance, settings, PlanOptions.__annotations__)
+    known = known_sources(given.pop("known", None))
+    past = None if (source := given.pop("past", None)) is None else read_past(source)
+    return wait_for(forecast_for(instance, validated(Settings, given), known, past))
+
+
+def evaluate(
+    instance: Instance, values: Mapping[str, float | str] | Series | Frame, *, cover_seconds: float = 10.0
+) -> Evaluation:
+    """The cheapest proof, and how wrong the predictions were, in hindsight.
+
+    Args:
+        instance: Items with bounds.
+        values: A mapping or a Series by id, or a frame with `id` and `value`. Missing values widen the
+            ranges.
+        cover_seconds: The time limit of the search for the optimum.
+
+    Returns:
+        The optimum and the three error measures, each as a range.
+
+    Raises:
+        InputError: If an item has no bounds, or an id is not known.
+
+    Example:
+        ```python
+        evaluate(instance, frame.set_index("id")["value"]).optimum.lower
+        ```
+    """
+    problem = Problem.of(instance)
+    if not problem.has_bounds:
+        raise InputError(
+            "the optimum and the error measures need bounds (`lower` and `upper`) on every item; "
+            + ways_to_bounds()
+        )
+    positions = {item.id: at for at, item in enumerate(instance.items)}
+    given = positions_and_values(values_by_id(values, "values", list(positions)), positions)
+    known = {
+        item: problem.sign * value
+        for item, value in given.items()
+        if problem.lower[item] < problem.upper[item]
+    }
+    return evaluate_problem(problem, problem.dense(known), cover_seconds)

@@ -1,0 +1,35 @@
+"""From a question to its forecast: the one path that `plan`, the command line and the service take."""
+
+from collections.abc import Sequence
+
+from orchestrator.forecast.proof import ProofForecast, proof_forecast
+from orchestrator.forecast.race import RaceForecast, race_forecast
+from orchestrator.forecast.screening import ScreeningForecast, screening_forecast
+from orchestrator.model.instance import Instance
+from orchestrator.model.settings import Settings
+from orchestrator.runtime.advice import warn_before_paying
+from orchestrator.runtime.changes import first_entries
+from orchestrator.runtime.known import KnownSource, known_values
+from orchestrator.runtime.past import Past
+from orchestrator.runtime.run import Run, new_run_id
+
+AnyForecast = ProofForecast | ScreeningForecast | RaceForecast
+
+
+async def forecast_for(
+    instance: Instance, settings: Settings, known: Sequence[KnownSource], past: Past | None
+) -> AnyForecast:
+    """The run is set up in memory as it would be for real, so what is refused here is refused there."""
+    is_a_proof = settings.accuracy is None and settings.confidence is None
+    with Run(new_run_id(), instance, {}, None) as run:
+        values = known_values(known, run, settings)
+        run.create(first_entries(run, settings, None, values, None if is_a_proof else past))
+        warn_before_paying(run, None if is_a_proof else past)
+        if (screening := run.findings.screening) is not None:
+            return screening_forecast(run, screening)
+        if (race := run.findings.race) is not None:
+            return race_forecast(run, race)
+        # Cut off at the budget, every scenario would seem to fit it.
+        unlimited = run.state.settings.model_copy(update={"budget": None})
+        errors = None if past is None else past.errors(instance)
+        return await proof_forecast(run.problem, run.ids, unlimited, errors)

@@ -1,0 +1,73 @@
+"""Measured values that a Python program holds: in a mapping, a Series or a frame."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+from orchestrator.formats.answers import answers_from
+from orchestrator.formats.frames import source_of_frame
+from orchestrator.formats.replicates import replicates_from
+from orchestrator.formats.source import Reading
+from orchestrator.model.errors import InputError
+
+
+class Series(Protocol):
+    """A pandas Series, whose index holds the ids."""
+
+    def dropna(self) -> Any: ...
+
+
+class Frame(Protocol):
+    """A pandas or polars DataFrame."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+def values_by_id(source: Any, field: str, ids: Sequence[str], *, repeats: bool = False) -> Mapping[str, Any]:
+    """A mapping, a Series or a frame, as a mapping. The values are still to be checked.
+
+    Args:
+        field: What messages call it.
+        ids: Those of the items that the values are for, in order.
+        repeats: Whether an item may have several readings.
+    """
+    if getattr(source, "ndim", None) == 1 and hasattr(source, "dropna"):
+        _refuse_row_numbers(source.index, field, ids)
+        return _replicates_in(source) if repeats else _values_in(source, field)
+    if hasattr(type(source), "columns"):
+        read = replicates_from if repeats else answers_from
+        return read(source_of_frame(source, field), Reading(decimal=".", serves="known"))
+    if not hasattr(source, "items"):
+        raise InputError(
+            f"{field}: give a mapping from ids to values, a Series or a frame; read_values reads a file"
+        )
+    # An instance takes a whole number for an id as text, so the same number must match it here.
+    return {str(name) if type(name) is int else name: value for name, value in source.items()}
+
+
+def _refuse_row_numbers(index: Any, field: str, ids: Sequence[str]) -> None:
+    """Where ids are numbers too, a column with pandas' own index would give values to the wrong items."""
+    counts_rows = type(index).__name__ == "RangeIndex" and index.name is None and index.start == 0
+    if counts_rows and list(map(str, index)) != list(ids[: len(index)]):
+        raise InputError(
+            f"{field}: the Series' index only counts its rows; use frame.set_index('id')['value']"
+        )
+
+
+def _values_in(series: Any, field: str) -> dict[str, object]:
+    """In a column of a frame, a missing value is a blank cell, and an id may be a number."""
+    values: dict[str, object] = {}
+    for label, value in series.dropna().items():
+        if values.setdefault(str(label), value) != value:
+            raise InputError(f"{field}: the Series gives {str(label)!r} two different values")
+    return values
+
+
+def _replicates_in(series: Any) -> dict[str, list[object]]:
+    """An id comes once for each of its readings. A missing one keeps the later ones in their places."""
+    values: dict[str, list[object]] = {}
+    for (label, value), is_missing in zip(series.items(), series.isna(), strict=True):
+        readings = values.setdefault(str(label), [])
+        readings += [math.nan] if is_missing else value if isinstance(value, list) else [value]
+    return values
