@@ -17,7 +17,7 @@ errors = [0, 0.5]
 seeds = 2
 instances = [
   {{ kind = "hypergraph", items = 20, name = "=odd" }},
-  {{ kind = "paths", items = 10 }},
+  {{ kind = "paths", items = 10, name = "$no formula^$" }},
   {{ kind = "adversary", against = "count" }},
   {{ kind = "table", path = "{CATALYSTS}", goal = "max" }},
 ]

@@ -132,7 +132,7 @@ def sweep(
             raise Exit(INTERRUPTED) from None
         try:
             export(store, directory / "results.csv")
-            written = [directory / "results.csv", *draw_all(store, directory)]
+            written = [directory / "results.csv", *draw_all(spec, store, directory)]
         except OSError as error:
             raise InputError(f"{directory}: cannot be written ({error.strerror})") from None
         bounded = store.count("held IS NOT NULL")

@@ -1,250 +1,237 @@
-"""A sweep's pictures. The store does the grouping, so their cost does not grow with the rows."""
+"""Drawing a sweep's plots. What they hold is settled in `charts.py`."""
 
+import textwrap
+import warnings
 from collections import defaultdict
-from itertools import cycle
+from itertools import cycle, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
+from matplotlib.transforms import BboxTransformTo, ScaledTranslation
 
+from orchestrator.experiments.charts import Panel, Point, Section, charts_of
+from orchestrator.experiments.spec import Spec
 from orchestrator.experiments.store import Store
-from orchestrator.model.result import Errors, Range
 from orchestrator.strategies.catalogue import STRATEGIES
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 _PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#000000")
-COLOURS = defaultdict(lambda: _PALETTE[0], zip(STRATEGIES, cycle(_PALETTE)))
-_THEOREMS = {name: strategy.theorem for name, strategy in STRATEGIES.items() if strategy.theorem}
-_MEASURES = {"hop": ("k_hop", "$k_h$"), "mandatory": ("k_mandatory", "$k_M$")}
-"""For each error measure, its column and its symbol."""
-_USABLE = "status = 'ok' AND optimum > 0"
-# The theorems count queries, so they say nothing of rows in which costs differ.
-_BOUNDED = f"{_USABLE} AND bound IS NOT NULL AND cost = queries"
-_MOST_GAMMAS_DRAWN = 3
+COLOURS = dict(zip(STRATEGIES, cycle(_PALETTE))) | {"auto": "#5e3c99"}
+# Strategies often tie, and hollow markers of different shapes stay visible on top of each other.
+# There is one more shape than colours, so that a long legend does not repeat a pair.
+_SHAPES = "os^vD+x*p"
+_MARKERS = dict(zip(STRATEGIES, cycle(_SHAPES))) | {"auto": "h"}
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.alpha": 0.2,
+    "axes.formatter.useoffset": False,
+    # A dollar sign in a user's name would start a formula.
+    "text.parse_math": False,
+}
+
+# Lengths are in inches. The layout is by hand, since the notes' length decides the figure's height.
+_WIDTH = 11.0
+_EDGE = 0.15
+_LINE = 0.19
+_AXES_HEIGHT = 2.7
+_LEFT_OF_AXES = 0.7
+_BELOW_AXES = 0.55
+_LETTERS_AN_INCH = 14
+_MOST_COLUMNS = 3
 
 
-def draw_all(store: Store, directory: Path) -> list[Path]:
+class _Look(NamedTuple):
+    """How one series is told from the others."""
+
+    colour: str
+    marker: str
+    size: float = 6
+
+
+def draw_all(spec: Spec, store: Store, directory: Path) -> list[Path]:
     drawn = []
-    plots = {
-        "error": _against_error,
-        "tradeoff": _tradeoff,
-        "gamma": _against_gamma,
-        "rounds": _against_rounds,
-        "screening": _right_against_measured,
-    }
-    for name, draw in plots.items():
-        figure = Figure(layout="constrained", dpi=110)
-        if draw(figure, store):
-            for axes in figure.axes:
-                axes.spines[["top", "right"]].set_visible(False)
-                axes.grid(alpha=0.2)
-            figure.savefig(path := directory / f"{name}.png")
+    with rc_context(_STYLE), warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes, which needs no warning for each letter.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        for name, sections in charts_of(spec, store).items():
+            figure_of(sections).savefig(path := directory / f"{name}.png")
             drawn.append(path)
     return drawn
 
 
-def _by_first(rows: list[Any]) -> dict[Any, Any]:
-    """The other columns, as arrays, for each value of the first."""
-    grouped = defaultdict(list)
-    for key, *rest in rows:
-        grouped[key].append(rest)
-    return {key: np.array(found, float).T for key, found in grouped.items()}
+def figure_of(sections: list[Section]) -> Figure:
+    page = _Page()
+    for section in sections:
+        page.write(section.heading, is_heading=True)
+        looks = _looks(section.panels)
+        handles: dict[str, Line2D] = {}
+        for start in range(0, len(section.panels), _MOST_COLUMNS):
+            panels = section.panels[start : start + _MOST_COLUMNS]
+            row = page.add_axes([panel.title for panel in panels])
+            for panel, axes in zip(panels, row, strict=True):
+                if panel.kind == "tradeoff" and axes is not row[0]:
+                    # On one scale, the gap between the two meanings of "no error" shows.
+                    axes.sharey(row[0])
+                handles |= _draw(axes, panel, looks)
+        page.add_legend(handles)
+        for note in section.notes:
+            page.write(note)
+    return page.finish()
 
 
-def _against_error(figure: Figure, store: Store) -> bool:
-    levels = _by_first(
-        store.query(
-            f"SELECT strategy, error, avg(ratio) FROM cells WHERE {_USABLE} AND error IS NOT NULL "
-            "AND gamma = (SELECT min(gamma) FROM cells) AND family != 'adversary' GROUP BY 1, 2"
-        )
-    )
-    theorems = [
-        name
-        for name, theorem in _THEOREMS.items()
-        if theorem.error and store.count(f"{_BOUNDED} AND strategy = '{name}'")
-    ]
-    if not (panels := bool(levels) + len(theorems)):
-        return False
-    columns = min(panels, 2)
-    figure.set_size_inches(5.2 * columns, 3.6 * -(-panels // columns))
-    axes = [figure.add_subplot(-(-panels // columns), columns, at + 1) for at in range(panels)]
-    if levels:
-        first = axes.pop(0)
-        for strategy, (errors, ratios) in levels.items():
-            first.plot(errors, ratios, "o-", color=COLOURS[strategy], label=strategy, markersize=4)
-        first.set(
-            title="Mean cost, at the least γ", xlabel="share of predictions spoiled", ylabel="cost / optimum"
-        )
-        first.legend(frameon=False, ncols=4, fontsize=8, loc="upper center")
-        first.set_ylim(top=1 + (first.get_ylim()[1] - 1) * 1.25)  # Room for the legend.
-    for panel, strategy in zip(axes, theorems, strict=True):
-        _beside_the_theorem(panel, store, strategy)
-    return True
+class _Page:
+    """A figure that is filled from the top down, and is then cut to the height that was used."""
 
+    def __init__(self) -> None:
+        self._figure = Figure(dpi=100)
+        # Inches from the top left corner, which hold whatever the final height. Downwards is negative.
+        top_left = ScaledTranslation(0, 1, BboxTransformTo(self._figure.bbox))
+        self._inches = self._figure.dpi_scale_trans + top_left
+        self._used = 0.0
+        self._boxes: dict[Axes, tuple[float, float, float]] = {}
+        """For each axes: its left, its bottom measured from the top, and its width."""
 
-def _beside_the_theorem(axes: Axes, store: Store, strategy: str) -> None:
-    theorem = _THEOREMS[strategy]
-    column, symbol = _MEASURES[theorem.error or "hop"]
-    is_fixed = theorem.gamma == "unused"
-    gammas = store.query("SELECT DISTINCT gamma FROM cells WHERE gamma = round(gamma) ORDER BY 1")
-    # Each bound is flat from here on, so larger errors can be drawn at the edge.
-    widest = 1.5 if is_fixed or not gammas else gammas[:_MOST_GAMMAS_DRAWN][-1][0] - 1
-    # Rounding the error up keeps a point on its own side of the bound.
-    clouds = _by_first(
-        store.query(
-            f"SELECT DISTINCT {'2' if is_fixed else 'gamma'}, "
-            f"min(round(1.0 * {column} / optimum + 0.004999, 2), {widest}), round(ratio, 2) "
-            f"FROM cells WHERE {_BOUNDED} AND strategy = ? AND gamma = round(gamma) ORDER BY 1",
-            strategy,
-        )
-    )
-    shares = np.linspace(0, widest, 200)
-    for at, (gamma, (errors, ratios)) in enumerate(list(clouds.items())[:_MOST_GAMMAS_DRAWN]):
-        axes.scatter(errors, ratios, s=14, alpha=0.6, color=f"C{at}", linewidths=0)
-        ranges = (Range(lower=share, upper=share) for share in shares)
-        bounds = [theorem.limit(gamma, 1, Errors(count=k, hop=k, mandatory=k)) for k in ranges]
-        axes.plot(
-            shares,
-            bounds,
-            color=f"C{at}",
-            label="bound" if is_fixed else f"bound, γ = {gamma:g}",
-        )
-    axes.set(
-        title=f"{strategy}: every run",
-        xlabel=f"{symbol} / optimum (larger errors at {widest:g})",
-        ylabel="cost / optimum",
-    )
-    if clouds:
-        axes.legend(frameon=False)
-
-
-def _tradeoff(figure: Figure, store: Store) -> bool:
-    curves = _by_first(
-        [
-            row
-            for name, theorem in sorted(_THEOREMS.items())
-            if theorem.gamma != "unused"
-            for row in store.query(
-                "SELECT * FROM (SELECT strategy, gamma, max(ratio), "
-                f"max(CASE WHEN {_MEASURES[theorem.error or 'hop'][0]} = 0 THEN ratio END) AS consistency "
-                f"FROM cells WHERE {_USABLE} AND strategy = ? GROUP BY 1, 2) WHERE consistency",
-                name,
+    def write(self, text: str, *, is_heading: bool = False) -> None:
+        self._used += _EDGE if is_heading else 0
+        for line in _wrapped(text, (_WIDTH - 2 * _EDGE) * (0.75 if is_heading else 1)):
+            self._used += _LINE
+            self._figure.text(
+                _EDGE,
+                -self._used,
+                line,
+                transform=self._inches,
+                fontsize=11 if is_heading else 9,
+                fontweight="bold" if is_heading else "normal",
+                color="black" if is_heading else "#333333",
             )
-        ]
-    )
-    if not curves:
-        return False
-    figure.set_size_inches(7, 4.6)
-    axes = figure.add_subplot()
-    robustness = np.linspace(2, max(3, *(curve[0].max() for curve in curves.values())), 200)
-    axes.plot(robustness, 1 + 1 / robustness, color="black", label="lower bound: 1 + 1/γ")
-    axes.plot(
-        robustness,
-        1 + 1 / (robustness - 1),
-        "--",
-        color="black",
-        label="lower bound for $k_M$ = 0: 1 + 1/(γ − 1)",
-    )
-    for (strategy, (gammas, worst, consistency)), marker in zip(curves.items(), "so^", strict=False):
-        axes.plot(
-            worst, consistency, marker, color=COLOURS[strategy], label=strategy, markersize=8, alpha=0.8
+
+    def add_axes(self, titles: list[str]) -> list[Axes]:
+        """A row of axes, side by side."""
+        column = _WIDTH / len(titles)
+        width = column - _LEFT_OF_AXES - _EDGE
+        wrapped = [_wrapped(title, width) for title in titles]
+        self._used += _EDGE + _LINE * max(map(len, wrapped)) + _AXES_HEIGHT
+        row = []
+        for at, lines in enumerate(wrapped):
+            axes = self._figure.add_axes((0, 0, 1, 1))
+            axes.set_title("\n".join(lines), y=1)
+            self._boxes[axes] = (at * column + _LEFT_OF_AXES, self._used, width)
+            row.append(axes)
+        self._used += _BELOW_AXES
+        return row
+
+    def add_legend(self, handles: dict[str, Line2D]) -> None:
+        if not handles:
+            return
+        columns = max(1, int(_WIDTH / (0.65 + max(map(len, handles)) / _LETTERS_AN_INCH)))
+        self._figure.legend(
+            handles.values(),
+            handles,
+            loc="upper center",
+            bbox_to_anchor=(_WIDTH / 2, -self._used),
+            bbox_transform=self._inches,
+            borderaxespad=0,
+            ncols=columns,
+            frameon=False,
         )
-        spots = {
-            (round(x, 2), round(y, 2)): gamma
-            for gamma, x, y in zip(gammas[::-1], worst[::-1], consistency[::-1], strict=True)
-        }
-        for spot, gamma in spots.items():
-            offset = (6, 5) if _THEOREMS[strategy].error else (6, -12)
-            axes.annotate(
-                f"γ={gamma:g}",
-                spot,
-                xytext=offset,
-                textcoords="offset points",
-                fontsize=8,
-                color=COLOURS[strategy],
-            )
-    axes.set(
-        title="Consistency against robustness",
-        xlabel="robustness: the worst ratio seen",
-        ylabel="consistency: the worst ratio with no error",
-    )
+        self._used += _LINE * -(-len(handles) // columns) + 0.1
+
+    def finish(self) -> Figure:
+        height = self._used + _EDGE
+        self._figure.set_size_inches(_WIDTH, height)
+        for axes, (left, bottom, width) in self._boxes.items():
+            axes.set_position((left / _WIDTH, 1 - bottom / height, width / _WIDTH, _AXES_HEIGHT / height))
+        return self._figure
+
+
+def _wrapped(text: str, inches: float) -> list[str]:
+    return textwrap.wrap(text, int(inches * _LETTERS_AN_INCH))
+
+
+def _looks(panels: list[Panel]) -> dict[str, _Look]:
+    names = dict.fromkeys(name for panel in panels for name in panel.series)
+    kinds = {panel.kind for panel in panels}
+    if "screening" in kinds:
+        return dict(zip(names, map(_Look, cycle(_PALETTE), cycle(_SHAPES)), strict=False))
+    if "runs" in kinds:
+        # These series are values of γ, which must not pass for the strategies in the same picture.
+        shades = (to_hex(colormaps["plasma"](0.85 * at / len(names))) for at in range(len(names)))
+        return dict(zip(names, map(_Look, shades, cycle(_SHAPES), repeat(4)), strict=True))
+    # A circle of the same size would hide inside a square.
+    return {name: _Look(COLOURS[name], _MARKERS[name], 9 if _MARKERS[name] == "o" else 6) for name in names}
+
+
+def _draw(axes: Axes, panel: Panel, looks: dict[str, _Look]) -> dict[str, Line2D]:
+    """Returns the entries for the legend."""
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    handles = {}
+    for name, points in panel.bounds.items():
+        colour = looks[name].colour if name in looks else "black"
+        (handles[name],) = axes.plot(*_coordinates(points), color=colour, linewidth=1.2)
+    for name, points in panel.series.items():
+        colour, marker, size = looks[name]
+        (handles[name],) = axes.plot(
+            *_coordinates(points),
+            color=colour,
+            marker=marker,
+            fillstyle="none",
+            markersize={"rounds": 4, "tradeoff": 1.4 * size}.get(panel.kind, size),
+            linestyle="none" if panel.kind in ("runs", "tradeoff") else "-",
+            linewidth=1.2,
+        )
+        if panel.kind == "rounds":
+            # The line has drawn the smallest marker, which is for the fewest slots.
+            for at, (x, y, _) in enumerate(points[1:], 1):
+                grown = 4 + 7 * at / (len(points) - 1)
+                axes.plot(x, y, color=colour, marker=marker, fillstyle="none", markersize=grown)
+    if panel.kind == "tradeoff":
+        _label_gammas(axes, panel)
+    elif panel.kind == "rounds":
+        _spread_rounds(axes)
+    elif panel.kind == "screening":
+        axes.set_xlim(0, 1.02)
+        for accuracy in {point.setting for points in panel.series.values() for point in points}:
+            axes.axhline(accuracy or 0, color="black", linestyle=":", linewidth=1)
+    return handles
+
+
+def _coordinates(points: list[Point]) -> tuple[list[float], list[float]]:
+    return [point.x for point in points], [point.y for point in points]
+
+
+def _label_gammas(axes: Axes, panel: Panel) -> None:
+    """Points that lie close share a label, which names their strategies only if their γ differ."""
+    near_x = 0.12 * axes.dataLim.width
+    near_y = 0.12 * axes.dataLim.height
+    spots: dict[tuple[float, float], dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for name, points in panel.series.items():
+        for x, y, gamma in points:
+            near = (spot for spot in spots if abs(spot[0] - x) < near_x and abs(spot[1] - y) < near_y)
+            spots[next(near, (x, y))][name].append(f"{gamma:g}")
+    for spot, gammas in spots.items():
+        labels = {name: f"γ = {', '.join(each)}" for name, each in gammas.items()}
+        distinct = set(labels.values())
+        lines = distinct if len(distinct) == 1 else [f"{name}: {label}" for name, label in labels.items()]
+        axes.annotate("\n".join(lines), spot, xytext=(9, 8), textcoords="offset points", fontsize=8)
+    axes.margins(0.14)
+
+
+def _spread_rounds(axes: Axes) -> None:
+    """A logarithmic axis, if the rounds span enough for it to have ticks."""
+    least, most = axes.dataLim.intervalx
+    if most > 5 * least:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
     axes.margins(0.08)
-    axes.legend(frameon=False)
-    return True
-
-
-def _against_gamma(figure: Figure, store: Store) -> bool:
-    curves = _by_first(
-        store.query(
-            f"SELECT strategy, gamma, avg(ratio), max(ratio), avg(rounds) FROM cells WHERE {_USABLE} "
-            "AND family != 'adversary' GROUP BY 1, 2"
-        )
-    )
-    if all(len(curve[0]) == 1 for curve in curves.values()):
-        return False
-    figure.set_size_inches(11, 3.8)
-    labels = ("mean cost / optimum", "worst cost / optimum", "mean rounds of waiting")
-    for column, label in enumerate(labels, 1):
-        axes = figure.add_subplot(1, len(labels), column, xlabel="γ", ylabel=label)
-        for strategy, curve in curves.items():
-            axes.plot(curve[0], curve[column], "o-", color=COLOURS[strategy], label=strategy, markersize=4)
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=8, frameon=False)
-    return True
-
-
-def _right_against_measured(figure: Figure, store: Store) -> bool:
-    curves = _by_first(
-        store.query(
-            "SELECT instance || coalesce(', error ' || error, '') || iif(note IS NULL, '', ' (estimate)'), "
-            'accuracy, avg(1.0 * queries / items), avg("right") FROM cells WHERE "right" IS NOT NULL '
-            "GROUP BY 1, 2"
-        )
-    )
-    if not curves:
-        return False
-    figure.set_size_inches(7, 4.6)
-    axes = figure.add_subplot()
-    for (label, (_, measured, right)), colour in zip(curves.items(), cycle(_PALETTE), strict=False):
-        # A dollar sign in a user's name would start a formula.
-        axes.plot(measured, right, "o-", color=colour, label=label.replace("$", r"\$"), markersize=4)
-    for (accuracy,) in store.query("SELECT DISTINCT accuracy FROM cells WHERE accuracy IS NOT NULL"):
-        axes.axhline(accuracy, color="black", linestyle=":", linewidth=1)
-    axes.set(
-        title="Screening: means over seeds, with the stated accuracies dotted",
-        xlabel="share of items measured, the pilot included",
-        ylabel="share of groups right",
-        xlim=(0, 1),
-    )
-    axes.legend(frameon=False, fontsize=8)
-    return True
-
-
-def _against_rounds(figure: Figure, store: Store) -> bool:
-    curves = _by_first(
-        store.query(
-            "SELECT strategy, concurrency, avg(rounds), "
-            f"avg(ratio) FROM cells WHERE {_USABLE} AND rounds > 0 "
-            "AND gamma = (SELECT min(gamma) FROM cells) AND family != 'adversary' GROUP BY 1, 2"
-        )
-    )
-    if not curves:
-        return False
-    figure.set_size_inches(7, 4.6)
-    axes = figure.add_subplot()
-    for strategy, (_, rounds, ratios) in curves.items():
-        axes.plot(rounds, ratios, "o-", color=COLOURS[strategy], label=strategy)
-    listed = ", ".join(f"{count:g}" for count in next(iter(curves.values()))[0][::-1])
-    axes.set(
-        title=f"Cost against rounds, at the least γ (slots, from the left: {listed})",
-        xscale="log",
-        xlabel="mean rounds of waiting",
-        ylabel="mean cost / optimum",
-    )
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter("")
-    axes.legend(frameon=False, ncols=2)
-    return True

@@ -52,12 +52,12 @@ class Spec(BaseModel):
         return names
 
     @property
+    def seed_count(self) -> int:
+        return self.seeds if isinstance(self.seeds, int) else len(self.seeds)
+
+    @property
     def scenario_count(self) -> int:
-        return (
-            len(self.instances)
-            * len(self.errors)
-            * (self.seeds if isinstance(self.seeds, int) else len(self.seeds))
-        )
+        return len(self.instances) * len(self.errors) * self.seed_count
 
     @property
     def cells_a_scenario(self) -> int:
