@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+AXE := .venv/node_modules/axe-core/axe.min.js
 # The tests start hundreds of processes, and each would compile what it imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -9,7 +10,7 @@ demo: .venv/installed
 	@$(BIN)/orchestrator run examples/molecules.csv --accuracy 0.95 --tolerance 0.5 \
 		--oracle simulated --option latency=0.03
 
-test: .venv/installed-for-development
+test: .venv/installed-for-development $(AXE)
 	$(BIN)/pytest -n 4 --dist loadscope --no-loadscope-reorder
 
 lint: .venv/installed-for-development
@@ -18,7 +19,7 @@ lint: .venv/installed-for-development
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-install: .venv/installed-for-development
+install: .venv/installed-for-development $(AXE)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
@@ -31,3 +32,8 @@ $(BIN)/python:
 .venv/installed-for-development: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
 	@touch $@ .venv/installed
+
+# The page's accessibility check. Without npm, its tests are skipped.
+$(AXE): | $(BIN)/python
+	if command -v npm >/dev/null; then \
+		npm install --prefix .venv --no-save --no-audit --no-fund --ignore-scripts --loglevel=error axe-core@4.14.1; fi

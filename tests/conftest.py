@@ -5,8 +5,9 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest.register_assert_rewrite("brute", "helpers", "races", "screens", "orchestrator.testing")
+pytest.register_assert_rewrite("browser", "brute", "helpers", "races", "screens", "orchestrator.testing")
 
+from browser import chromium, page, site  # noqa: E402, F401
 from helpers import CATALYSTS, LAB, TRIPPED, read_csv, write_csv  # noqa: E402
 
 settings.register_profile(
@@ -20,7 +21,15 @@ os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that the short ones even out the end."""
-    longest = ("test_ray.py", "test_slurm.py", "test_docs.py", "test_service.py", "test_page.py")
+    longest = (
+        "test_ray.py",
+        "test_slurm.py",
+        "test_docs.py",
+        "test_service.py",
+        "test_page_start.py",
+        "test_page_bench.py",
+        "test_page_run.py",
+    )
     items.sort(key=lambda item: item.path.name not in longest)
 
 

@@ -15,7 +15,7 @@ from orchestrator.cli import app
 from orchestrator.model.entries import TAGS, Cancelled
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.run import Run
-from orchestrator.service.routes import router
+from orchestrator.service.app import ROUTERS
 
 FIXTURES = Path(__file__).with_name("fixtures")
 
@@ -115,7 +115,12 @@ def public_surface():
             if flag[0] == "-"
         ),
         *(f"command {name}" for name in commands),
-        *(f"route {method} {route.path}" for route in router.routes for method in route.methods),
+        *(
+            f"route {method} {route.path}"
+            for router in ROUTERS
+            for route in router.routes
+            for method in route.methods
+        ),
     }
 
 

@@ -35,7 +35,7 @@ def is_an_export(grid: Grid) -> bool:
 def with_names_as_ids(grid: Grid, reading: Reading) -> Grid:
     """R and pandas write the rows' names in a first column without a header. Lacking ids, we take those."""
     has_ids = "id" in reading.columns or grid.position("id") is not None
-    if has_ids or grid.header[:1] != [""] or any(_resembles(_plain(header), "id") for header in grid.header):
+    if has_ids or grid.header[:1] != [""] or any(resembles(_plain(header), "id") for header in grid.header):
         return grid
     if all(is_number(cells[0]) for _, cells in read_body(grid, 0).rows):
         return grid  # They only count the rows.
@@ -75,7 +75,7 @@ def find_columns(
     for name in known:
         if name in found:
             continue
-        alike = next((grid.header[at] for at in spare if _resembles(plain[at], name)), None)
+        alike = next((grid.header[at] for at in spare if resembles(plain[at], name)), None)
         if alike is not None:
             otherwise = "" if name in required else f", or {advice('meta', alike)} if it is something else"
             raise InputError(
@@ -83,7 +83,7 @@ def find_columns(
                 f"rename it, or give {advice(name, alike)}{otherwise}"
             )
         if name == "id" and name in required:
-            ids = _columns_for_an_id(grid, spare, known)
+            ids = columns_for_an_id(grid, spare, known)
             raise InputError(
                 f"{grid.name}: there is no column 'id' among {some(grid.header, 12)}; add it, or give "
                 f"{advice('id', ids)}" + (" to number the rows" if ids == ROW_NUMBERS else "")
@@ -96,7 +96,7 @@ def find_columns(
     return found
 
 
-def _columns_for_an_id(grid: Grid, spare: Sequence[int], known: Sequence[str]) -> str:
+def columns_for_an_id(grid: Grid, spare: Sequence[int], known: Sequence[str]) -> str:
     """One column, or the first few joined by `+`, that tell the rows apart. Columns of text come first."""
     rows = [cells for _, cells in read_body(grid, None).rows]
     usable = [at for at in spare if grid.header[at] and "+" not in grid.header[at]][
@@ -113,7 +113,7 @@ def _columns_for_an_id(grid: Grid, spare: Sequence[int], known: Sequence[str]) -
     return ROW_NUMBERS if "groups" in known else "HEADER"
 
 
-def _resembles(header: str, name: str) -> bool:
+def resembles(header: str, name: str) -> bool:
     words = re.split(r"[^a-z]+", header)
     if header in _SYNONYMS.get(name, ()) or header.replace("_", "") in (
         f"{name}bound",

@@ -59,10 +59,10 @@ def from_this_run(directory: object = None) -> str:
         return worded(
             flags="with --known and this run's directory",
             keywords="with this run's result as `known`",
-            fields="with this one as `known_run`",
+            fields="with this one in `known_runs`",
         )
     return worded(
         flags=f"with {setting('known', str(directory))}",
         keywords=f"with {setting('known', str(directory))}",
-        fields="with this one as `known_run`",
+        fields="with this one in `known_runs`",
     )

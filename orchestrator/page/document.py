@@ -17,7 +17,10 @@ from orchestrator.runtime.events import event_of
 from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run
 
-_VIEW_SCRIPTS = ("dom.js", "screening.js", "race.js", "groups.js", "timeline.js", "run.js")
+# The scripts of one document share one scope, and each may use the names of those before it.
+_VIEW_SCRIPTS = ("dom", "words", "axis", "answers", "screening", "race", "group", "timeline", "run")
+_BENCH_SCRIPTS = ("drafts", "paste", "plate", "saved", "bench")
+_SERVICE_SCRIPTS = ("client", "forms", *_BENCH_SCRIPTS, "table_file", "start", "controls", "app")
 
 
 def _asset(name: str) -> str:
@@ -29,7 +32,8 @@ def _digest(text: str) -> str:
 
 
 def _render(title: str, scripts: tuple[str, ...], data: object, connect: str) -> str:
-    style, script = _asset("page.css"), "\n".join(map(_asset, _VIEW_SCRIPTS + scripts))
+    style = _asset("page.css")
+    script = "\n".join(_asset(f"{name}.js") for name in _VIEW_SCRIPTS + scripts)
     # Only this very script may run, even if a user's text did find its way into the markup.
     policy = (
         f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "
@@ -43,7 +47,7 @@ def _render(title: str, scripts: tuple[str, ...], data: object, connect: str) ->
 
 def service_page() -> str:
     """It holds no data: it signs in, and then calls the service's routes."""
-    return _render("query-orchestrator", ("client.js", "bench.js", "app.js"), None, "'self'")
+    return _render("query-orchestrator", _SERVICE_SCRIPTS, None, "'self'")
 
 
 def events_of(run: Run, entries: int) -> list[Mapping[str, object]]:
@@ -60,7 +64,7 @@ def report_of(instance: Instance, result: Result, events: Sequence[Mapping[str, 
         "events": events,
         "answers": csv_text(answer_rows(result, instance)),
     }
-    return _render(result.name or f"Run {result.run}", ("report.js",), data, "'none'")
+    return _render(result.name or f"Run {result.run}", ("report",), data, "'none'")
 
 
 def report_of_run(run: Run) -> str:

@@ -16,12 +16,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from orchestrator.model.errors import InputError, StorageError, dotted
 from orchestrator.page.document import service_page
+from orchestrator.service import downloads, preparing, routes
 from orchestrator.service.bodies import BODY_MODELS
 from orchestrator.service.connections import has_token
 from orchestrator.service.documents import RefusalError
 from orchestrator.service.host import Host
-from orchestrator.service.routes import router
 
+ROUTERS = (preparing.router, routes.router, downloads.router)
 _OPEN_PATHS = ("/", "/healthz")
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -89,7 +90,8 @@ def create_app(host: Host, token: str) -> FastAPI:
     )
     app.state.host = host
     app.add_middleware(_Guard, token=token)
-    app.include_router(router)
+    for router in ROUTERS:
+        app.include_router(router)
     for kind in (
         RefusalError,
         RequestValidationError,

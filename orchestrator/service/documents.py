@@ -1,14 +1,17 @@
 """The service's request and reply bodies, and its limits."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from orchestrator.forecast.planning import AnyForecast
 from orchestrator.model.instance import Instance
 from orchestrator.model.readings import KnownInJson, MeasurementInJson, ToldInJson
 from orchestrator.model.settings import Settings
+from orchestrator.model.words import Block
 from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS
 from orchestrator.runtime.overview import Overview
+from orchestrator.runtime.past import Past
 
 MOST_BODY_BYTES = 32 * 2**20
 MOST_RUNS = 10_000
@@ -44,20 +47,45 @@ class PastTable(BaseModel):
     values: dict[str, MeasurementInJson]
 
 
-class Submission(Settings):
+class Question(Settings):
+    """What a run is to find, with its settings and the values that it starts from."""
+
     instance: Instance
+    known: dict[str, KnownInJson] = Field(
+        default={}, description=f"Values that are already measured. {_READINGS}"
+    )
+    known_runs: list[str] = Field(
+        default=[], max_length=100, description="Runs of this service whose values are not bought again."
+    )
+    past: PastTable | None = Field(default=None, description="For a screening, in place of a pilot.")
+    concurrency: int = Field(default=8, ge=1, le=MOST_CONCURRENCY)
+    cover_seconds: float = Field(default=10.0, ge=0, le=MOST_COVER_SECONDS)
+
+    def settings(self) -> dict[str, Any]:
+        """Those that the client gave."""
+        return self.model_dump(include=self.model_fields_set & Settings.model_fields.keys())
+
+    def past_groups(self) -> Past | None:
+        return None if self.past is None else Past("past", self.past.instance, self.past.values)
+
+
+class Submission(Question):
+    """A question, and who measures for it."""
+
     oracle: str = Field(
         description="`manual`, `replay`, `simulated`, or a name from the server's configuration."
     )
     values: dict[str, MeasurementInJson] = Field(
         default={}, description="The true values, for `replay` and `simulated`."
     )
-    known: dict[str, KnownInJson] = Field(
-        default={}, description=f"Values that are already measured. {_READINGS}"
-    )
-    past: PastTable | None = Field(default=None, description="For a screening, in place of a pilot.")
-    concurrency: int = Field(default=8, ge=1, le=MOST_CONCURRENCY)
-    cover_seconds: float = Field(default=10.0, ge=0, le=MOST_COVER_SECONDS)
+
+
+class Plan(BaseModel):
+    """A forecast, in figures and in words."""
+
+    forecast: AnyForecast
+    words: list[Block] = Field(description="Paragraphs, and tables whose first row is the header.")
+    warnings: list[str]
 
 
 class Asking(_Body):

@@ -12,12 +12,18 @@ from anyio import to_thread
 
 from orchestrator.formats.oracle_files import OracleEntry
 from orchestrator.launch import Launch, Request, prepare
-from orchestrator.model.errors import InputError, StorageError
-from orchestrator.model.settings import Settings
-from orchestrator.runtime.past import Past
+from orchestrator.model.errors import InputError, StorageError, collected_warnings
+from orchestrator.runtime.known import KnownSource
 from orchestrator.runtime.run import Run, holds_a_run, new_run_id
 from orchestrator.service.catalogue import SharedLimits
-from orchestrator.service.documents import MOST_LIVE_RUNS, MOST_RUNS, RefusalError, Submission, Summary
+from orchestrator.service.documents import (
+    MOST_LIVE_RUNS,
+    MOST_RUNS,
+    Question,
+    RefusalError,
+    Submission,
+    Summary,
+)
 from orchestrator.service.hosted import Hosted, Note
 from orchestrator.service.metrics import Metrics
 from orchestrator.service.uploads import UploadReader
@@ -28,6 +34,7 @@ if TYPE_CHECKING:
 
 _SHUTDOWN = "the service shut down"
 _MOST_RUNS_IN_MEMORY = 256
+_MOST_FORECASTS_AT_ONCE = 2
 
 
 class Host:
@@ -41,6 +48,7 @@ class Host:
         self.directory, self.catalogue, self._cluster, self._log = directory, catalogue, cluster, log
         self.metrics = Metrics()
         self.uploads = UploadReader()
+        self.turn_to_forecast = asyncio.Semaphore(_MOST_FORECASTS_AT_ONCE)
         self.runs: dict[str, Hosted] = {}
         self.streams = 0
         self._starting = 0
@@ -104,7 +112,7 @@ class Host:
                         await hosted.summarize()
         return [hosted.summary for hosted in runs if hosted.summary is not None]
 
-    async def submit(self, submission: Submission, key: str | None, body: bytes) -> str:
+    async def submit(self, submission: Submission, key: str | None, body: bytes) -> Hosted:
         note = Note(oracle=submission.oracle)
         if key is None:
             return await self._create(submission, note)
@@ -114,39 +122,49 @@ class Host:
                 return await self._create(submission, note)
         if earlier.note.digest != note.digest:
             raise RefusalError(409, "this key was used with another body", "Idempotency-Key")
-        return earlier.directory.name
+        return earlier
 
-    async def _create(self, submission: Submission, note: Note) -> str:
+    async def _create(self, submission: Submission, note: Note) -> Hosted:
         entry = self._entry(submission.oracle)
+        known = await self.known_sources(submission)
         if len(self.runs) + self._starting >= MOST_RUNS:
             raise RefusalError(
                 429, f"the service holds its limit of {MOST_RUNS:,} runs; move some away and restart it"
             )
-        settings = submission.model_dump(include=submission.model_fields_set & Settings.model_fields.keys())
         run_id = new_run_id()
-        past = submission.past
         request = Request(
             instance=submission.instance,
             oracle=entry.choice,
             settings={"concurrency": entry.concurrency or submission.concurrency}
-            | settings
+            | submission.settings()
             | _imposed(entry),
             directory=self.directory / run_id,
             run_id=run_id,
             values=submission.values,
-            known=[submission.known],
-            past=None if past is None else Past("past", past.instance, past.values),
+            known=known,
+            past=submission.past_groups(),
             notes=[note.entry()],
         )
         with self._reserve_live_slot():
-            launch = await to_thread.run_sync(prepare, request)
+            with collected_warnings() as warnings:
+                launch = await to_thread.run_sync(prepare, request)
             try:
                 hosted = await self._adopt(self.directory / run_id)
             except BaseException:
                 launch.run.close()
                 raise
+            hosted.warnings = warnings
             self._start(hosted, launch)
-        return run_id
+        return hosted
+
+    async def known_sources(self, question: Question) -> list[KnownSource]:
+        sources: list[KnownSource] = [question.known]
+        for run in dict.fromkeys(question.known_runs):
+            if run not in self.runs:
+                raise RefusalError(422, f"known_runs: there is no run {run!r:.60}", "known_runs")
+            async with (hosted := self.find(run)).lock:
+                sources.append(await hosted.result())
+        return sources
 
     def _entry(self, oracle: str) -> OracleEntry:
         if oracle not in self.catalogue:

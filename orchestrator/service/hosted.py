@@ -46,6 +46,8 @@ class Hosted:
         self.worker: Worker | None = None
         self.fault: str | None = None
         """Why the run could not go on, if that is not in its journal."""
+        self.warnings: list[str] = []
+        """What its submitter was told, for one who submits it again."""
         self.last_used = time.monotonic()
         # A limiter of its own keeps a busy run from using up the threads that the others need.
         self._threads = CapacityLimiter(1)

@@ -1,17 +1,13 @@
-"""The routes under /v1."""
+"""The routes that start, show and steer runs."""
 
 import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
-from anyio import to_thread
-from fastapi import APIRouter, Depends, Header, Query, Request, Response
-from pydantic import BaseModel
+from fastapi import Header, Query, Response
 
-from orchestrator.formats.answers import BatchDocument, answer_rows, batch_document
-from orchestrator.formats.writing import csv_text
+from orchestrator.formats.answers import BatchDocument, batch_document
 from orchestrator.model.entries import Entry
-from orchestrator.model.errors import some
 from orchestrator.model.instance import Instance
 from orchestrator.model.readings import Told
 from orchestrator.model.result import Result
@@ -20,40 +16,18 @@ from orchestrator.runtime.changes import changed_settings, reconfiguration, retr
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.told import queries_told
 from orchestrator.service import documents as d
-from orchestrator.service.bodies import body_of, parsed, takes
+from orchestrator.service.bodies import parsed, takes
 from orchestrator.service.host import Host
 from orchestrator.service.hosted import Hosted
+from orchestrator.service.routing import Body, TheHost, TheRun, json_response, new_router
 from orchestrator.service.streams import EventStream
-from orchestrator.service.upload_documents import ParsedTable, Upload
 from orchestrator.service.worker import Change
 
-_REFUSALS: dict[int | str, dict[str, Any]] = {
-    status: {"model": d.Problem} for status in (401, 404, 409, 413, 422, 429, 503)
-}
-router = APIRouter(prefix="/v1", responses=_REFUSALS)
-
-
-async def _host(request: Request) -> Host:
-    host: Host = request.app.state.host
-    return host
-
-
-async def _hosted(run: str, request: Request) -> Hosted:
-    return (await _host(request)).find(run)
-
-
-TheHost = Annotated[Host, Depends(_host)]
-TheRun = Annotated[Hosted, Depends(_hosted)]
-Body = Annotated[bytes, Depends(body_of)]
+router = new_router()
 Prefer = Annotated[
     list[str] | None, Header(description="`return=minimal` gives the summary in place of the whole result.")
 ]
 _MINIMAL = re.compile(r'(^|,)\s*return\s*=\s*"?minimal"?\s*($|[,;])', re.IGNORECASE)
-
-
-async def _json(model: BaseModel) -> Response:
-    """FastAPI would check and encode a large reply on the event loop."""
-    return Response(await to_thread.run_sync(model.model_dump_json), media_type="application/json")
 
 
 @router.get("/oracles")
@@ -61,36 +35,13 @@ async def list_oracles(host: TheHost) -> d.Oracles:
     return d.Oracles(oracles=list(host.catalogue))
 
 
-@router.post(
-    "/tables",
-    response_model=ParsedTable,
-    openapi_extra={
-        "requestBody": {
-            "required": True,
-            "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
-        }
-    },
-)
-async def read_a_table(host: TheHost, body: Body, how: Annotated[Upload, Query()]) -> Response:
-    """Turn an uploaded table, or a JSON or HIF file, into an instance. Nothing is stored."""
-    return Response(await host.uploads.read(how, body), media_type="application/json")
-
-
 @router.post("/runs", status_code=201, openapi_extra=takes(d.Submission))
 async def submit(
     host: TheHost, body: Body, idempotency_key: Annotated[str | None, Header(max_length=200)] = None
 ) -> d.Created:
     """Start a run. The same body under the same `Idempotency-Key` gives the same run."""
-    submission = await parsed(d.Submission, body)
-    run = await host.submit(submission, idempotency_key or None, body)
-    return d.Created(run=run, warnings=await to_thread.run_sync(_left_out, submission))
-
-
-def _left_out(submission: d.Submission) -> list[str]:
-    if not submission.known:
-        return []
-    strangers = sorted(submission.known.keys() - {item.id for item in submission.instance.items})
-    return [f"known: left out, since no item has the id: {some(strangers)}"] if strangers else []
+    hosted = await host.submit(await parsed(d.Submission, body), idempotency_key or None, body)
+    return d.Created(run=hosted.directory.name, warnings=hosted.warnings)
 
 
 @router.get("/runs")
@@ -106,7 +57,7 @@ async def result(hosted: TheRun) -> Response:
     """The result so far."""
     async with hosted.lock:
         found = await hosted.result()
-    return await _json(found)
+    return await json_response(found)
 
 
 @router.get("/runs/{run}/summary", response_model=d.Summary)
@@ -119,20 +70,7 @@ async def summary(hosted: TheRun) -> d.Summary:
 async def instance(hosted: TheRun) -> Response:
     async with hosted.lock:
         found = await hosted.in_thread(lambda run: run.instance)
-    return await _json(found)
-
-
-@router.get(
-    "/runs/{run}/answers.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}}
-)
-async def answers(hosted: TheRun) -> Response:
-    async with hosted.lock:
-        found = await hosted.result()
-        instance = await hosted.in_thread(lambda run: run.instance)
-    text = await to_thread.run_sync(csv_text, answer_rows(found, instance))
-    return Response(
-        text, media_type="text/csv", headers={"Content-Disposition": 'attachment; filename="answers.csv"'}
-    )
+    return await json_response(found)
 
 
 @router.get(
@@ -156,14 +94,14 @@ async def ask(hosted: TheRun, body: Body) -> Response:
     """Take queries of a manual run. None is handed out again while its lease runs."""
     asking = await parsed(d.Asking, body)
     async with hosted.lock:
-        return await _json(await hosted.ask(asking))
+        return await json_response(await hosted.ask(asking))
 
 
 @router.get("/runs/{run}/pending", response_model=BatchDocument)
 async def pending(hosted: TheRun) -> Response:
     """The queries that are out and not yet answered."""
     async with hosted.lock:
-        return await _json(await hosted.in_thread(lambda run: batch_document(*awaited(run))))
+        return await json_response(await hosted.in_thread(lambda run: batch_document(*awaited(run))))
 
 
 @router.post("/runs/{run}/tell", response_model=Result | d.Summary, openapi_extra=takes(d.Telling))
@@ -195,7 +133,7 @@ async def _take(
         else:
             await _apply(host, hosted, change)
         found = await hosted.summarize() if is_minimal else await hosted.result()
-    response = await _json(found)
+    response = await json_response(found)
     if is_minimal:
         response.headers["Preference-Applied"] = "return=minimal"
     return response
@@ -220,7 +158,7 @@ async def set_budget(host: TheHost, hosted: TheRun, body: Body) -> Response:
     async with hosted.lock:
         await _apply(host, hosted, _changing({"budget": budget}))
         found = await hosted.result()
-    return await _json(found)
+    return await json_response(found)
 
 
 @router.post("/runs/{run}/pause", response_model=Result)
@@ -239,7 +177,7 @@ async def _halt(hosted: Hosted, state: d.State) -> Response:
     async with hosted.lock:
         await hosted.set_state(state)
         found = await hosted.result()
-    return await _json(found)
+    return await json_response(found)
 
 
 @router.post("/runs/{run}/resume", response_model=Result, openapi_extra=takes(d.Resuming))
@@ -254,4 +192,4 @@ async def resume(host: TheHost, hosted: TheRun, body: Body) -> Response:
             await hosted.change(retries)
         await host.go_on(hosted)
         found = await hosted.result()
-    return await _json(found)
+    return await json_response(found)

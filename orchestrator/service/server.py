@@ -34,7 +34,8 @@ def serve_forever(
     token = given or secrets.token_urlsafe(24)
     check_oracles(catalogue, directory, log)
     vocabulary.use("fields")
-    # These quote clients' data, and are not the operator's business. A run's own go to its log.
+    # These quote clients' data, and are not the operator's business. Those of a submission go to its
+    # client, and a run's later ones to its log.
     warnings.simplefilter("ignore", InputWarning)
     with lock(directory), _listen(address, port) as listener, cluster_at(ray) as cluster:
         host = Host(directory, catalogue, cluster, log)

@@ -7,21 +7,26 @@ from pydantic import BaseModel, ConfigDict, Field
 from orchestrator.model.instance import Goal, Instance
 
 
-class Upload(BaseModel):
-    """How to read a file. These are the command line's flags."""
+class FileReading(BaseModel):
+    """How to read a file that does not speak for itself."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     name: str = Field(default="the table", max_length=200)
+    column: list[str] = Field(default=[], description="NAME=HEADER")
+    encoding: str | None = Field(default=None, pattern=r"^[\w-]{1,30}$")
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+
+class Upload(FileReading):
+    """How to read a table of items, and what to ask of it."""
+
     goal: Goal | None = None
     top: int | None = None
     tolerance: str | None = Field(default=None, description="A distance, or a percentage such as `2%`.")
     within: float | None = None
     margin: float | None = None
-    column: list[str] = Field(default=[], description="NAME=HEADER")
-    encoding: str | None = Field(default=None, pattern=r"^[\w-]{1,30}$")
-    decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
 
 
 class ParsedTable(BaseModel):
@@ -32,4 +37,19 @@ class ParsedTable(BaseModel):
     readings: dict[str, dict[int, float | str]] = Field(
         description="From replicate columns, for a race's `known`."
     )
+    warnings: list[str]
+
+
+class FilledRow(BaseModel):
+    """One result in a filled batch."""
+
+    item: str
+    reading: int
+    value: float | str | None = Field(description="Null for a measurement that failed.")
+
+
+class FilledBatch(BaseModel):
+    """A file's results, matched to a run's items."""
+
+    rows: list[FilledRow]
     warnings: list[str]

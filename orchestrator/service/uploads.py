@@ -10,7 +10,7 @@ import sys
 from contextlib import suppress
 
 from orchestrator.service.documents import RefusalError
-from orchestrator.service.upload_documents import Upload
+from orchestrator.service.upload_documents import FileReading
 
 MOST_SECONDS = 120
 MOST_BYTES = 3 * 2**30
@@ -23,12 +23,13 @@ class UploadReader:
     def __init__(self) -> None:
         self._turns = asyncio.Semaphore(_MOST_AT_ONCE)
 
-    async def read(self, how: Upload, body: bytes) -> bytes:
-        """Returns a `ParsedTable` as JSON."""
+    async def read(self, how: FileReading, body: bytes, *arguments: str) -> bytes:
+        """Returns the process's reply, which is JSON. `arguments` tell it what the file is."""
         async with self._turns:
             pipe = asyncio.subprocess.PIPE
             process = await asyncio.create_subprocess_exec(
                 *(sys.executable, "-P", "-m", "orchestrator.service.upload_process", str(MOST_BYTES)),
+                *arguments,
                 stdin=pipe,
                 stdout=pipe,
                 stderr=asyncio.subprocess.DEVNULL,

@@ -1,111 +1,261 @@
-// For the person who measures: the batch, and a field for each value.
+// For the person who measures: the batch, with a box for each value.
+//
+// Typing is never lost or misplaced. Each keystroke is kept in the browser until its value is saved, and Enter
+// always moves to the next box, so that someone who types from a printout need not watch the screen.
+// Questions wait until the values are saved.
 
-// A number; text such as ">10" for a result beyond the range; null for a failed measurement; undefined for a blank; NaN for anything else.
-function parseEntry(text) {
-  const plain = text.trim().replace("−", "-");
-  if (!plain) return undefined;
-  if (plain.toLowerCase() === "failed") return null;
-  const [, relation, rest] = plain.match(/^([<>≤≥])=?\s*([^<>≤≥]*)$/) ?? [];
-  if (relation) return Number.isFinite(parseEntry(rest)) ? ("<≤".includes(relation) ? "<" : ">") + parseEntry(rest) : NaN;
-  if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(plain)) return NaN; // Decimals or thousands?
-  const number = /^[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?$/i.test(plain) ? Number(plain.replace(",", ".")) : NaN;
-  return Number.isFinite(number) ? number : NaN;
+const MOST_TYPOS_LISTED = 12;
+
+function benchRow(query, { name, well, text, onChange, onEnter, onPaste }) {
+  const expected = query.lower !== null ? `${reading(query.lower)} to ${reading(query.upper)}` : query.prediction !== null && `predicted ${reading(query.prediction)}`;
+  const field = textField("value", { class: "short", value: text, enterkeyhint: "next", spellcheck: "false", "aria-label": `Value of ${name}` });
+  const remark = el("div", { id: `remark-${query.key}` });
+  const meta = Object.entries(query.meta).filter(([, value]) => value !== "").map(([name, value]) => `${name}: ${typeof value === "string" ? value : JSON.stringify(value)}`);
+  const node = el("tr", {}, cells([el("b", {}, name), el("div", { class: "soft" }, meta.join(" · "))], expected, [field, remark]));
+  const row = { node, field, query, name, well, value: () => parseEntry(field.value) };
+
+  row.remark = (doubt) => {
+    const isInvalid = Number.isNaN(row.value());
+    field.setAttribute("aria-invalid", isInvalid);
+    remark.className = isInvalid ? "error" : "warning";
+    remark.textContent = isInvalid ? ENTRY_HELP : (doubt ?? "");
+  };
+  field.setAttribute("aria-describedby", remark.id);
+  field.addEventListener("input", () => onChange(row));
+  field.addEventListener("paste", (event) => onPaste(row, event));
+  field.addEventListener("keydown", (event) => {
+    const step = { Enter: event.shiftKey ? -1 : 1, ArrowDown: 1, ArrowUp: -1 }[event.key];
+    if (!step || event.isComposing) return;
+    event.preventDefault();
+    onEnter(row, step);
+  });
+  return row;
 }
 
-function benchRow(query, isRace, onEnter) {
-  const name = isRace ? `${query.item}, reading ${query.reading}` : query.item;
-  const expected = query.lower !== null ? `${reading(query.lower)} to ${reading(query.upper)}` : query.prediction !== null && `predicted ${reading(query.prediction)}`;
-  const field = el("input", { class: "short", inputmode: "decimal", autocomplete: "off", "aria-label": `Value of ${name}` });
-  const accept = el("input", { type: "checkbox" });
-  const warning = el("label", { class: "row warning", hidden: true }, accept, "Outside its bounds. Tick if it is right.");
+async function benchPage(signal, run) {
+  const instance = await call(`runs/${run}/instance`, { signal });
+  const items = new Map(instance.items.map((item) => [item.id, item]));
+  const wellOf = wellsOf(items);
+  const drafts = draftsOf(run);
+  const title = el("h1");
+  const printedAt = el("p", { class: "printed" });
+  const notice = el("p", { role: "status" });
+  const doubt = el("div");
+  const filled = el("div", { role: "status", id: "filled" });
+  const overtaken = el("div", { id: "overtaken" });
   const error = errorLine();
-  const meta = Object.entries(query.meta).map(([name, value]) => `${name}: ${typeof value === "string" ? value : JSON.stringify(value)}`);
+  const unsaved = el("span", { class: "soft" });
+  const grid = table(["Item", "Expected", "Value"], [], { class: "bench" });
+  const plateArea = el("div", { class: "plates" });
+  const history = savedValues(run, instance, refresh);
+  let rows = [];
+  let saved = new Map();
+  let result;
 
-  // Returns whatever still needs the person's attention.
-  function check() {
-    const value = parseEntry(field.value);
-    error.textContent = Number.isNaN(value) ? "Type a number such as 1234.5, a limit such as >10000, or the word failed." : "";
-    field.setAttribute("aria-invalid", Number.isNaN(value));
-    // In a race the bounds are those of the mean, and one reading may well miss them.
-    warning.hidden = isRace || !(typeof value === "number" && query.lower !== null && (value < query.lower || value > query.upper));
-    return Number.isNaN(value) ? field : !warning.hidden && !accept.checked ? accept : null;
+  const typed = () => rows.filter((row) => row.value() !== undefined);
+
+  // Remarks on each box, and returns the rows that may hold a typo, each with the reason.
+  function review() {
+    const isTypo = typoCheck(kindOfAnswer(result), [...[...saved.values()].map((entry) => entry.value), ...rows.map((row) => row.value())]);
+    const doubts = rows.map((row) => [row, isTypo(items.get(row.query.item), row.value())]);
+    for (const [row, reason] of doubts) row.remark(reason);
+    unsaved.textContent = typed().length ? `${count(typed().length)} of ${count(rows.length)} typed, and not saved yet.` : "";
+    drawPlates();
+    return doubts.filter(([, reason]) => reason);
   }
 
-  field.addEventListener("input", () => (accept.checked = false));
-  field.addEventListener("change", check);
-  const node = el("tr", {}, cells([el("b", {}, name), el("div", { class: "soft" }, meta.join(" · "))], expected, [field, warning, error]));
-  node.addEventListener("keydown", (event) => {
-    if (event.key !== "Enter") return;
-    event.preventDefault();
-    if (check()) check().focus();
-    else onEnter(node);
-  });
-  return { node, field, check, query };
-}
+  function drawPlates() {
+    const done = [...saved.values()].map((entry) => ({ ...wellOf(entry.item), state: "saved", title: `${entry.item}, ${entryText(entry.value)}` }));
+    const asked = rows.map((row) => ({ ...row.well, state: row.field.value ? "typed" : "awaited", title: row.name, onclick: () => row.field.focus() }));
+    show(plateArea, plates([...done, ...asked.toReversed()].filter((well) => well.name)));
+  }
 
-async function benchPage(run) {
-  const [error, notice] = [errorLine(), el("p", { role: "status" })];
-  const size = el("input", { type: "number", min: 1, value: 8, class: "short", required: true });
-  const [take, save] = [el("button", {}, "Take the next batch"), el("button", { class: "primary" }, "Save values")];
-  const sheet = el("div");
-  let rows = [];
+  function write(row, text) {
+    row.field.value = text;
+    drafts.set(readingKey(row.query), text);
+  }
 
-  const toNext = (node) => (rows[rows.findIndex((row) => row.node === node) + 1]?.field ?? save).focus();
+  async function fillIn({ fills, notes }, source) {
+    const replaced = fills.filter(([row, text]) => row.field.value.trim() && !Object.is(row.value(), parseEntry(text)));
+    const question = el("p", {}, `Other values are typed for ${few(replaced.map(([row]) => row.name))}.`);
+    if (replaced.length && !(await confirmed("Replace what is typed?", question, "Replace them", "Keep them"))) return;
+    const before = fills.map(([row]) => row.field.value);
+    for (const [row, text] of fills) write(row, text);
+    const undo = () => {
+      // A box that was changed since then keeps its newer text.
+      fills.forEach(([row, text], at) => row.field.value === text && write(row, before[at]));
+      show(filled);
+      review();
+      fills[0][0].field.focus();
+    };
+    const done = `${counted(fills.length, "value")} filled in from ${source}.${fills.length ? " Check them, then save. " : ""}`;
+    show(filled, el("p", {}, done, fills.length > 0 && button("Undo", undo, { class: "link" })), notes.map((note) => el("p", { class: "warning" }, note)));
+    review();
+    if (fills.length) move(fills.at(-1)[0], 1);
+  }
+
+  async function fillFromFile(file, source) {
+    show(filled, hint(`Reading ${source}…`));
+    const found = await upload(`runs/${run}/batches`, file).finally(() => show(filled));
+    const { fills, notes } = placeByReading(found.rows, rows, saved);
+    await fillIn({ fills, notes: [...found.warnings.map(inPageWords), ...notes] }, source);
+  }
+
+  function onPaste(row, event) {
+    const text = event.clipboardData.getData("text/plain");
+    const lines = pastedLines(text);
+    const width = lines.reduce((widest, line) => Math.max(widest, line.length), 0);
+    if (lines.length === 1 && width === 1) return;
+    attempt(error, async () => {
+      if (width > 2) return fillFromFile(new File([text], "the pasted table"), "the clipboard");
+      const pairs = width === 2 ? lines.map(([name, value = ""]) => [name, value]) : namesAndValues(lines.flat(), rows);
+      await fillIn(pairs ? placeByName(pairs, rows, saved) : placeDownwards(lines.flat(), rows, rows.indexOf(row)), "the clipboard");
+    })(event);
+  }
+
+  function move(row, step) {
+    const next = rows[rows.indexOf(row) + step]?.field;
+    // The caret goes to the end: selected text would be wiped out by the next key.
+    next?.setSelectionRange(next.value.length, next.value.length);
+    (next ?? (step > 0 ? save : row.field)).focus();
+  }
+
+  // Typing for an item that has since got another value, from another tab or another person.
+  function drawOvertaken() {
+    const awaited = new Set(rows.map((row) => readingKey(row.query)));
+    const lines = [];
+    for (const [key, text] of drafts.all()) {
+      const entry = saved.get(key);
+      const value = parseEntry(text);
+      if (awaited.has(key)) continue;
+      if (entry?.value === value) {
+        drafts.set(key, "");
+        continue;
+      }
+      const discard = () => {
+        drafts.set(key, "");
+        drawOvertaken();
+      };
+      const use = attempt(error, () => history.correct(entry, value));
+      const what = entry ? `${history.nameOf(entry)}, but ${entryText(entry.value)} is saved` : `${key.replace(/^\d+ /, "")}, which is no longer awaited`;
+      const choices = [entry && !Number.isNaN(value) && button(`Use ${text}`, use), button(`Discard ${text}`, discard)];
+      lines.push(el("div", { class: "row" }, el("p", { class: "warning" }, `You typed ${text} for ${what}.`), choices));
+    }
+    show(overtaken, lines);
+  }
+
+  function drawRows(queries) {
+    const kept = new Map(rows.map((row) => [row.query.key, row]));
+    const texts = drafts.all();
+    const onChange = (row) => {
+      drafts.set(readingKey(row.query), row.field.value);
+      row.field.setAttribute("aria-invalid", false);
+    };
+    rows = queries.map((query) => {
+      const name = history.nameOf(query);
+      return kept.get(query.key) ?? benchRow(query, { name, well: wellOf(query.item), text: texts.get(readingKey(query)), onChange, onEnter: move, onPaste });
+    });
+    // Rows that stay are not touched, since someone may be typing in one of them.
+    const staying = new Set(rows.map((row) => row.node));
+    for (const { node } of kept.values()) if (!staying.has(node)) node.remove();
+    for (const { node } of rows) if (!node.parentNode) grid.tBodies[0].append(node);
+    const places = new Map([...grid.tBodies[0].rows].map((node, at) => [node, at]));
+    rows.sort((a, b) => places.get(a.node) - places.get(b.node));
+    batch.hidden = !rows.length;
+  }
 
   async function refresh(message) {
-    const [{ queries }, summary] = await Promise.all([call(`runs/${run}/pending`), call(`runs/${run}/summary`)]);
-    const kept = new Map(rows.map((row) => [row.query.key, row])); // They may hold typing that is not saved.
-    rows = queries.map((query) => kept.get(query.key) ?? benchRow(query, summary.answers_are === "significant", toNext));
-    show(sheet, rows.length ? [table(["item", "expected", "value"], rows.map((row) => row.node), { class: "bench" }), el("p", {}, save)] : null);
-    const answered = summary.solved - summary.doubtful;
-    const kind = GROUPS_ARE[summary.answers_are];
-    const progress = answered === summary.groups ? `Every group is ${kind}.` : `${count(answered)} of ${count(summary.groups)} groups are ${kind}.`;
-    notice.textContent = `${message} ${progress}${summary.doubtful ? ` ${count(summary.doubtful)} more are doubtful: see the run's page.` : ""}`;
-    (rows.find((row) => !row.field.value)?.field ?? take).focus();
+    const { queries } = await call(`runs/${run}/pending`, { signal });
+    result = await call(`runs/${run}`, { signal });
+    saved = history.update(result);
+    drawRows(queries);
+    drawOvertaken();
+    review();
+    const groups = Object.keys(instance.groups).length;
+    const answered = Object.keys(result.answer).length - result.doubtful.length;
+    const kind = GROUPS_ARE[kindOfAnswer(result)];
+    const progress = answered === groups ? `Every group is ${kind}.` : `${count(answered)} of ${counted(groups, "group")} ${answered === 1 ? "is" : "are"} ${kind}.`;
+    document.title = `Bench: ${runName(result)}`;
+    title.textContent = document.title;
+    printedAt.textContent = `Run ${result.run} · ${new Date().toLocaleDateString("en-GB", { dateStyle: "long" })}`;
+    notice.textContent = `${message} ${progress}`.trim();
+    show(doubt, doubts(result));
+    toAnswers.hidden = result.status !== "solved";
+    taking.hidden = !toAnswers.hidden;
+  }
+
+  function focusOnWork() {
+    if (grid.contains(document.activeElement)) return;
+    (rows.find((row) => !row.field.value)?.field ?? (rows.length ? save : taking.hidden ? toAnswers : take)).focus();
   }
 
   const takeBatch = attempt(error, async () => {
-    const { queries, note } = await call(`runs/${run}/ask`, { json: { count: Number(size.value) } });
-    await refresh(`${queries.length} to measure${note ? `: ${note}` : ""}.`);
+    const wanted = parseEntry(size.value);
+    if (!Number.isInteger(wanted) || wanted < 1) throw new Error("“Batch size”: type a whole number, such as 24.");
+    sessionStorage.setItem("batch size", wanted);
+    const { queries, note } = await call(`runs/${run}/ask`, { json: { count: wanted } });
+    await refresh(`${queries.length} to measure${note ? `: ${inPageWords(note)}` : ""}.`);
+    focusOnWork();
   });
 
   const saveValues = attempt(error, async () => {
-    const unsettled = rows.map((row) => row.check()).find(Boolean);
-    if (unsettled) return unsettled.focus();
-    const told = rows.map((row) => [row.query, parseEntry(row.field.value)]).filter(([, value]) => value !== undefined);
+    const typos = review();
+    const invalid = rows.filter((row) => Number.isNaN(row.value()));
+    if (invalid.length) {
+      invalid[0].field.focus();
+      throw new Error(`Nothing is saved yet. First mend or empty the box of ${few(invalid.map((row) => row.name))}.`);
+    }
+    const told = typed().map((row) => [row.query, row.value()]);
+    if (!told.length) throw new Error("No value is typed yet.");
+    const lines = typos.slice(0, MOST_TYPOS_LISTED).map(([row, reason]) => el("li", {}, `${row.name}: `, el("b", {}, row.field.value), `. ${reason}`));
+    const listed = [el("ul", {}, lines), typos.length > lines.length && hint(`and ${count(typos.length - lines.length)} more`)];
+    if (typos.length && !(await confirmed(typos.length > 1 ? "Are these typos?" : "Is this a typo?", listed, "Save as typed", "Go back"))) return typos[0][0].field.focus();
     const values = new Map();
     for (const [query, value] of told) values.set(query.item, { ...values.get(query.item), [query.reading]: value });
-    await call(`runs/${run}/tell`, { json: { values: Object.fromEntries(values) }, headers: { Prefer: "return=minimal" } });
+    try {
+      await call(`runs/${run}/tell`, { json: { values: Object.fromEntries(values) }, headers: { Prefer: "return=minimal" } });
+    } catch (refusal) {
+      // Someone else may have saved one of these. That one then leaves the batch, and the rest can be saved.
+      if (refusal.status) await refresh("");
+      throw refusal;
+    }
+    show(filled);
     await refresh(`Saved ${told.length}.`);
+    focusOnWork();
   });
 
+  const size = textField("size", { value: sessionStorage.getItem("batch size") ?? 8, class: "short", inputmode: "numeric" });
+  const take = el("button", {}, "Take the next batch");
+  const taking = el("form", { class: "row", onsubmit: takeBatch }, el("label", { class: "row" }, "Batch size", size), take);
+  const toAnswers = el("a", { href: `#/runs/${run}`, class: "button primary" }, "See the answers");
+  const save = button("Save values", saveValues, { class: "primary" });
+  const chooser = el("input", { type: "file", hidden: true, "aria-label": "Filled batch" });
+  chooser.addEventListener("change", attempt(error, () => chooser.files[0] && fillFromFile(chooser.files[0], chooser.files[0].name).finally(() => (chooser.value = ""))));
+  const tools = [
+    button("Download the batch", attempt(error, () => download(`runs/${run}/pending.csv`, fileName(result, "batch.csv")))),
+    button("Upload results", () => chooser.click()),
+    button("Print", () => print()),
+  ];
+  const help = "Enter moves to the next box. Paste a column to fill downwards, or two columns of names and values. Blank boxes stay for later. Type >10000 or <0.5 for a result beyond the range, and failed for a lost sample.";
+  const batch = el(
+    "div",
+    { id: "batch" },
+    el("div", { class: "row tools" }, tools, chooser),
+    el("p", { class: "soft tools" }, help),
+    el("div", { class: "sheet" }, el("div", {}, grid), plateArea),
+    el("div", { class: "row tools" }, save, unsaved),
+  );
+  grid.addEventListener("change", review);
+  addEventListener("beforeunload", (event) => drafts.areAtRisk() && event.preventDefault(), { signal });
+
+  await refresh("");
   show(
     main,
-    el("div", { class: "row spread" }, el("h1", {}, "Bench"), el("a", { href: `#/runs/${run}` }, "Back to the run")),
-    el(
-      "section",
-      { class: "card" },
-      el("form", { class: "row", onsubmit: takeBatch }, el("label", { class: "row" }, "Batch size", size), take),
-      notice,
-      el("form", { onsubmit: saveValues }, sheet),
-      error,
-      el("p", { class: "soft" }, "Enter moves to the next field. Blank fields stay for later. Type >10000 or <0.5 for a result beyond the range, and failed for a lost sample."),
-    ),
+    el("div", { class: "row spread" }, title, el("a", { href: `#/runs/${run}`, class: "tools" }, "Back to the run")),
+    printedAt,
+    doubt,
+    el("section", { class: "card" }, el("div", { class: "tools" }, el("div", { class: "row" }, taking, toAnswers), notice, overtaken), batch, el("div", { class: "tools feedback" }, filled, error)),
+    el("section", { class: "card tools" }, el("h2", {}, "Saved values, newest first"), history.node),
   );
-  await refresh("");
-}
-
-function correctionForm(run, isRace, onDone) {
-  const which = el("input", { type: "number", min: 1, step: 1, value: 1, class: "short", required: true });
-  const error = errorLine();
-  const [item, value] = [el("input", { required: true }), el("input", { class: "short", inputmode: "decimal", required: true })];
-  const correct = attempt(error, async () => {
-    const number = parseEntry(value.value);
-    if (!Number.isFinite(number) && typeof number !== "string") throw new Error("Type a number such as 1234.5, or a limit such as >10000.");
-    await call(`runs/${run}/corrections`, { json: { values: { [item.value]: { [which.value]: number } } } });
-    item.value = value.value = "";
-    await onDone();
-  });
-  const fields = [el("label", { class: "row" }, "Item", item), isRace && el("label", { class: "row" }, "Reading", which), el("label", { class: "row" }, "Right value", value)];
-  return el("section", { class: "card" }, el("h2", {}, "Correct a value"), el("form", { class: "row", onsubmit: correct }, fields, el("button", {}, "Correct")), error);
+  focusOnWork();
 }

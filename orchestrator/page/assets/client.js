@@ -10,7 +10,7 @@ async function request(path, { json, headers, ...options } = {}) {
   });
   if (response.ok) return response;
   const { error } = await response.json().catch(() => ({ error: response.statusText }));
-  throw Object.assign(new Error(error), { status: response.status });
+  throw Object.assign(new Error(inPageWords(error)), { status: response.status });
 }
 
 const call = async (path, options) => (await request(path, options)).json();
@@ -40,10 +40,21 @@ async function follow(run, signal, onEvent) {
   }
 }
 
-async function download(path, name) {
-  const link = el("a", { href: URL.createObjectURL(await (await request(path)).blob()), download: name });
-  link.click();
-  URL.revokeObjectURL(link.href);
+const download = async (path, name) => saveFile(await (await request(path)).blob(), name);
+const upload = (path, file, query = [], signal) => call(`${path}?${new URLSearchParams([["name", file.name.slice(-200)], ...query])}`, { method: "POST", body: file, signal });
+
+// The browser's own words for a request that got no reply mean little.
+const whatWentWrong = (error) => (error instanceof TypeError && /fetch|network|load failed/i.test(error.message) ? "The service does not answer. Try again in a moment." : error.message);
+
+async function poll(signal, milliseconds, refresh) {
+  const offline = errorLine();
+  main.prepend(offline);
+  for (await sleep(milliseconds); !signal.aborted; await sleep(milliseconds)) {
+    await refresh().then(
+      () => (offline.textContent = ""),
+      () => (offline.textContent = "The service does not answer. Trying again."),
+    );
+  }
 }
 
 // An event handler that shows its failure, and ignores a second press while it works.
@@ -52,15 +63,14 @@ function attempt(errorLine, work) {
   return async (event) => {
     event?.preventDefault();
     if (isBusy) return;
-    [isBusy, errorLine.textContent] = [true, ""];
+    isBusy = true;
+    errorLine.textContent = "";
     try {
       await work(event);
     } catch (error) {
-      errorLine.textContent = error.message;
+      errorLine.textContent = whatWentWrong(error);
     } finally {
       isBusy = false;
     }
   };
 }
-
-const errorLine = () => el("p", { class: "error", role: "alert" });

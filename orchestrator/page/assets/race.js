@@ -1,24 +1,13 @@
 // One group of a race: each item's readings on one axis, with its mean, and when it dropped out.
 
 const MOST_READINGS_DRAWN = 200;
-const readingsCounted = (number) => `${count(number)} reading${number === 1 ? "" : "s"}`;
 
-function raceTerms({ confidence, max_readings }) {
-  return `confidence ${percent(confidence)} · at most ${readingsCounted(max_readings)} an item`;
-}
-
-function readingsByItem(queries) {
-  const found = new Map();
-  for (const query of queries) found.get(query.item)?.push(query) ?? found.set(query.item, [query]);
-  return found;
-}
-
-function readingsStrip(readings, mean, { place }) {
+function readingsStrip(readings, mean, axis) {
   // A height that depends on the reading's number keeps equal readings apart.
-  const mark = (query) =>
-    svg("circle", { class: "reading", cx: `${place(query.value)}%`, cy: 5 + ((query.reading * 5) % 13), r: 2.5 }, svg("title", {}, `reading ${query.reading}: ${reading(query.value)}`));
-  const x = `${place(mean)}%`;
-  return svg("svg", { role: "img", "aria-label": readingsCounted(readings.length) }, readings.map(mark), svg("line", { class: "mean", x1: x, x2: x, y1: 0, y2: 22 }));
+  const mark = (query) => valueMark(query.value, axis, { kind: "reading", y: 5 + ((query.reading * 5) % 13), radius: 3 });
+  const x = `${axis.place(mean)}%`;
+  const title = svg("title", {}, few(readings.map((query) => reading(query.value)), 12) || "known beforehand");
+  return svg("svg", { role: "img" }, title, readings.map(mark), !axis.misses(mean) && svg("line", { class: "mean", x1: x, x2: x, y1: 0, y2: 22 }));
 }
 
 // Returns the table of the first `limit` items, and what stands below it.
@@ -35,13 +24,13 @@ function racedGroup({ name, members, limit, instance, result, readings }) {
   const placeOf = (item) => places.get(item.id) ?? places.size;
   const rows = members.toSorted((a, b) => placeOf(a) - placeOf(b) || lasted(b) - lasted(a) || sign * (meanOf(a) - meanOf(b)) || 0).slice(0, limit);
   const drawn = (item) => (readings.get(item.id) ?? []).slice(0, MOST_READINGS_DRAWN);
-  const axis = axisOver(rows.flatMap((item) => [...drawn(item).map((query) => query.value), meanOf(item)]).filter((value) => value !== undefined));
+  const axis = axisOver(rows.flatMap((item) => [...drawn(item).map((query) => query.value), meanOf(item)]).filter((value) => typeof value === "number"));
 
   function outcome(item) {
-    if (contenders.has(item.id)) return "still in the race";
-    if (places.has(item.id)) return instance.goal === "sort" ? `place ${placeOf(item) + 1} from the lowest` : places.size > 1 ? "in the answer" : "the answer";
-    if (fixedValue(item) !== undefined) return "known beforehand";
-    return outAfter(item) ? `out after ${readingsCounted(outAfter(item))}` : "ruled out by bounds";
+    if (contenders.has(item.id)) return "Still in the race";
+    if (places.has(item.id)) return instance.goal === "sort" ? `Place ${placeOf(item) + 1} from the lowest` : places.size > 1 ? "In the answer" : "The answer";
+    if (fixedValue(item) !== undefined) return "Known beforehand";
+    return outAfter(item) ? `Out after ${counted(outAfter(item), "reading")}` : "Ruled out by its bounds";
   }
 
   const lines = rows.map((item) => {
@@ -50,14 +39,20 @@ function racedGroup({ name, members, limit, instance, result, readings }) {
     return el(
       "tr",
       { class: isWinner && "winner" },
-      cells((isWinner ? "★ " : "") + item.id, mean === undefined ? "" : reading(Number(mean.toPrecision(6))), count(estimateOf(item)?.readings ?? 0), mean !== undefined && readingsStrip(drawn(item), mean, axis), outcome(item)),
+      cells(
+        [el("span", { class: "id" }, (isWinner ? "★ " : "") + item.id), el("span", { class: "soft" }, ` ${counted(estimateOf(item)?.readings ?? 0, "reading")}`)],
+        mean === undefined ? "" : reading(mean),
+        mean !== undefined && readingsStrip(drawn(item), mean, axis),
+        `${outcome(item)}.`,
+      ),
     );
   });
   const isCut = rows.some((item) => readings.get(item.id)?.length > MOST_READINGS_DRAWN);
+  const grid = table(["Item", "Mean", ruler(axis), "Outcome"], lines, { class: "picture" });
   return [
     open?.more_readings > 0 && el("p", {}, `If the means stay as they are, it takes about ${count(open.more_readings)} more readings, and up to ${count(open.max_readings)} of one item.`),
-    table(["item", "mean", "readings", ruler(axis), "outcome"], lines, { class: "picture raced" }),
-    el("p", { class: "soft" }, "Two items are compared only on the readings that both have, so means of different counts can mislead."),
-    el("p", { class: "soft legend" }, "Dot: a reading · line: the mean", isCut && ` · only an item's first ${MOST_READINGS_DRAWN} readings are drawn`),
+    grid,
+    hint("Dot: a reading · line: the mean", grid.querySelector(".arrow") && ARROW_LEGEND, isCut && ` · only an item's first ${MOST_READINGS_DRAWN} readings are drawn`),
+    hint("Two items are compared only on the readings that both have, so means of different counts can mislead."),
   ];
 }

@@ -1,17 +1,6 @@
-// A run as a whole. The service's page and the saved report show the same thing.
+// A run as a whole: any doubt, then the answers, then how they came about. The report shows the same.
 
 const MOST_TROUBLES_LISTED = 20;
-
-function question({ goal, top, tolerance, within }) {
-  const best = goal === "sort" ? "order" : `${top > 1 ? `${top} ` : ""}${goal === "min" ? "lowest" : "highest"}`;
-  if (within !== null) return `All within ${within} of the ${best} of each group`;
-  return `The ${best} of each group${tolerance ? `, to within ${tolerance}` : ""}`;
-}
-
-// A run with doubtful answers has ended, but must not look like a success.
-const statusWord = (status, doubtful, kind) => (status !== "solved" ? status : doubtful ? "doubtful" : kind === "proven" ? status : kind);
-
-const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
 
 function barRow(label, amount, whole, text, kind) {
   const bar = el("div", { class: kind });
@@ -21,10 +10,10 @@ function barRow(label, amount, whole, text, kind) {
 
 function troubles(result, items) {
   const lastErrors = new Map(result.faults.map((fault) => [fault.item, fault.error]));
-  const values = new Map([...result.queries, ...result.censored].map((query) => [query.item, query.value]));
+  const values = valuesOf(result);
   const failed = new Set(result.failed);
   const named = (change) => (result.race ? `${change.item}, reading ${change.reading}` : change.item);
-  const outside = (id) => `${result.race ? `its mean of ${reading(result.estimates[id].mean)}` : reading(values.get(id))} is outside its bounds, ${reading(items.get(id).lower)} to ${reading(items.get(id).upper)}`;
+  const outside = (id) => `${result.race ? "its mean of " : ""}${reading(values.get(id))} is outside its bounds, ${reading(items.get(id).lower)} to ${reading(items.get(id).upper)}`;
   const lines = [
     ...result.censored.map((query) => [named(query), `${query.value}: beyond the range`]),
     ...result.failed.map((id) => [id, `${result.race ? "a reading " : ""}failed: ${lastErrors.get(id) ?? "it was withdrawn"}`]),
@@ -37,40 +26,45 @@ function troubles(result, items) {
     "section",
     { class: "card", id: "troubles" },
     el("h2", {}, "Failures, corrections and values outside their bounds"),
-    table(["item", "what happened"], lines.slice(0, MOST_TROUBLES_LISTED).map((line) => el("tr", {}, cells(...line)))),
-    lines.length > MOST_TROUBLES_LISTED && el("p", { class: "soft" }, `and ${count(lines.length - MOST_TROUBLES_LISTED)} more`),
+    table(["Item", "What happened"], lines.slice(0, MOST_TROUBLES_LISTED).map((line) => el("tr", {}, cells(...line))), { class: "even" }),
+    lines.length > MOST_TROUBLES_LISTED && hint(`and ${count(lines.length - MOST_TROUBLES_LISTED)} more`),
   );
 }
 
-function runView(instance, controls) {
+// What the reader must know before any answer.
+function doubts(result) {
+  const warning = (result.screening ?? result.race)?.warning;
+  const groups = Object.keys(result.answer).length + Object.keys(result.open).length;
+  const basis = result.race ? "assumptions" : "bounds";
+  return [
+    warning && el("p", { class: "error", id: "misgiving" }, sentence(inPageWords(warning))),
+    result.doubtful.length > 0 &&
+      el("p", { class: "error", id: "doubt" }, `The answer is doubtful in ${count(result.doubtful.length)} of ${counted(groups, "group")}. It rests there on ${basis} that the measured values give reason to distrust.`),
+    kindOfAnswer(result) === "proven" && result.outside.length > 0 &&
+      el("p", { class: "warning" }, `${count(result.outside.length)} of ${counted(result.queries.length, "value")} ${result.outside.length > 1 ? "lie outside their" : "lies outside its"} bounds. An answer is proven only if the unmeasured items keep theirs.`),
+    result.message && result.message !== warning && el("p", { class: "warning" }, sentence(inPageWords(result.message))),
+  ];
+}
+
+function runView(instance, { controls, downloads }) {
   const items = new Map(instance.items.map((item) => [item.id, item]));
   const groups = Object.values(instance.groups);
   const askable = [...new Set(groups.flat())].map((id) => items.get(id)).filter((item) => fixedValue(item) === undefined);
   const everything = askable.reduce((sum, item) => sum + item.cost, 0);
-  const [heading, bill, learnt, trouble] = [el("div"), el("section", { class: "card" }), el("div"), el("div")];
-  const [browser, clock] = [groupBrowser(instance), timeline()];
+  const heading = el("div");
+  const bill = el("section", { class: "card", id: "spend" });
+  const learnt = el("div");
+  const trouble = el("div");
+  const group = groupPanel(instance, items);
+  const answers = answersTable(instance, items, downloads, group.choose);
+  const clock = timeline();
 
-  function update(result) {
-    const doubtful = result.doubtful.length;
-    const { screening, race } = result;
-    const warning = (screening ?? race)?.warning;
+  function drawBill(result, answered, measured) {
+    const { race, optimum, guarantee } = result;
     const kind = kindOfAnswer(result);
-    const answered = Object.keys(result.answer).length - doubtful;
-    const measured = result.queries.filter((query) => query.attempts).length + result.censored.filter((query) => query.cost).length;
     // A race is set against reading every item as often as its closest call needed.
     const times = Object.values(result.estimates).reduce((most, estimate) => Math.max(most, estimate.readings), 1);
-    const { statement, holds } = result.guarantee;
-    show(
-      heading,
-      el("div", { class: "row" }, el("h1", {}, question(instance)), badge(statusWord(result.status, doubtful, kind))),
-      warning && el("p", { class: "error", id: "misgiving" }, sentence(warning)),
-      doubtful > 0 &&
-        el("p", { class: "error", id: "doubt" }, `The answer is doubtful in ${count(doubtful)} of ${count(groups.length)} groups, marked with “?”. It rests there on ${race ? "assumptions" : "bounds"} that the measured values give reason to distrust.`),
-      !race && result.outside.length > 0 &&
-        el("p", { class: "warning" }, `${count(result.outside.length)} of ${count(result.queries.length)} values lie outside their bounds. An answer is proven only if the unmeasured items keep theirs.`),
-      el("p", { class: "soft" }, result.name && `${result.name} · `, `Run ${result.run} · strategy ${result.strategy}`, race && ` · ${raceTerms(race)}`, result.budget !== null && ` · budget ${figure(result.budget)}`),
-      el("p", { class: "warning" }, result.message),
-    );
+    const isProof = kind === "proven";
     show(
       bill,
       el("h2", {}, "Progress and spend"),
@@ -78,21 +72,43 @@ function runView(instance, controls) {
         "div",
         { class: "bars" },
         barRow(`Groups ${GROUPS_ARE[kind]}`, answered, groups.length, `${count(answered)} of ${count(groups.length)}`, "proven"),
-        barRow(race ? "Readings" : "Items measured", race ? result.queries.length : measured, times * items.size, race ? count(result.queries.length) : `${count(measured)} of ${count(items.size)}`, "spent"),
+        barRow(race ? "Readings" : "Items measured", measured, times * items.size, race ? count(measured) : `${count(measured)} of ${count(items.size)}`, "spent"),
         barRow("Spent", result.spent, times * everything, figure(result.spent), "spent"),
-        result.optimum && kind === "proven" && barRow("Certified floor", result.optimum.lower, everything, figure(result.optimum.lower), "proven"),
-        barRow(race ? `${readingsCounted(times)} of everything` : "Measuring everything", everything, everything, figure(times * everything)),
+        isProof && optimum && barRow("Any exact proof needs", optimum.lower, everything, figure(optimum.lower), "proven"),
+        barRow(race ? `${counted(times, "reading")} of everything` : "Measuring everything", everything, everything, figure(times * everything)),
       ),
-      el("p", { class: holds ? "soft" : "warning" }, kind === "proven" && "No exact proof costs less than the floor. ", sentence(statement)),
-      screening?.at_least > 0 && el("p", { class: "soft" }, `With 90% confidence, this run has at least ${percent(Math.floor(1000 * screening.at_least) / 1000)} of all groups right${screening.basis === "past" ? ", if they are like the past ones" : ""}.`),
+      isProof && hint(costPromise(guarantee)),
+      hint(`Run ${result.run}`, race && ` · at most ${counted(race.max_readings, "reading")} of an item`, result.budget !== null && ` · budget ${figure(result.budget)}`),
     );
+  }
+
+  function update(result) {
+    const kind = kindOfAnswer(result);
+    const answered = Object.keys(result.answer).length - result.doubtful.length;
+    const measured = result.queries.filter((query) => query.attempts).length + result.censored.filter((query) => query.cost).length;
     const free = result.queries.length + result.censored.length - measured;
-    show(learnt, screening && screeningCard(screening, askable.length - free, result.status === "solved" ? measured : undefined));
+    document.title = runName(result);
+    show(
+      heading,
+      el("div", { class: "row" }, el("h1", {}, runName(result)), badge(statusWord(result.status, result.doubtful.length, kind))),
+      el("p", { class: "lead" }, `${question(instance)}: ${GROUPS_ARE[kind]} in ${count(answered)} of ${counted(groups.length, "group")}, for ${counted(measured, result.race ? "reading" : "measurement")}.`),
+      doubts(result),
+    );
+    drawBill(result, answered, measured);
+    show(learnt, result.screening && screeningCard(result.screening, askable.length - free, result.status === "solved" ? measured : undefined));
     show(trouble, troubles(result, items));
-    browser.update(result);
+    group.update(result);
+    answers.update(result);
     clock.draw();
   }
 
-  const node = el("div", {}, heading, controls, el("div", { class: "overview" }, bill, clock.node), learnt, browser.node, trouble);
+  const node = el("div", {}, heading, controls, answers.node, group.node, trouble, el("div", { class: "overview" }, bill, clock.node), learnt);
   return { node, update, addEvent: clock.add };
+}
+
+// A proof's guarantee is about its cost alone, which its own words leave to the reader to know.
+function costPromise({ holds, factor, unit, statement }) {
+  if (!holds) return `There is no promise on the cost${statement.includes(": ") ? `, because ${statement.split(": ").at(-1)}` : ""}.`;
+  if (factor === 1) return sentence(statement);
+  return `However wrong the predictions are, the run ${unit === "cost" ? "spends" : "measures"} at most ${figure(factor)} times what the cheapest proof would with hindsight.`;
 }

@@ -2,11 +2,6 @@
 
 const CURVE = { width: 520, height: 250, left: 52, right: 14, top: 12, bottom: 42 };
 const ACCURACIES_COMPARED = [0.9, 0.95, 0.99];
-const percent = (share) => `${Number((100 * share).toPrecision(4))}%`;
-
-// The word for what a run's answers are worth.
-const kindOfAnswer = ({ screening, race }) => (race ? "significant" : !screening ? "proven" : screening.at_least === null ? "estimate" : "screened");
-const GROUPS_ARE = { proven: "proven", screened: "screened", estimate: "estimated", significant: "significant" };
 
 function tradeoffCurve({ forecast, accuracy, at_least }, everything, measured) {
   const { width, height, left, right, top, bottom } = CURVE;
@@ -55,7 +50,7 @@ function screeningCard(screening, everything, measured) {
       groups > 0 && el("p", {}, `The best was predicted first in ${count(winner_places[1] ?? 0)} of ${count(groups)} groups, and at worst in place ${count(places.at(-1)[0])}.`),
       bills.length > 0 &&
         table(
-          ["accuracy", "measurements in all", "cost"],
+          ["Groups right", "Measurements in all", "Cost"],
           bills.map((bill) => el("tr", {}, cells(percent(bill.accuracy) + (bill.accuracy === accuracy ? " (the target)" : ""), `about ${count(bill.queries)}`, figure(bill.cost)))),
         ),
     ),

@@ -6,8 +6,9 @@ function duration(seconds) {
 }
 
 function timeline() {
-  const canvas = el("canvas", { role: "img", "aria-label": "Timeline of queries" });
+  const canvas = el("canvas", { role: "img", "aria-label": "Timeline of the measurements" });
   const caption = el("p", { class: "soft" });
+  const node = el("section", { class: "card" }, el("h2", {}, "Timeline"), canvas, caption);
   const attempts = [];
   const underWay = new Map();
   const freeLanes = [];
@@ -35,8 +36,9 @@ function timeline() {
   function draw() {
     const first = attempts[0]?.start ?? last;
     const span = last - first || 1;
-    const summary = `${count(attempts.length)} attempts in ${duration(last - first)}, up to ${count(lanes)} at once.`;
-    caption.textContent = attempts.length ? `${summary} Red: failed. Amber: awaited.` : "No query has been sent yet.";
+    const summary = `${counted(attempts.length, "attempt")} in ${duration(last - first)}, up to ${count(lanes)} at once.`;
+    node.hidden = !attempts.length;
+    caption.textContent = `${summary} Red: failed. Amber: awaited.`;
     [canvas.width, canvas.height] = [canvas.clientWidth * devicePixelRatio, canvas.clientHeight * devicePixelRatio];
     const pen = canvas.getContext("2d");
     const style = getComputedStyle(canvas);
@@ -51,5 +53,5 @@ function timeline() {
   }
 
   new ResizeObserver(draw).observe(canvas);
-  return { node: el("section", { class: "card" }, el("h2", {}, "Timeline"), canvas, caption), add, draw };
+  return { node, add, draw };
 }

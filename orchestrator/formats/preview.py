@@ -1,0 +1,112 @@
+"""A first look at a table, for a person who will say which column is which.
+
+Reading a table never guesses. These guesses are only shown, and count once the person has seen them.
+"""
+
+import re
+from dataclasses import replace
+
+from pydantic import BaseModel, Field
+
+from orchestrator.formats.body import read_body
+from orchestrator.formats.columns import columns_for_an_id, resembles, with_names_as_ids
+from orchestrator.formats.grid import sheets_in
+from orchestrator.formats.grid.sheet import Cell, as_text
+from orchestrator.formats.header import Grid, find_header, header_score, plain
+from orchestrator.formats.items import COLUMNS
+from orchestrator.formats.numbers import is_blank, is_number
+from orchestrator.formats.replicates import replicate_columns
+from orchestrator.formats.source import Reading, Source
+from orchestrator.model.errors import InputError
+
+_ROWS_SHOWN = 4
+_MOST_COLUMNS_SHOWN = 200
+_LONGEST_CELL_SHOWN = 80
+_ROWS_SAMPLED = 200
+_LIKE_A_PREDICTION = re.compile("pred|score|estim")
+_LIKE_A_MEASUREMENT = re.compile("measur|observ|actual|result|true")
+
+
+class Preview(BaseModel):
+    """A table's headers and first rows. A JSON or HIF document has none."""
+
+    sheets: list[str] = Field(default=[], description="A workbook's sheets.")
+    sheet: str | None = Field(default=None, description="The one that is shown.")
+    headers: list[str] = []
+    rows: list[list[str]] = []
+    columns: dict[str, str] = Field(default={}, description="For each of our columns, the likely header.")
+    unique_id: str | None = Field(default=None, description="Headers joined by `+` that tell the rows apart.")
+    alike: list[str] = Field(
+        default=[], description="Headers that are like ours. Name those that are something else as `meta`."
+    )
+
+
+def preview_of(source: Source, reading: Reading) -> Preview:
+    if source.is_json:
+        return Preview()
+    titles, grid = _likeliest_grid(source, reading)
+    grid = with_names_as_ids(grid, reading)
+    rows = [cells for _, cells in read_body(grid, grid.position("id")).rows[:_ROWS_SAMPLED]]
+    named = [at for at, header in enumerate(grid.header) if header]
+    alike = [at for at in named if any(resembles(plain(grid.header[at]), name) for name in COLUMNS)]
+    found = _likely_columns(grid, named, rows)
+    unique_id = columns_for_an_id(grid, [at for at in named if at not in _numbers_among(found)], COLUMNS)
+    shown = sorted({*named[:_MOST_COLUMNS_SHOWN], *found.values()})
+    return Preview(
+        sheets=titles,
+        sheet=grid.sheet.title,
+        headers=[grid.header[at] for at in shown],
+        rows=[[as_text(cells[at])[:_LONGEST_CELL_SHOWN] for at in shown] for cells in rows[:_ROWS_SHOWN]],
+        columns={"id": unique_id} | {name: grid.header[at] for name, at in found.items()},
+        unique_id=unique_id,
+        alike=[grid.header[at] for at in alike],
+    )
+
+
+def _numbers_among(found: dict[str, int]) -> list[int]:
+    """A prediction or a value may tell the rows apart, but makes no name."""
+    return [at for name, at in found.items() if name not in ("id", "groups")]
+
+
+def _likeliest_grid(source: Source, reading: Reading) -> tuple[list[str], Grid]:
+    """With the titles of a workbook's sheets. Of several that look alike, the first is taken."""
+    sheets = sheets_in(source, replace(reading, sheet=None))
+    score = header_score(COLUMNS, reading)
+    titles = [sheet.title for sheet in sheets if sheet.title is not None]
+    if not titles:
+        return [], find_header(source.name, sheets, reading, score)
+    grids = []
+    for sheet in sheets if reading.sheet is None else sheets_in(source, reading):
+        try:
+            grids.append(find_header(source.name, [sheet], reading, score))
+        except InputError:
+            continue  # The sheet is empty.
+    if not grids:
+        raise InputError(f"{source.name}: the sheet is empty")
+    return titles, max(grids, key=lambda grid: (grid.score, len(grid.header) > 1))
+
+
+def _likely_columns(grid: Grid, named: list[int], rows: list[list[Cell]]) -> dict[str, int]:
+    def holds_numbers(at: int) -> bool:
+        return all(is_number(cells[at]) or is_blank(cells[at]) for cells in rows)
+
+    def spare() -> list[int]:
+        return [at for at in named if at not in found.values()]
+
+    found = {name: at for name in COLUMNS if (at := grid.position(name)) is not None}
+    for name in COLUMNS:
+        for at in spare():
+            if resembles(plain(grid.header[at]), name) and (name in ("id", "groups") or holds_numbers(at)):
+                found.setdefault(name, at)
+    if ("lower" in found) != ("upper" in found):
+        found.pop("lower", None)
+        found.pop("upper", None)
+    if "prediction" not in found:
+        replicates = [at for _, at in replicate_columns(grid.header)]
+        numeric = [at for at in spare() if at not in replicates and holds_numbers(at)]
+        likely = [at for at in numeric if _LIKE_A_PREDICTION.search(plain(grid.header[at]))]
+        if not likely and len(numeric) == 1 and "lower" not in found and "value" not in found:
+            likely = [at for at in numeric if not _LIKE_A_MEASUREMENT.search(plain(grid.header[at]))]
+        if likely:
+            found["prediction"] = likely[0]
+    return found
