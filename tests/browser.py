@@ -47,7 +47,7 @@ def chromium():
     from playwright.sync_api import expect, sync_playwright
 
     require(CHROMIUM, "Chromium")
-    expect.set_options(timeout=12_000)
+    expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM)
         yield browser

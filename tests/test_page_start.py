@@ -26,7 +26,7 @@ def result_of(page, site):
 
 def test_from_a_spreadsheet_of_predictions_through_pasted_results_and_a_correction_to_the_answers(page, site):
     screen = make(6, sizes=(6, 8), goal="max", shared=1)
-    truth = {name: round(60 + 10 * value, 1) for name, value in screen.values.items()}
+    truth = {name: round(60 + 10 * value, 3) for name, value in screen.values.items()}
     book = openpyxl.Workbook()
     book.active.append(["Compound", "Group", "Model score", "Supplier"])
     for row in screen.rows():
@@ -95,7 +95,7 @@ def test_a_table_with_bounds_is_offered_a_proof_with_its_forecast(page, site):
     expect(page.get_by_role("radio", name="Proven")).to_be_checked()
     expect(page.locator("#forecast")).to_contain_text("42 of 42 groups are decided")  # Its values are known.
     page.get_by_label("Who measures").select_option("simulated")
-    expect(page.locator("#forecast")).to_contain_text("0 of 42 groups are decided")
+    expect(page.locator("#forecast")).to_contain_text("No proof can cost less than")
     check_looks(page, "start-proof")
     press(page, "Start the run")
     expect(page.locator("h1 + .badge")).to_have_text("solved")

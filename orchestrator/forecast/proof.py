@@ -66,12 +66,10 @@ class ProofForecast(Forecast):
             f"{self.decided_groups:,} of {counted(self.groups, 'group')} are decided by the bounds alone.",
             f"{self.contenders:,} of {counted(self.items, 'item')} could still matter.",
         ]
+        if self.needed:
+            blocks.append(f"{len(self.needed):,} are certainly needed: {some(self.needed)}.")
         if self.floor:
-            needed = f": {some(self.needed)}" if self.needed else ""
-            blocks.append(
-                f"{len(self.needed):,} are certainly needed{needed}. "
-                f"No proof can cost less than {number(self.floor)}."
-            )
+            blocks.append(f"No proof can cost less than {number(self.floor)}.")
         table: list[tuple[str, ...]] = [("", "forecast", "range", "measuring everything")]
         for name, found, most in (
             ("measurements", self.queries, self.everything.queries),
