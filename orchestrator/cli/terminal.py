@@ -7,10 +7,9 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, redirect_stdout
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import typer
-from rich.console import Console, RenderableType
-from rich.live import Live
 
 from orchestrator.cli.output import INTERRUPTED, UNFINISHED, command, note
 from orchestrator.cli.race import narrate_race
@@ -25,6 +24,9 @@ from orchestrator.runtime.engine import Engine
 from orchestrator.runtime.progress import progress_of
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import is_calibration
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
 
 
 def run_at_terminal(
@@ -106,13 +108,16 @@ class _Watch:
         for number_of_signal in (signal.SIGINT, signal.SIGTERM):
             loop.add_signal_handler(number_of_signal, interrupt)
         if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.live import Live
+
             console = Console(stderr=True)
             self._stack.enter_context(
                 Live(console=console, transient=True, get_renderable=lambda: _progress(engine))
             )
 
 
-def _progress(engine: Engine) -> RenderableType:
+def _progress(engine: Engine) -> "RenderableType":
     state = engine.run.state
     facts = [f"{len(state.censored):,} beyond the range"] if state.censored else []
     # The way around a failed item is charged to the ledger too, which spoils its floor.

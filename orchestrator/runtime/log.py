@@ -2,14 +2,13 @@
 
 import json
 import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
-
-import structlog
 
 from orchestrator.model.errors import StorageError
 from orchestrator.model.secrets import describe_error
@@ -77,10 +76,16 @@ class Log:
 
 
 def _host_logger(run: str) -> Any:
+    standard = logging.getLogger("orchestrator")
+    # structlog is slow to import, and a host that has not imported it has not configured it.
+    if "structlog" not in sys.modules and not standard.isEnabledFor(logging.INFO):
+        return None
+    import structlog
+
     # Unconfigured, structlog would print to standard output.
     if structlog.is_configured():
         return structlog.get_logger("orchestrator").bind(run=run)
-    if (standard := logging.getLogger("orchestrator")).isEnabledFor(logging.INFO):
+    if standard.isEnabledFor(logging.INFO):
         pairs = structlog.processors.KeyValueRenderer(key_order=["event"])
         return structlog.BoundLogger(standard, [pairs], {"run": run})
     return None
