@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from types import SimpleNamespace
@@ -16,6 +17,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 # The tests fill every core, and the idle threads of each process would spin.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# Ray lowers its workers' priority, so the longest tests would wait for all the others.
+os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 
 
@@ -31,6 +34,11 @@ def pytest_collection_modifyitems(items):
         "test_page_run.py",
     )
     items.sort(key=lambda item: item.path.name not in longest)
+
+
+def pytest_collection_finish():
+    """What the tests import stays to the end, so the garbage collector need not keep searching it."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

@@ -5,6 +5,7 @@ imports them once, and forks a child for each command. The docs' tests and `help
 from nothing.
 """
 
+import gc
 import multiprocessing
 import os
 import subprocess
@@ -28,6 +29,7 @@ _context.set_forkserver_preload(
 
 
 def _command_line(words, folder, environment, outputs):
+    gc.freeze()  # A search for garbage would copy every page that the child shares with the server.
     from orchestrator.cli import main
 
     os.chdir(folder)
