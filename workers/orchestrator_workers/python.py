@@ -32,7 +32,8 @@ def create(setup: OracleSetup) -> Oracle:
     try:
         function: Oracle = attrgetter(name)(module)
     except AttributeError:
-        raise InputError(f"oracle: {module.__file__} has nothing named {name!r}") from None
+        where = getattr(module, "__file__", None) or module_name
+        raise InputError(f"oracle: {where} has nothing named {name!r}") from None
     if not callable(function):
         raise InputError(f"oracle: {name!r} is not a function")
     return function
