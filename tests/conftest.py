@@ -24,16 +24,11 @@ os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1"
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that the short ones even out the end."""
-    longest = (
-        "test_ray.py",
-        "test_slurm.py",
-        "test_docs.py",
-        "test_service.py",
-        "test_page_start.py",
-        "test_page_bench.py",
-        "test_page_run.py",
-    )
-    items.sort(key=lambda item: item.path.name not in longest)
+    longest = ["ray", "docs", "service", "page_start", "page_bench", "page_run", "slurm", "theorems"]
+    longest += ["screening_promise", "host", "notebook"]
+    longest += ["screening", "guarded", "combinations", "formats", "race", "screening_commands"]
+    places = {f"test_{name}.py": at for at, name in enumerate(longest)}
+    items.sort(key=lambda item: places.get(item.path.name, len(places)))
 
 
 def pytest_collection_finish():
