@@ -29,12 +29,14 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-# pip takes minutes over the development tools, and uv takes seconds.
+# pip takes minutes over the development tools, and uv takes seconds. But uv does not read pip's settings,
+# such as a mirror, so pip takes over where it fails.
 $(BIN)/uv: | $(BIN)/python
 	$(BIN)/pip install --quiet --disable-pip-version-check uv
 
 .venv/installed-for-development: pyproject.toml | $(BIN)/uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[dev]'
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[dev]' \
+		|| $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
 	@touch $@ .venv/installed
 
 # The page's accessibility check. Without npm, its tests are skipped.

@@ -7,7 +7,7 @@
 const MOST_TYPOS_LISTED = 12;
 
 function benchRow(query, { name, well, text, onChange, onEnter, onPaste }) {
-  const expected = query.lower !== null ? `${reading(query.lower)} to ${reading(query.upper)}` : query.prediction !== null && `predicted ${reading(query.prediction)}`;
+  const expected = query.lower !== null ? `from ${reading(query.lower)} to ${reading(query.upper)}` : query.prediction !== null && `predicted ${reading(query.prediction)}`;
   const field = textField("value", { class: "short", value: text, enterkeyhint: "next", spellcheck: "false", "aria-label": `Value of ${name}` });
   const remark = el("div", { id: `remark-${query.key}` });
   const meta = Object.entries(query.meta).filter(([, value]) => value !== "").map(([name, value]) => `${name}: ${typeof value === "string" ? value : JSON.stringify(value)}`);
@@ -174,7 +174,7 @@ async function benchPage(signal, run) {
     const groups = Object.keys(instance.groups).length;
     const answered = Object.keys(result.answer).length - result.doubtful.length;
     const kind = GROUPS_ARE[kindOfAnswer(result)];
-    const progress = answered === groups ? `Every group is ${kind}.` : `${count(answered)} of ${counted(groups, "group")} ${answered === 1 ? "is" : "are"} ${kind}.`;
+    const progress = answered === groups ? `Every group is ${kind}.` : `Groups ${kind}: ${count(answered)} of ${count(groups)}.`;
     document.title = `Bench: ${runName(result)}`;
     title.textContent = document.title;
     printedAt.textContent = `Run ${result.run} · ${new Date().toLocaleDateString("en-GB", { dateStyle: "long" })}`;
@@ -194,7 +194,7 @@ async function benchPage(signal, run) {
     if (!Number.isInteger(wanted) || wanted < 1) throw new Error("“Batch size”: type a whole number, such as 24.");
     sessionStorage.setItem("batch size", wanted);
     const { queries, note } = await call(`runs/${run}/ask`, { json: { count: wanted } });
-    await refresh(`${queries.length} to measure${note ? `: ${inPageWords(note)}` : ""}.`);
+    await refresh(`${queries.length} to measure.${note ? ` ${sentence(inPageWords(note))}` : ""}`);
     focusOnWork();
   });
 

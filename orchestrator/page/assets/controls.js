@@ -57,7 +57,10 @@ function runControls(run, refresh) {
         budget: isUnfinished,
       };
       for (const [name, control] of Object.entries({ ...actions, ...settings })) control.hidden = !offered[name];
-      settings.budget.elements.budget.placeholder = result.budget ?? "no limit";
+      // Each field starts at its present value: a blank budget would lift the limit.
+      const now = { budget: result.budget, limit: result.race?.max_readings, accuracy: result.screening && parseFloat(percent(result.screening.accuracy)) };
+      for (const [name, value] of Object.entries(now)) settings[name].elements[0].defaultValue = value ?? "";
+      settings.budget.elements[0].placeholder = "no limit";
       more.hidden = Object.values(settings).every((control) => control.hidden);
       const isStuck = ["budget", "inconclusive"].includes(status) || offered.range || offered.noise;
       if (isStuck && !wasStuck) more.open = true;

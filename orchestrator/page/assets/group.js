@@ -44,7 +44,7 @@ function groupPanel(instance, items) {
     if (failed.has(item.id)) return "Its measurement failed";
     if (pending.has(item.id)) return "Being measured";
     if (contenders?.has(item.id)) return "Not measured yet. It could still matter";
-    if (result.screening) return isWinner ? "Not measured: named by its prediction" : "Not measured: unlikely to change the answer";
+    if (result.screening) return isWinner ? "Not measured: named by its prediction" : "Not measured: unlikely to matter";
     if (doubtful.has(chosen)) return "Not measured, which is safe only if its bounds hold";
     if (instance.within !== null) return `Not measured: it cannot come within ${instance.within} of the best`;
     if (instance.goal === "sort") return "Not measured: its place is clear";

@@ -37,8 +37,9 @@ function timeline() {
     const first = attempts[0]?.start ?? last;
     const span = last - first || 1;
     const summary = `${counted(attempts.length, "attempt")} in ${duration(last - first)}, up to ${count(lanes)} at once.`;
+    const has = (outcome) => attempts.some((attempt) => attempt.outcome === outcome);
     node.hidden = !attempts.length;
-    caption.textContent = `${summary} Red: failed. Amber: awaited.`;
+    caption.textContent = summary + (has("failed") ? " Red: failed." : "") + (has("awaited") ? " Amber: awaited." : "");
     [canvas.width, canvas.height] = [canvas.clientWidth * devicePixelRatio, canvas.clientHeight * devicePixelRatio];
     const pen = canvas.getContext("2d");
     const style = getComputedStyle(canvas);
