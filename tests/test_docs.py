@@ -48,7 +48,7 @@ def test_what_the_docs_point_to_exists():
             assert (ROOT / module).exists() or (ROOT / "orchestrator" / module).exists(), module
         for name in re.findall(r"`(test_\w+)`", text):
             assert f"def {name}(" in tests
-    assert all(f"`{name}`" in (ROOT / "docs" / "inputs.md").read_text() for name in orchestrator.__all__)
+    assert all(f"`{name}`" in (ROOT / "docs" / "python.md").read_text() for name in orchestrator.__all__)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import httpx
 import pytest
 from helpers import CATALYSTS, ROOT, TOKEN, YIELDS, all_needed, api, best_catalysts, cli, service, wait_until
 
-from orchestrator import read_instance
+from orchestrator import plan, read_instance
 
 SCREEN = read_instance(CATALYSTS, goal="max").model_dump()
 
@@ -313,3 +313,20 @@ def test_a_failed_item_can_be_retried_while_its_run_is_at_work():
             client.post(f"{run}/resume", json={"retry_failed": True}).raise_for_status()
             may_answer.set()
             assert settled(client, run)["status"] == "solved"
+
+
+def test_a_plan_is_the_forecast_that_python_gives_and_stores_nothing(client):
+    instance = read_instance(CATALYSTS, goal="max")
+    before = client.get("/v1/runs").json()["total"]
+    found = client.post("/v1/plans", json={"instance": instance.model_dump(), "concurrency": 24}).json()
+    assert found["forecast"] == plan(instance, concurrency=24).model_dump(mode="json")
+    assert client.get("/v1/runs").json()["total"] == before
+
+
+def test_a_submission_is_told_its_warnings_and_advised_of_fields(client):
+    body = {"instance": {"items": [{"id": "a"}, {"id": "b"}]}, "oracle": "manual"}
+    assert "give `accuracy` 0.95" in client.post("/v1/runs", json=body).json()["error"]
+    [warning] = client.post("/v1/runs", json=body | {"confidence": 0.9}).json()["warnings"]
+    assert warning.startswith("tolerance: it is 0")
+    refused = client.post("/v1/runs", json=body | {"confidence": 0.9, "known_runs": ["../other"]})
+    assert (refused.status_code, refused.json()["field"]) == (422, "known_runs")
