@@ -8,9 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from orchestrator.api.preparing import calibrate, evaluate, plan
-    from orchestrator.api.solving import solve, solve_sync
-    from orchestrator.api.stored import ask, report, status, tell
+    from orchestrator.api import ask, calibrate, evaluate, plan, report, solve, solve_sync, status, tell
     from orchestrator.formats.files import read_instance, read_readings, read_values, write_instance
     from orchestrator.formats.frames import from_frame
     from orchestrator.formats.graphs import from_networkx, to_networkx
@@ -55,9 +53,7 @@ __all__ = [
 
 # Names load on first use, so that `orchestrator --help` need not wait for numpy and pydantic.
 _HOMES = {
-    "api.preparing": ("calibrate", "evaluate", "plan"),
-    "api.solving": ("solve", "solve_sync"),
-    "api.stored": ("ask", "report", "status", "tell"),
+    "api": ("ask", "calibrate", "evaluate", "plan", "report", "solve", "solve_sync", "status", "tell"),
     "formats.files": ("read_instance", "read_readings", "read_values", "write_instance"),
     "formats.frames": ("from_frame",),
     "formats.graphs": ("from_networkx", "to_networkx"),

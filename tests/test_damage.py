@@ -69,7 +69,7 @@ def test_a_damaged_write_ahead_log_never_shows_other_answers(crashed):
     ):
         log.write_bytes(damaged)
         assert is_refused(crashed)
-    with pytest.raises(StorageError, match=r"--known run/events\.jsonl"):
+    with pytest.raises(StorageError, match=r"known='run/events\.jsonl"):
         solve_sync(all_needed(12), tripwire, directory="run")
     assert solve_sync(all_needed(12), lambda _: 5, known="run/events.jsonl").spent == 3
 

@@ -100,3 +100,35 @@ def test_highs_serves_the_host_and_us_with_different_thread_counts():
         print(hosts_own_solve())
     """)
     assert done.stdout.split() == ["True"] * 3
+
+
+@pytest.mark.parametrize(("interrupts", "saved"), [(1, "2 stopped"), (2, "nothing")])
+def test_an_interrupt_in_a_notebook_keeps_what_is_under_way_and_a_second_leaves_at_once(interrupts, saved):
+    done = run_as_host(f"""
+        import io, os, signal, sys
+        sys.stderr = said = io.StringIO()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        async def measure(query):
+            if query.item.id == "a":
+                await asyncio.sleep(0.5)
+                os.kill(os.getpid(), signal.SIGINT)
+            while "Stopping after the 2 measurements" not in said.getvalue():
+                await asyncio.sleep(0.01)
+            if {interrupts} == 2:
+                if query.item.id == "a":
+                    os.kill(os.getpid(), signal.SIGINT)
+                await asyncio.Event().wait()
+            return 5
+
+        async def cell():
+            items = [dict(id=name, lower=0, upper=9) for name in "abcd"]
+            try:
+                o.solve_sync(o.Instance(items=items), measure, concurrency=2, strategy="exhaustive")
+            except KeyboardInterrupt as interrupt:
+                result = getattr(interrupt, "result", None)
+                print(f"{{len(result.queries)}} {{result.status}}" if result else "nothing")
+
+        asyncio.new_event_loop().run_until_complete(cell())
+    """)
+    assert done.stdout.strip() == saved

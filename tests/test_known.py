@@ -52,7 +52,7 @@ def test_ids_that_the_table_lacks_are_left_out_unless_none_matches(first):
 
 
 def test_sources_that_disagree_are_refused(first):
-    with pytest.raises(InputError, match=r"'i0' is 3\.0 in first and 4\.0 in known"):
+    with pytest.raises(InputError, match=r"'i0' is 3\.0 in first and 4\.0 in `known`"):
         solve_sync(all_needed(3), tripwire, known=["first", {"i0": 4}])
 
 

@@ -119,7 +119,8 @@ def test_words_for_not_measured_are_blanks_in_every_optional_column(word):
     path = written(
         f"id,lower,upper,prediction,predicted_mandatory,value\na,0,4,{word},{word},{word}\nb,0,4,1,,3"
     )
-    assert (read_instance(path).items[0].prediction, read_values(path)) == (2, {"b": 3})
+    with pytest.warns(InputWarning, match="holds 1 value,"):
+        assert (read_instance(path).items[0].prediction, read_values(path)) == (2, {"b": 3})
 
 
 REFUSED = {
@@ -254,7 +255,7 @@ def test_names_that_look_alike_are_one_name_in_a_file_and_a_frame():
 def test_a_frame_gets_the_same_checks_and_its_index_can_be_the_ids():
     with pytest.raises(InputError, match="totals"):
         from_frame(pd.DataFrame({"id": ["a", "b", "Total"], "prediction": [1, 2, 3]}))
-    assert from_frame(FRAME.set_index("id").rename_axis(None)).items[1].id == "b"
+    assert from_frame(FRAME.drop(columns="value").set_index("id").rename_axis(None)).items[1].id == "b"
 
 
 def advised(refusal):

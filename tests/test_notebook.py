@@ -83,6 +83,12 @@ def test_calibrate_scales_by_a_frames_uncertainty_and_takes_the_past_under_other
     )
 
 
+def test_calibrate_warns_of_an_export_for_its_past():
+    with pytest.warns(InputWarning) as caught:
+        calibrate(UNMEASURED, past=solve_sync(INSTANCE, measure).to_frame())
+    assert any("no fair sample" in str(each.message) for each in caught)
+
+
 def test_calibrate_refuses_a_run_for_its_past():
     with pytest.raises(InputError, match="no fair sample"):
         calibrate(UNMEASURED, past=solve_sync(INSTANCE, measure))
@@ -257,10 +263,53 @@ def test_a_missing_value_in_a_series_is_left_for_later():
     assert (result.pending, result.failed) == (["i1"], [])
 
 
-def test_row_numbers_are_not_taken_for_ids():
+@pytest.mark.parametrize("rows", [slice(None), slice(1, None), [2, 0]])
+def test_row_numbers_are_not_taken_for_ids(rows):
     frame = pandas.DataFrame({"id": [2, 0, 1], "lower": 0, "upper": 9, "value": [1, 5, 7]})
-    with pytest.raises(InputError, match="only counts its rows"):
-        evaluate(from_frame(frame.drop(columns="value")), frame["value"])
+    with pytest.raises(InputError, match="may only count its rows"):
+        evaluate(from_frame(frame.drop(columns="value")), frame["value"].iloc[rows])
+
+
+def test_ids_that_are_numbers_match_in_every_form():
+    frame = pandas.DataFrame({"id": [0.5, 1, 2], "lower": 0, "upper": 9, "value": [3, 1, 7]})
+    instance = from_frame(frame.drop(columns="value"))
+    for known in (
+        frame,
+        frame.set_index("id")["value"],
+        dict(zip(frame["id"].values, frame["value"], strict=True)),
+    ):
+        assert solve_sync(instance, tripwire, known=known).answer == {"all": ["1"]}
+
+
+@pytest.mark.parametrize("keys", ["id", ["id", "groups"], ["prediction", "lower"]])
+def test_an_index_that_repeats_columns_changes_nothing(keys):
+    assert from_frame(UNMEASURED.set_index(keys, drop=False), goal="max") == INSTANCE
+
+
+def test_a_frame_with_two_value_columns_is_refused():
+    with pytest.raises(InputError, match="two columns are headed 'value'"):
+        evaluate(INSTANCE, pandas.concat([FRAME, FRAME["value"] + 1], axis=1))
+
+
+def test_a_frame_under_other_names_is_advised_to_rename():
+    with pytest.raises(InputError, match=re.escape(".rename(columns={'measured': 'value'})")):
+        solve_sync(INSTANCE, tripwire, known=FRAME.rename(columns={"value": "measured"}))
+
+
+@pytest.mark.parametrize("source", [lambda result: result, lambda result: result.to_frame(), lambda _: "run"])
+def test_values_that_calibrate_kept_are_not_bought_by_the_next_run(source):
+    table = pandas.read_csv(PREDICTIONS)
+    first = solve_sync(calibrate(table, coverage=0.8, goal="max"), measure, directory="run")
+    second = solve_sync(INSTANCE, measure, known=source(first), strategy="exhaustive")
+    assert {query.item for query in second.queries if query.cost}.isdisjoint(table.dropna()["id"])
+
+
+def test_a_mended_fixed_value_takes_the_place_of_the_earlier_runs():
+    old, new = (
+        Instance(items=[{"id": "a", "lower": at, "upper": at}, {"id": "b", "lower": 0, "upper": 9}])
+        for at in (1, 8)
+    )
+    assert solve_sync(new, tripwire, known=solve_sync(old, lambda _: 5)).answer == {"all": ["b"]}
 
 
 def test_a_races_frame_carries_each_reading_into_the_next_run():

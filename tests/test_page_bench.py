@@ -62,13 +62,18 @@ def test_a_pasted_column_fills_downwards_and_a_blank_keeps_its_place(page, bench
 
 
 def test_a_column_that_does_not_fit_fills_nothing(page, bench):
-    paste(page, "Yield\n1\n2\n3\n4")
+    paste(page, "0\n1\n2\n3\n4")
     expect(page.get_by_text("Nothing was pasted: there are 5 lines, and room for 4")).to_be_visible()
     bench.expect_typed("", "", "", "")
 
 
-def test_a_word_at_the_top_of_a_column_does_not_shift_the_rest(page, bench):
+def test_a_word_at_the_top_of_a_column_is_asked_about(page, bench):
+    paste(page, "Yield (%)\n2\n3")
+    press(page, "It is a header")
+    bench.expect_typed("2", "3", "", "")
+    press(page, "Undo")
     paste(page, "n.d.\n2\n3")
+    press(page, "It is the result of cat-0")
     bench.expect_typed("n.d.", "2", "3", "")
     press(page, "Save values")
     expect(page.get_by_text("First mend or empty the box of cat-0")).to_be_visible()
@@ -84,10 +89,11 @@ def test_two_pasted_columns_go_by_id_or_by_well(page, bench):
 def test_a_paste_asks_before_it_replaces_typing_and_can_be_undone(page, bench):
     page.keyboard.type("7")
     paste(page, "1\n2")
+    bench.expect_typed("7", "2", "", "")
     press(page, "Replace them")
     bench.expect_typed("1", "2", "", "")
     press(page, "Undo")
-    bench.expect_typed("7", "", "", "")
+    bench.expect_typed("7", "2", "", "")
 
 
 def test_typing_outlasts_a_reload_and_a_look_at_the_run(page, bench):
@@ -183,8 +189,79 @@ def test_a_pasted_plate_goes_to_its_wells_and_the_plate_is_drawn(page, bench):
     )
     paste(page, "\t1\t2\t3\nA\t5\t\t\nB\t\t6\t\nC\t\t\t7\n")
     bench.expect_typed("5", "6", "7", "")
-    page.locator(".plate circle.awaited").click()
-    expect(bench.boxes.last).to_be_focused()
+    page.keyboard.type("4")
+    page.locator(".plate circle.awaited").click(delay=50)
+    page.keyboard.type("8")
+    bench.expect_typed("4", "6", "7", "8")
+
+
+def held(page, route):
+    """Holds the next request to this route. Returns a function that lets it go on."""
+    requests = []
+    page.route(route, lambda request: requests.append(request), times=1)
+
+    def release():
+        while not requests:
+            page.wait_for_timeout(10)
+        requests[0].continue_()
+
+    return release
+
+
+def test_a_slow_paste_does_not_disturb_someone_who_types(page, bench):
+    release = held(page, "**/batches?*")
+    paste(page, "\t1\t2\t3\nA\t5\t\t\nB\t\t6\t\nC\t\t\t7\n")
+    bench.boxes.nth(1).focus()
+    page.keyboard.type("62")
+    release()
+    expect(page.locator("#filled")).to_contain_text("Kept as typed")
+    page.keyboard.type(".5")
+    bench.expect_typed("5", "62.5", "7", "")
+
+
+def test_a_slow_save_does_not_split_a_number_between_two_items(page, bench):
+    release = held(page, "**/tell")
+    page.keyboard.type("1\n2")
+    press(page, "Save values")
+    bench.boxes.nth(1).press("End")
+    page.keyboard.type("3")
+    release()
+    expect(page.get_by_text("Saved 2.")).to_be_visible()
+    page.keyboard.type(".5\n")
+    bench.expect_typed("", "")
+    expect(page.locator("#overtaken")).to_contain_text("You typed 23.5 for cat-1, but 2 is saved")
+
+
+def test_two_tabs_do_not_lose_each_others_typing(page, site, bench):
+    sign_in(other := page.context.new_page(), site, f"runs/{bench.run}/bench")
+    expect(other.get_by_label("Value of cat-0")).to_be_visible()
+    bench.boxes.first.fill("11")
+    other.get_by_label("Value of cat-0").fill("99")
+    press(other, "Save values")
+    expect(other.get_by_text("Saved 1.")).to_be_visible()
+    page.reload()
+    expect(page.locator("#overtaken")).to_contain_text("You typed 11 for cat-0, but 99 is saved")
+
+
+def test_a_name_that_is_another_items_well_needs_a_header(page, site):
+    write_csv("t.csv", [{"id": f"C{at}", "lower": 0, "upper": 9, "well": f"C{3 - at}"} for at in (1, 2)])
+    bench = Bench(page, site, "t.csv", strategy="exhaustive")
+    paste(page, "C1\t1\nC2\t2")
+    expect(page.get_by_text("C1 is one item's name and another's well")).to_be_visible()
+    paste(page, "Well\tYield\nC1\t1\nC2\t2")
+    bench.expect_typed("2", "1")
+
+
+def test_a_races_saved_readings_are_not_pasted_in_again_as_new_ones(page, site):
+    write_csv("t.csv", [{"id": "a"}, {"id": "b"}])
+    bench = Bench(page, site, "t.csv", 4, question="tolerance=0.1", confidence=0.95)
+    paste(page, "a\t1.1\nb\t2.2")
+    bench.save(2)
+    paste(page, "a\t1.1\nb\t2.2")
+    expect(page.locator("#filled")).to_contain_text("0 values filled in")
+    paste(page, "a\t1.1\nb\t2.2\na\t1.3\nb\t2.4")
+    expect(page.get_by_label("Value of a, reading 2")).to_have_value("1.3")
+    expect(page.get_by_label("Value of b, reading 2")).to_have_value("2.4")
 
 
 def test_the_printed_batch_has_the_runs_name_and_no_buttons(page, bench):

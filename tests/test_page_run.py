@@ -92,6 +92,7 @@ def test_the_report_that_the_page_gives_has_the_same_answers_to_download(page, s
     assert {row["status"] for row in answers} == {"proven", "open"}
     page.goto(download(page, "Report").as_uri())
     assert downloaded_answers(page) == answers
+    expect(page.get_by_text("This is a trial")).to_be_visible()
 
 
 def test_a_report_stands_alone_keeps_text_as_text_and_draws_only_what_is_shown(page):

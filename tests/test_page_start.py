@@ -93,7 +93,7 @@ def test_a_table_with_bounds_is_offered_a_proof_with_its_forecast(page, site):
     choose_file(page, site, CATALYSTS)
     page.get_by_label("The highest of each group").check()
     expect(page.get_by_role("radio", name="Proven")).to_be_checked()
-    expect(page.locator("#forecast")).to_contain_text("42 of 42 groups are decided")  # Its values are known.
+    expect(page.locator("#forecast")).to_contain_text("decide 42 of 42 groups")  # Its values are known.
     page.get_by_label("Who measures").select_option("simulated")
     expect(page.locator("#forecast")).to_contain_text("No proof can cost less than")
     check_looks(page, "start-proof")
@@ -187,3 +187,19 @@ def test_a_finished_run_seeds_a_new_one_with_more_candidates(page, site):
         assert bought.isdisjoint(query["item"] for query in queries)
         site.post(f"{run}/tell", json={"values": {query["item"]: YIELDS[query["item"]] for query in queries}})
     assert site.get(run).json()["answer"] == best_catalysts()
+
+
+def test_a_seed_says_when_the_same_names_stand_for_other_things(page, site):
+    def rows(*ligands):
+        return [
+            {"id": at, "ligand": name, "lower": 0, "upper": 99, "groups": "G"}
+            for at, name in enumerate(ligands)
+        ]
+
+    write_csv("first.csv", rows("XPhos", "SPhos"))
+    write_csv("other.csv", rows("PPh3", "dppf"))
+    sign_in(page, site, f"new/{submit(site, 'first.csv', known={'0': 91, '1': 20})}")
+    page.get_by_label("Spreadsheet with more").set_input_files("other.csv")
+    expect(page.locator("#forecast")).to_contain_text("'0' had the ligand 'XPhos' there, and has 'PPh3' here")
+    column(page, "Name").select_option("#")
+    expect(page.get_by_text("new candidates would get the values of old ones")).to_be_visible()

@@ -261,10 +261,10 @@ async def test_the_size_of_the_numbers_does_not_matter(scale):
 @pytest.mark.parametrize(
     ("read", "more", "remedy"),
     [
-        (lambda mean, rng: float(rng.random() < 0.9 - mean / 3), {}, "--reading-range 0:1"),
+        (lambda mean, rng: float(rng.random() < 0.9 - mean / 3), {}, r"reading_range=\(0, 1\)"),
         (lambda mean, rng: mean, {}, "one reading is enough"),
         (lambda mean, rng: rng.gauss(mean / 9, 0.3) + 5 * (rng.random() < 0.04), {}, "median of several"),
-        (lambda mean, rng: rng.gauss(mean / 9, 3), {"noise": 1}, "larger --noise"),
+        (lambda mean, rng: rng.gauss(mean / 9, 3), {"noise": 1}, "larger `noise`"),
     ],
     ids=["right or wrong", "no noise", "outliers", "noisier than stated"],
 )
@@ -347,15 +347,15 @@ async def test_a_tolerance_of_0_is_allowed_with_a_warning():
 @pytest.mark.parametrize(
     ("question", "more", "cause"),
     [
-        ({}, {}, r"(?s)--accuracy.*--confidence.*proven from bounds"),
+        ({}, {}, r"(?s)accuracy=.*confidence=.*proven from bounds"),
         ({}, {"confidence": 95}, "write 0.95"),
-        ({}, {**RACE, "accuracy": 0.9}, "screen .*`export` .*race what is left"),
+        ({}, {**RACE, "accuracy": 0.9}, "screen .*export .*race what is left"),
         ({}, {"noise": 1}, "noise: .*give a confidence"),
         ({}, {**RACE, "noise": 1, "reading_range": (0, 1)}, "only one"),
         ({}, {**RACE, "reading_range": (1, 0)}, "least must come first"),
         ({}, {**RACE, "reading_range": "0-1"}, "such as 0:1"),
         ({}, {**RACE, "strategy": "guarded"}, "no use for a confidence"),
-        ({}, {"strategy": "race"}, "--confidence 0.95"),
+        ({}, {"strategy": "race"}, "confidence=0.95"),
         ({}, {**RACE, "strict": True}, "strict: "),
         ({"tolerance": -1}, RACE, "at least 0"),
         ({"within": 1}, RACE, "within: "),

@@ -267,7 +267,7 @@ def test_a_lower_target_buys_nothing_more(lower):
 
 def test_a_screening_cannot_become_a_proof():
     SCREEN.solve(directory="run")
-    with pytest.raises(InputError, match=r"began as a screening.*--known run"):
+    with pytest.raises(InputError, match=r"began as a screening.*known='run'"):
         SCREEN.solve(directory="run", accuracy=None)
 
 
@@ -379,15 +379,15 @@ def test_predictions_in_another_unit_than_the_past_are_noticed_before_paying():
         (SCREEN.instance, {"accuracy": 1}, "accuracy: it must be at least 0.5 and below 1"),
         (SCREEN.instance, {"accuracy": 0.4}, "at least 0.5"),
         (SCREEN.instance, {"accuracy": 95}, "write 0.95"),
-        (SCREEN.instance, {}, r"no bounds(.|\n)*--accuracy(.|\n)*calibrate"),
-        (SCREEN.instance, {"strategy": "screen"}, "--accuracy"),
+        (SCREEN.instance, {}, r"no bounds(.|\n)*accuracy=0.95(.|\n)*calibrate"),
+        (SCREEN.instance, {"strategy": "screen"}, "accuracy=0.95"),
         (SCREEN.instance, {"strategy": "hop", "accuracy": 0.9}, "`hop` proves"),
         (SCREEN.instance, {"accuracy": 0.95, "past": past_frame(22)}, "needs 23 past groups.*there are 22"),
         (SCREEN.instance, {"accuracy": 0.95, "past": {"a": 1}}, "past: give a frame"),
         (make(3, goal="sort").instance, {"accuracy": 0.9, "measure_winners": True}, "cannot sort"),
         (Instance(items=[{"id": "a", "prediction": 1}, {"id": "b"}]), {"accuracy": 0.9}, "none for 'b'"),
         (Instance(items=[{"id": "a", "lower": 0, "upper": 1}, {"id": "b"}]), {}, "no bounds.* for 'b'"),
-        (Instance(items=[{"id": "a", "lower": 0, "upper": 1}]), {"past": past_frame()}, "give --accuracy"),
+        (Instance(items=[{"id": "a", "lower": 0, "upper": 1}]), {"past": past_frame()}, "give `accuracy`"),
     ],
 )
 def test_bad_input_is_refused_before_anything_is_stored_or_bought(instance, options, message):

@@ -162,7 +162,7 @@ def test_the_service_screens_takes_a_past_and_changes_the_target():
         return run, wait_until(lambda: (found := client.get(run).json())["status"] != "running" and found)
 
     with service(".") as client:
-        assert "--accuracy" in client.post("/v1/runs", json=body).json()["error"]
+        assert "`accuracy`" in client.post("/v1/runs", json=body).json()["error"]
         run, first = settled(client.post("/v1/runs", json=body | {"accuracy": 0.8}))
         assert client.get(f"{run}/summary").json()["answers_are"] == "screened"
         assert client.post(f"{run}/resume", json={"accuracy": 2}).status_code == 422

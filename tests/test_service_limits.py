@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
+import psutil
 from helpers import all_needed, cli, service
 
 
@@ -40,3 +41,16 @@ def test_a_bad_oracle_option_shows_at_the_start():
     said = cli("serve", "--port", 0, "--config", "oracles.toml", code=2).stderr
     assert "oracles.meter" in said
     assert "did you mean 'channels'" in " ".join(said.split())
+
+
+def test_an_upload_that_takes_too_long_is_refused_and_the_next_is_read(tmp_path):
+    lowered = (
+        "from orchestrator import cli; from orchestrator.service import uploads; uploads.MOST_SECONDS = 10"
+    )
+    with service(tmp_path, program=[sys.executable, "-c", f"{lowered}; cli.main()"]) as client:
+        assert client.post("/v1/tables", content="id\na").status_code == 200
+        [reader] = psutil.Process(client.process.pid).children()
+        reader.suspend()
+        assert "cannot be read within 10 s" in client.post("/v1/tables", content="id\na").json()["error"]
+        assert not reader.is_running()
+        assert client.post("/v1/tables", content="id\nb").json()["instance"]["groups"] == {"all": ["b"]}

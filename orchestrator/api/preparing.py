@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Literal, Unpack
 
@@ -75,6 +76,9 @@ def calibrate(
         instance = calibrate(new_frame, past=measured_frame, coverage=0.9, goal="max")
         ```
     """
+    for name, given in (("coverage", coverage), ("minimum", minimum or 0), ("maximum", maximum or 0)):
+        if not isinstance(given, Real):
+            raise InputError(f"{name}: it must be a number")
     reading = replace(reading_with(columns, encoding, decimal, sheet), lenient=past is not None)
     own = _table_for_calibration(table, "table", reading, ["id", "prediction"])
     earlier = None
@@ -90,7 +94,7 @@ def _table_for_calibration(source: object, name: str, reading: Reading, required
     if isinstance(source, Result) or (is_a_path and Path(str(source)).is_dir()):
         raise InputError(
             f"{name}: a run measures the items that it chose, which are no fair sample of the errors; "
-            "give a frame or a table"
+            "give rows that were measured whatever their predictions"
         )
     if isinstance(source, str | os.PathLike):
         return read_table(Source.of(Path(source)), reading, [UNCERTAINTY], required)

@@ -1,6 +1,8 @@
 """Starting or resuming a run from Python."""
 
 import asyncio
+import sys
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Unpack
@@ -15,6 +17,7 @@ from orchestrator.model.query import Oracle
 from orchestrator.model.result import Result, origin_of
 from orchestrator.model.settings import OracleChoice
 from orchestrator.progress_bar import progress_bar
+from orchestrator.runtime.engine import Engine
 from orchestrator.runtime.export import with_origin
 from orchestrator.runtime.progress import Listener, Reporter
 
@@ -91,6 +94,9 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
 def solve_sync(instance: Instance, oracle: Oracle | str, **options: Unpack[SolveOptions]) -> Result:
     """`solve` for code that is not async. It also works where a loop is running, as in a notebook.
 
+    There, an interrupt waits for the measurements under way, and a second one leaves at once. After the
+    first, the KeyboardInterrupt has the `result` so far.
+
     Args:
         instance: The items, their groups and the goal.
         oracle: A function, async or not, from a Query to a number; or an oracle's spec.
@@ -108,7 +114,19 @@ def solve_sync(instance: Instance, oracle: Oracle | str, **options: Unpack[Solve
         result = solve_sync(from_frame(frame, goal="max"), measure, accuracy=0.95, progress=True)
         ```
     """
-    return _after_warning(wait_for(_solve(instance, oracle, options)))
+    engines: list[Engine] = []
+
+    def wind_down() -> bool:
+        for engine in engines:
+            engine.stop("interrupted")
+            print(
+                f"Stopping after the {len(engine.flights):,} measurements under way. "
+                "Interrupt again to leave them.",
+                file=sys.stderr,
+            )
+        return bool(engines)
+
+    return _after_warning(wait_for(_solve(instance, oracle, options, engines.append), wind_down))
 
 
 def _after_warning(result: Result) -> Result:
@@ -117,7 +135,12 @@ def _after_warning(result: Result) -> Result:
     return result
 
 
-async def _solve(instance: Instance, oracle: Oracle | str, options: SolveOptions) -> Result:
+async def _solve(
+    instance: Instance,
+    oracle: Oracle | str,
+    options: SolveOptions,
+    on_start: Callable[[Engine], None] = lambda _: None,
+) -> Result:
     settings = checked_options("solve", instance, options, SolveOptions.__annotations__)
     directory = settings.pop("directory", None)
     connection = cluster_at(settings.pop("ray", None), settings.pop("resources", None))
@@ -140,8 +163,13 @@ async def _solve(instance: Instance, oracle: Oracle | str, options: SolveOptions
         launch = prepare(request)
         with launch.run, display as listener:
             reporter = Reporter(listener)
+
+            def start(engine: Engine) -> None:
+                on_start(engine)
+                reporter.start(engine)
+
             try:
-                result = await launch.execute(cluster, on_start=reporter.start)
+                result = await launch.execute(cluster, on_start=start)
             finally:
                 reporter.stop()
             await reporter.finish(launch.run, result)

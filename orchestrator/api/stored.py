@@ -1,5 +1,6 @@
 """Functions for a run that is kept in a directory, or has ended."""
 
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -120,12 +121,14 @@ def report(result_or_directory: Result | PathLike, out: PathLike) -> Path:
     """
     from orchestrator.page.document import events_of, report_of, report_of_run, write_report
 
-    if not isinstance(result := result_or_directory, Result):
+    if isinstance(result := result_or_directory, str | os.PathLike):
         return write_report(report_of_run(Run.read(Path(result))), Path(out))
+    if not isinstance(result, Result):
+        raise InputError("report: give the Result that `solve` returned, or a run's directory")
     origin = origin_of(result, "report")
     events = []
     if origin.directory is not None:
         with suppress(InputError, StorageError):  # It may have been moved since. Only the timeline is lost.
             run = Run.read(Path(origin.directory))
             events = events_of(run, origin.entries) if run.id == result.run else []
-    return write_report(report_of(origin.instance, result, events), Path(out))
+    return write_report(report_of(origin.instance, result, events, is_a_trial=origin.is_a_trial), Path(out))

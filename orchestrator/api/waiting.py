@@ -1,37 +1,56 @@
 """Running a coroutine for a caller that is not async, even where a loop is running, as in a notebook."""
 
 import asyncio
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import copy_context
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 
-def wait_for(work: Coroutine[Any, Any, T]) -> T:
+def wait_for(work: Coroutine[Any, Any, T], wind_down: Callable[[], bool] = lambda: False) -> T:
+    """Run `work` to its end.
+
+    Where a loop is running, an interrupt first calls `wind_down` on the work's own loop. If that returns
+    True, the work is waited for, unless a second interrupt comes. The KeyboardInterrupt is raised either
+    way, and has the work's outcome as its `result` if there is one.
+    """
     try:
         asyncio.get_running_loop()
     except RuntimeError:
         pass
     else:
-        return _wait_in_another_thread(work)
+        return _wait_in_another_thread(work, wind_down)
     return asyncio.run(work)
 
 
-def _wait_in_another_thread(work: Coroutine[Any, Any, T]) -> T:
+def _wait_in_another_thread(work: Coroutine[Any, Any, T], wind_down: Callable[[], bool]) -> T:
     started: Future[asyncio.Task[T]] = Future()
 
     async def main() -> T:
         started.set_result(task := asyncio.create_task(work))
         return await task
 
+    def on_its_loop(action: Callable[[asyncio.Task[T]], object]) -> None:
+        task = started.result()
+        with suppress(RuntimeError):  # The work has just ended, and its loop is closed.
+            task.get_loop().call_soon_threadsafe(action, task)
+
     with ThreadPoolExecutor(1) as pool:
         outcome = pool.submit(copy_context().run, asyncio.run, main())
         try:
             return outcome.result()
-        except KeyboardInterrupt:
-            # Left alone, the thread would go on buying queries behind the user's back.
-            task = started.result()
-            task.get_loop().call_soon_threadsafe(task.cancel)
+        except KeyboardInterrupt as interrupt:
+            try:
+                on_its_loop(lambda task: wind_down() or task.cancel())
+                if outcome.exception() is None:
+                    vars(interrupt)["result"] = outcome.result()
+                    interrupt.add_note(
+                        "What was measured is in this exception's `result`: sys.last_value.result"
+                    )
+            finally:
+                # Left alone, the thread would go on buying queries behind the user's back.
+                on_its_loop(asyncio.Task.cancel)
             raise

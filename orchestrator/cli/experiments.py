@@ -30,11 +30,11 @@ def evaluate(
     sheet: o.Sheet = None,
 ) -> None:
     """With the `value` column as hindsight: the optimum, and how wrong the predictions were."""
-    from orchestrator.api import preparing
+    from orchestrator import api
 
     table = o.table_at(file, o.reading(column, encoding, decimal, sheet), margin)
     instance = table.instance(goal=goal, top=top, within=within)
-    found = preparing.evaluate(instance, table.values, cover_seconds=cover_seconds)
+    found = api.evaluate(instance, table.values, cover_seconds=cover_seconds)
     if blank := sum(item.lower != item.upper and item.id not in table.values for item in instance.items):
         note(f"warning: {counted(blank, 'item')} of {file} have no value, so the figures are ranges")
     if as_json:

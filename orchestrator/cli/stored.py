@@ -23,8 +23,10 @@ def export(directory: o.RunDirectory, out: o.Out) -> None:
     run = Run.read(directory)
     refuse_to_replace_other_work(run, out)
     warn_of_doubt(run)
-    write_rows(out, export_of(run).rows())
-    with_a_value = len(run.ids_of(run.state.results()))
+    header, *rows = export_of(run).rows()
+    write_rows(out, [header, *rows])
+    column = header.index("value")
+    with_a_value = sum(row[column] is not None for row in rows)
     say(f"Wrote {out}: {counted(len(run.instance.items), 'item')}, {with_a_value:,} with a value.")
 
 

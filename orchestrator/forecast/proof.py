@@ -63,11 +63,12 @@ class ProofForecast(Forecast):
 
     def in_words(self) -> list[Block]:
         blocks: list[Block] = [
-            f"{self.decided_groups:,} of {counted(self.groups, 'group')} are decided by the bounds alone.",
+            f"The bounds and any known values decide {self.decided_groups:,} of "
+            f"{counted(self.groups, 'group')}.",
             f"{self.contenders:,} of {counted(self.items, 'item')} could still matter.",
         ]
         if self.needed:
-            blocks.append(f"{len(self.needed):,} are certainly needed: {some(self.needed)}.")
+            blocks.append(f"Every proof needs {len(self.needed):,} of them: {some(self.needed)}.")
         if self.floor:
             blocks.append(f"No proof can cost less than {number(self.floor)}.")
         table: list[tuple[str, ...]] = [("", "forecast", "range", "measuring everything")]
@@ -76,7 +77,8 @@ class ProofForecast(Forecast):
             ("cost", self.cost, self.everything.cost),
             (f"rounds at {self.concurrency:,} a time", self.rounds, self.everything.rounds),
         ):
-            table.append((name, number(found.likely), between(found.lower, found.upper), number(most)))
+            ends = (found.lower, found.upper) if name == "cost" else (round(found.lower), round(found.upper))
+            table.append((name, number(found.likely), between(*ends), number(most)))
         basis = (
             "comes from errors like the past ones, and somewhat smaller or larger"
             if self.from_past

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, Protocol
 
 from orchestrator.formats.answers import answers_from
 from orchestrator.formats.frames import source_of_frame
+from orchestrator.formats.grid.records import id_text
 from orchestrator.formats.replicates import replicates_from
 from orchestrator.formats.source import Reading
 from orchestrator.model.errors import InputError
@@ -37,21 +39,24 @@ def values_by_id(source: Any, field: str, ids: Sequence[str], *, repeats: bool =
         return _replicates_in(source) if repeats else _values_in(source, field)
     if hasattr(type(source), "columns"):
         read = replicates_from if repeats else answers_from
-        return read(source_of_frame(source, field), Reading(decimal=".", serves="known"))
+        return read(source_of_frame(source, field), Reading(decimal=".", serves="frame"))
     if not hasattr(source, "items"):
         raise InputError(
             f"{field}: give a mapping from ids to values, a Series or a frame; read_values reads a file"
         )
-    # An instance takes a whole number for an id as text, so the same number must match it here.
-    return {str(name) if type(name) is int else name: value for name, value in source.items()}
+    return {id_text(name) if isinstance(name, Real) else name: value for name, value in source.items()}
 
 
 def _refuse_row_numbers(index: Any, field: str, ids: Sequence[str]) -> None:
     """Where ids are numbers too, a column with pandas' own index would give values to the wrong items."""
-    counts_rows = type(index).__name__ == "RangeIndex" and index.name is None and index.start == 0
-    if counts_rows and list(map(str, index)) != list(ids[: len(index)]):
+    if index.nlevels > 1:
+        raise InputError(f"{field}: the Series' index has several levels; make it one that holds the ids")
+    may_count_rows = index.name is None and index.dtype.kind in "iu" and len(index) > 0
+    # Where each id is its row's number, it does not matter which of the two the index holds.
+    if may_count_rows and any(name != str(row) for row, name in enumerate(ids)):
         raise InputError(
-            f"{field}: the Series' index only counts its rows; use frame.set_index('id')['value']"
+            f"{field}: the Series' index has no name, so it may only count its rows; use "
+            "frame.set_index('id')['value'], or series.rename_axis('id') if it does hold the ids"
         )
 
 
@@ -59,8 +64,8 @@ def _values_in(series: Any, field: str) -> dict[str, object]:
     """In a column of a frame, a missing value is a blank cell, and an id may be a number."""
     values: dict[str, object] = {}
     for label, value in series.dropna().items():
-        if values.setdefault(str(label), value) != value:
-            raise InputError(f"{field}: the Series gives {str(label)!r} two different values")
+        if values.setdefault(id_text(label), value) != value:
+            raise InputError(f"{field}: the Series gives {id_text(label)!r} two different values")
     return values
 
 
@@ -68,6 +73,6 @@ def _replicates_in(series: Any) -> dict[str, list[object]]:
     """An id comes once for each of its readings. A missing one keeps the later ones in their places."""
     values: dict[str, list[object]] = {}
     for (label, value), is_missing in zip(series.items(), series.isna(), strict=True):
-        readings = values.setdefault(str(label), [])
+        readings = values.setdefault(id_text(label), [])
         readings += [math.nan] if is_missing else value if isinstance(value, list) else [value]
     return values

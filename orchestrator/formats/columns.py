@@ -69,7 +69,7 @@ def find_columns(
         wanted = _plain(reading.columns.get(name, name))
         if wanted in plain and (name in reading.columns or wanted not in claimed):
             if plain.count(wanted) > 1:
-                raise InputError(f"{grid.name}, row {grid.header_row}: two columns are headed {wanted!r}")
+                raise InputError(f"{grid.header_place}: two columns are headed {wanted!r}")
             found[name] = plain.index(wanted)
     spare = [at for at in range(len(plain)) if at not in found.values() and plain[at] not in claimed]
     for name in known:
@@ -79,7 +79,7 @@ def find_columns(
         if alike is not None:
             otherwise = "" if name in required else f", or {advice('meta', alike)} if it is something else"
             raise InputError(
-                f"{grid.name}, row {grid.header_row}: there is no column {name!r}, but there is {alike!r}; "
+                f"{grid.header_place}: there is no column {name!r}, but there is {alike!r}; "
                 f"rename it, or give {advice(name, alike)}{otherwise}"
             )
         if name == "id" and name in required:
@@ -91,7 +91,7 @@ def find_columns(
         if name in required:
             raise InputError(
                 f"{grid.name}: there is no column {name!r} among {some(grid.header, 12)}; "
-                f"add it, or name it with {advice(name, 'HEADER')}"
+                f"add it, or give {advice(name, 'HEADER')}"
             )
     return found
 

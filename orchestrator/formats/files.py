@@ -21,6 +21,7 @@ from orchestrator.formats.writing import check_writable, write_rows, write_text
 from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError, warn_of_input
 from orchestrator.model.instance import Goal, Instance
+from orchestrator.model.words import counted
 
 PathLike = str | os.PathLike[str]
 
@@ -76,8 +77,8 @@ def read_instance(
     # A column that is full leaves nothing to measure, so it can only be meant for a replay.
     if len(table.results) < len(table.items) and (count := table.values_not_in_bounds()):
         warn_of_input(
-            f"{table.name} holds {count:,} values, which a run would pay for again. If they are real "
-            "measurements, give them to `solve` as `known`"
+            f"{table.name} holds {counted(count, 'value')}, which a run would pay for again. If they are "
+            "real measurements, give them to `solve` as `known`"
         )
     return instance
 

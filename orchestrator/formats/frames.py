@@ -6,10 +6,13 @@ from typing import Any
 
 from orchestrator.formats.files import read_table, reading_with
 from orchestrator.formats.grid.records import Records, sheet_of_records
+from orchestrator.formats.header import plain
+from orchestrator.formats.items import COLUMNS
 from orchestrator.formats.source import Reading
 from orchestrator.formats.table import Table
 from orchestrator.model.errors import InputError, warn_of_input
 from orchestrator.model.instance import Goal, Instance
+from orchestrator.model.words import counted
 
 
 def from_frame(
@@ -27,7 +30,7 @@ def from_frame(
     Args:
         frame: A row an item, with `id` and any of `prediction`, `groups`, `lower`, `upper` and `cost`. A
             cell of `groups` is a list, or names joined by `|`. Other columns reach the oracle in `meta`,
-            with their own types.
+            with their own types. Ids become text, so the number 7 is the id `"7"`.
         goal: `min` (the default), `max` or `sort`.
         top: How many best items a group.
         tolerance: Accept an answer that is wrong by this much.
@@ -56,9 +59,9 @@ def from_frame(
     if count := table.values_not_in_bounds():
         header = (columns or {}).get("value", "value")
         warn_of_input(
-            f"the frame's column {header!r} holds {count:,} values, which a run would pay for again. If they "
-            "are real measurements, give them to `solve` as `known`, in a frame with `id` and `value`. To "
-            "silence this, drop the column here"
+            f"the frame's column {header!r} holds {counted(count, 'value')}, which a run would pay for "
+            "again. If they are real measurements, give them to `solve` as `known`, in a frame with "
+            "`id` and `value`. To silence this, drop the column here"
         )
     return instance
 
@@ -71,7 +74,7 @@ def table_from_frame(
     required: Sequence[str] = ("id",),
 ) -> Table:
     """`name` is what messages call it."""
-    records = _records_of(frame)
+    records = _records_of(frame, name, reading)
     table = read_table(
         _source(frame, name, records),
         replace(reading, decimal=reading.decimal or "."),
@@ -89,7 +92,7 @@ def table_from_frame(
 
 
 def source_of_frame(frame: Any, name: str) -> Records:
-    return _source(frame, name, _records_of(frame))
+    return _source(frame, name, _records_of(frame, name, Reading()))
 
 
 def _source(frame: Any, name: str, records: Sequence[Mapping[Any, Any]]) -> Records:
@@ -97,11 +100,21 @@ def _source(frame: Any, name: str, records: Sequence[Mapping[Any, Any]]) -> Reco
     return Records(name, b"", sheet_of_records(name, header, enumerate(records)))
 
 
-def _records_of(frame: Any) -> Sequence[Mapping[Any, Any]]:
+def _records_of(frame: Any, name: str, reading: Reading) -> Sequence[Mapping[Any, Any]]:
     if hasattr(frame, "to_dicts"):
         return list(frame.to_dicts())
     if not hasattr(frame, "reset_index") or not hasattr(frame, "columns"):
         raise InputError("frame: expected a pandas or polars DataFrame")
-    if not any(frame.index.names) and frame.index.nlevels == 1 and frame.index.dtype.kind == "O":
-        frame = frame.rename_axis("").reset_index()  # As it would be in a file.
-    return list((frame.reset_index() if any(frame.index.names) else frame).to_dict("records"))
+    named = (part for header in reading.columns.values() for part in (header, *header.split("+")))
+    wanted = set(map(plain, (*COLUMNS, *named)))
+    headers = [plain(str(column)) for column in frame.columns]
+    if twice := [header for header in headers if header in wanted and headers.count(header) > 1]:
+        raise InputError(f"{name}: two columns are headed {twice[0]!r}")
+    index = frame.index
+    if not any(index.names) and index.nlevels == 1 and index.dtype.kind == "O":
+        return list(frame.rename_axis("").reset_index().to_dict("records"))  # As it would be in a file.
+    levels = [level for level in index.names if level and level not in frame.columns]
+    if index.nlevels > 1 and plain(reading.columns.get("id", "id")) in headers:
+        # The other levels would become `meta`, and a stored run must be given the same `meta` to resume.
+        levels = [level for level in levels if plain(str(level)) in wanted]
+    return list((frame.reset_index(levels) if levels else frame).to_dict("records"))

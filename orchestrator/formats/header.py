@@ -45,6 +45,11 @@ class Grid:
     def position(self, header: str) -> int | None:
         return next((at for at, own in enumerate(self.header) if plain(own) == plain(header)), None)
 
+    @property
+    def header_place(self) -> str:
+        """A frame's header, or a Parquet file's, is in no row."""
+        return self.name if self.header_row < 0 else f"{self.name}, row {self.header_row}"
+
     def fault(self, row: int, column: int, cause: object) -> InputError:
         return InputError(f"{self.place(row, column)}: {cause}")
 

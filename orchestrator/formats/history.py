@@ -76,7 +76,7 @@ def _refuse_a_row_an_item(grid: Grid, positions: dict[str, int]) -> None:
 def _wide(grid: Grid, positions: dict[str, int], strangers: dict[str, None]) -> Iterator[_Reading]:
     columns = [(at, name) for at, name in enumerate(grid.header) if name in positions]
     if twice := [name for name, count in Counter(name for _, name in columns).items() if count > 1]:
-        raise InputError(f"{grid.name}, row {grid.header_row}: two columns are headed {twice[0]!r}")
+        raise InputError(f"{grid.header_place}: two columns are headed {twice[0]!r}")
     strangers.update(
         (name, None)
         for name in grid.header

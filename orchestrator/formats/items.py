@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 from unicodedata import normalize
 
@@ -47,7 +48,7 @@ def table_from(
         meta.update((name, fields.pop(name)) for name in extra_numbers if name in fields)
         at = columns.get("groups")
         builder.add(number, fields, meta, "" if at is None else text_of(grid, number, at, cells[at]))
-    return builder.finish()
+    return replace(builder.finish(), is_an_export=is_an_export(grid))
 
 
 def _fields_of_rows(
@@ -102,7 +103,7 @@ def _meta_columns(grid: Grid, columns: dict[str, int], body: Body) -> dict[str, 
             and at not in columns.values()
             and others.setdefault(header, at) != at
         ):
-            raise InputError(f"{grid.name}, row {grid.header_row}: two columns are headed {header!r}")
+            raise InputError(f"{grid.header_place}: two columns are headed {header!r}")
     if grid.sheet.title is not None:
         cells = (cells[at] for _, cells in body.rows for at in others.values())
         if formula := [cell for cell in cells if isinstance(cell, Uncomputed)][:1]:

@@ -4,6 +4,7 @@ Reading a table never guesses. These guesses are only shown, and count once the 
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 from pydantic import BaseModel, Field
@@ -71,7 +72,13 @@ def _numbers_among(found: dict[str, int]) -> list[int]:
 def _likeliest_grid(source: Source, reading: Reading) -> tuple[list[str], Grid]:
     """With the titles of a workbook's sheets. Of several that look alike, the first is taken."""
     sheets = sheets_in(source, replace(reading, sheet=None))
-    score = header_score(COLUMNS, reading)
+    count_ours = header_score(COLUMNS, reading)
+
+    def score(row: Sequence[str]) -> int:
+        """The headers may all be the user's own. The row with the most words and no number then wins."""
+        words = 0 if any(map(is_number, row)) else min(len(row) - row.count(""), _MOST_COLUMNS_SHOWN)
+        return count_ours(row) * (_MOST_COLUMNS_SHOWN + 1) + words
+
     titles = [sheet.title for sheet in sheets if sheet.title is not None]
     if not titles:
         return [], find_header(source.name, sheets, reading, score)
@@ -83,7 +90,7 @@ def _likeliest_grid(source: Source, reading: Reading) -> tuple[list[str], Grid]:
             continue  # The sheet is empty.
     if not grids:
         raise InputError(f"{source.name}: the sheet is empty")
-    return titles, max(grids, key=lambda grid: (grid.score, len(grid.header) > 1))
+    return titles, max(grids, key=lambda grid: grid.score)
 
 
 def _likely_columns(grid: Grid, named: list[int], rows: list[list[Cell]]) -> dict[str, int]:

@@ -39,8 +39,9 @@ class Reading:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
-    serves: Literal["known", "past", "history"] | None = None
-    """The setting that named the file, if it is not the main table. Advice in messages depends on it."""
+    serves: Literal["known", "past", "history", "frame"] | None = None
+    """The setting that named the file, if it is not the main table, or `frame` for a frame of values.
+    Advice in messages depends on it."""
     shared_flags: tuple[str, ...] = ()
     """Those that such a file has no flag of its own for, because the main table's serve it too."""
 
@@ -53,13 +54,23 @@ class Reading:
     def column_advice(self, ours: str, header: str) -> str:
         """How the user would say that this file's `header` is our column `ours`."""
         advice = column_setting(ours, header, f"{self.serves}-column" if self.serves else "column")
-        return worded(flags=advice, keywords=self._where(advice), fields=advice)
+        if self.serves in ("past", "frame"):
+            is_joined = ours == "id" and ("+" in header or header == "#")
+            change = (
+                f".drop(columns={header!r})"
+                if ours == "meta"
+                else f".rename(columns={{{header!r}: {ours!r}}})"
+            )
+            in_python = "a frame that has it" if is_joined else f"a frame with {change}"
+        else:
+            in_python = self._where(advice)
+        return worded(flags=advice, keywords=in_python, fields=advice)
 
     def _where(self, keyword: str) -> str:
         """`solve` has no keywords for reading, so in Python such a file must be read beforehand."""
         if self.serves == "known":
             return f"{keyword} to `read_values` or `read_readings`, whose result `known` takes"
-        return f"a frame that is read and named as with {keyword}" if self.serves else keyword
+        return f"the right {keyword} as you read it into a frame" if self.serves else keyword
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Items as a file gives them, before they are checked as an instance."""
 
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, Self
 
 from orchestrator.model.censoring import Measurement
@@ -23,6 +24,9 @@ class Table:
     """Each item's row in the file."""
     censored: dict[str, str] = field(default_factory=dict)
     """Results beyond a range. They are kept apart from `values`, so that nothing takes them for values."""
+
+    is_an_export: bool = False
+    """Whether a run wrote it, and so chose which rows have values."""
 
     @property
     def results(self) -> dict[str, Measurement]:
@@ -67,7 +71,7 @@ class Table:
 
     def apply_margin(self, margin: float) -> None:
         """Bound each item by its prediction, give or take `margin`, unless it has that bound."""
-        if not 0 < margin < float("inf"):
+        if not isinstance(margin, Real) or not 0 < float(margin) < float("inf"):
             raise InputError("margin: it must be a number above 0")
         if all("lower" in item and "upper" in item for item in self.items):
             raise InputError(f"margin: every item of {self.name} has bounds already; leave it out")

@@ -39,11 +39,9 @@ def csv_text(rows: Iterable[Sequence[object]], delimiter: str = ",", line_end: s
 
 def check_writable(path: Path, *suffixes: str) -> None:
     """Fail now, not after the work is done."""
-    if (
-        path.is_dir()
-        or not path.parent.is_dir()
-        or not os.access(path if path.exists() else path.parent, os.W_OK)
-    ):
+    if path.is_dir():
+        raise InputError(f"{path}: cannot be written, since it is a folder; name a file")
+    if not path.parent.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"{path}: cannot be written; does its folder exist?")
     if path.suffix.lower() in (".xlsx", ".xls", ".json") and path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: this output cannot be {path.suffix}; name a .csv file")

@@ -86,6 +86,11 @@ def rows_of(table: Table, past: Table | None, limits: Limits) -> list[Rows]:
                 "fewer values than they should"
             )
             warn_of_input(message)
+        if each is not None and each.is_an_export and 0 < len(each.results) < len(each.items):
+            warn_of_input(
+                f"{each.name}: a run chose which of its rows to measure, so their errors are no fair sample, "
+                "and the bounds may cover fewer values than they should"
+            )
     if past is not None:
         # A measurement that is in both files is one piece of evidence, not two.
         found[1].value[

@@ -31,7 +31,7 @@ def result_in_words(
     yield (
         f"The {question} is {GROUPS_ARE[kind]} in {len(result.answer) - len(result.doubtful):,} of "
         f"{counted(groups, 'group')}{doubtful}, for {counted(bought, 'measurement')} at a cost of "
-        f"{number(result.spent)}."
+        f"{number(result.spent)}{f', with {len(result.failed):,} failed' if result.failed else ''}."
     )
     if result.status != "solved":
         why = f": {result.message}" if result.message and result.message not in (doubt or "") else ""

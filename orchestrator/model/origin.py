@@ -30,6 +30,8 @@ class Origin:
     export: Export
     doubt: str | None
     """What the user must be told before any answer."""
+    is_a_trial: bool
+    """Whether the values were looked up in the table."""
     directory: str | None
     entries: int
     """The length of its journal."""

@@ -213,7 +213,7 @@ class Result(_Frozen):
         return frame.astype(dict.fromkeys(blank, float))
 
     def _repr_html_(self) -> str:
-        values = values_of(self, self._origin.instance if self._origin else None)
+        values = values_of(self, instance_of(self))
         return as_html(result_in_words(self, kind_of_answer(self), values, self._origin))
 
     def __eq__(self, other: object) -> bool:
@@ -246,6 +246,10 @@ def kind_of_answer(result: Result) -> AnswerKind:
     if result.screening is None:
         return "proven"
     return "estimate" if result.screening.at_least is None else "screened"
+
+
+def instance_of(result: Result) -> Instance | None:
+    return None if result._origin is None else result._origin.instance
 
 
 def origin_of(result: Result, needed_by: str) -> Origin:

@@ -56,19 +56,25 @@ def events_of(run: Run, entries: int) -> list[Mapping[str, object]]:
     return list(filter(None, events))
 
 
-def report_of(instance: Instance, result: Result, events: Sequence[Mapping[str, object]]) -> str:
+def report_of(
+    instance: Instance, result: Result, events: Sequence[Mapping[str, object]], *, is_a_trial: bool
+) -> str:
     data = {
         # `meta` is for the oracle, and may not be fit to pass around.
         "instance": instance.model_dump(mode="json", exclude={"items": {"__all__": {"meta"}}}),
         "result": result.model_dump(mode="json"),
         "events": events,
+        "isTrial": is_a_trial,
         "answers": csv_text(answer_rows(result, instance)),
     }
     return _render(result.name or f"Run {result.run}", ("report",), data, "'none'")
 
 
-def report_of_run(run: Run) -> str:
-    return report_of(run.instance, result_of(run), events_of(run, run.state.length))
+def report_of_run(run: Run, result: Result | None = None) -> str:
+    """`result` is from a host that has decided the run's status."""
+    return report_of(
+        run.instance, result or result_of(run), events_of(run, run.state.length), is_a_trial=bool(run.truth)
+    )
 
 
 def write_report(page: str, path: Path) -> Path:

@@ -12,6 +12,7 @@ from orchestrator.formats.source import Source
 from orchestrator.formats.writing import check_writable, csv_text, delimiter_of
 from orchestrator.model.censoring import Measurement, mean_of
 from orchestrator.model.errors import InputError
+from orchestrator.model.instance import fixed_value
 from orchestrator.model.origin import Export, Origin
 from orchestrator.model.result import Result
 from orchestrator.runtime.batch_files import can_be_replaced, holds_only_what_is_told
@@ -41,7 +42,7 @@ def with_origin(result: Result, run: Run) -> Result:
     """A copy for a Python program, which may want a frame or a report of it after the run is closed."""
     copy = result.model_copy()
     directory = None if run.directory is None else str(run.directory.absolute())
-    copy._origin = Origin(export_of(run), doubt_in_words(run), directory, run.state.length)
+    copy._origin = Origin(export_of(run), doubt_in_words(run), bool(run.truth), directory, run.state.length)
     return copy
 
 
@@ -58,9 +59,10 @@ def _own_cells(run: Run) -> Iterator[tuple[object, ...]]:
     raced = None if run.findings.race is None else _RacedItems(run, run.findings.race)
     for at, item in enumerate(run.instance.items):
         groups = knowledge.groups_of[at]
+        value = run.state.result(at) if raced is None else raced.mean(at)
         yield (
             item.id,
-            run.state.result(at) if raced is None else raced.mean(at),
+            fixed_value(item) if value is None and raced is None else value,
             _outcome(run, at, is_in_doubt=not doubtful.isdisjoint(groups))
             if raced is None
             else raced.outcome(at),

@@ -1,7 +1,7 @@
 """Carrying values that are already paid for into a run, from wherever they are kept."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -9,16 +9,19 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from orchestrator.formats.answer_sheet import Recipient
+from orchestrator.formats.answer_sheet import WELL_HEADERS, Recipient
 from orchestrator.formats.by_id import Frame, Series, values_by_id
 from orchestrator.formats.files import readings_in, values_in
+from orchestrator.formats.numbers import is_number
 from orchestrator.formats.source import Reading, Source
 from orchestrator.model.censoring import Measurement
 from orchestrator.model.entries import TAGS, Answer, Correction, KnownValue
 from orchestrator.model.errors import InputError, some, warn_of_input
+from orchestrator.model.instance import Instance, Item, fixed_value
 from orchestrator.model.readings import Told
-from orchestrator.model.result import AnsweredQuery, CensoredQuery, Result
+from orchestrator.model.result import AnsweredQuery, CensoredQuery, Result, instance_of
 from orchestrator.model.settings import Settings
+from orchestrator.model.vocabulary import setting
 from orchestrator.runtime import journal, log
 from orchestrator.runtime.batch_files import meta_of, spelling_of, wells_of
 from orchestrator.runtime.race import readings_by_item
@@ -44,6 +47,8 @@ class _Found(NamedTuple):
     values: Mapping[str, object]
     awaited: Sequence[str] = ()
     """Ids that the source has paid for, and has no value of yet."""
+    instance: Instance | None = None
+    """That of an earlier run. Its equal bounds are values too, as `calibrate` writes measured rows."""
 
 
 def known_values(sources: Sequence[KnownSource], run: Run, settings: Settings) -> dict[int, Measurement]:
@@ -51,18 +56,59 @@ def known_values(sources: Sequence[KnownSource], run: Run, settings: Settings) -
     repeats = settings.confidence is not None
     merged: dict[int, Measurement] = {}
     origins: dict[int, str] = {}
-    for found in (_read(source, run, repeats=repeats) for source in sources):
+    read = [_read(source, run, repeats=repeats) for source in sources]
+    for found in read:
+        _warn_of_other_items(found, run)
+        source = setting(_UNNAMED) if found.name == _UNNAMED else found.name
         for query, value in queries_known(run, _matching(found, run), found.name, repeats=repeats).items():
             if merged.setdefault(query, value) != value:
                 name = repr(run.item_of(query).id)
                 name = f"reading {run.reading_of(query)} of {name}" if repeats else name
                 raise InputError(
                     f"{name} is {merged[query]!r} in "
-                    f"{origins[query]} and {value!r} in {found.name}; leave one of them out"
+                    f"{origins[query]} and {value!r} in {source}; leave one of them out"
                     + (", or number the later readings on in a `reading` column" if repeats else "")
                 )
-            origins[query] = found.name
-    return merged
+            origins[query] = source
+    return merged if repeats else _fixed_earlier(read, run) | merged
+
+
+def _fixed_earlier(read: Sequence[_Found], run: Run) -> dict[int, Measurement]:
+    """Values that an earlier table fixed. They yield to the new table's, which may be the mended ones."""
+    return {
+        at: value
+        for found in read
+        for item in (found.instance.items if found.instance else ())
+        if (value := fixed_value(item)) is not None
+        and (at := run.positions.get(item.id)) is not None
+        and fixed_value(run.instance.items[at]) is None
+    }
+
+
+def _warn_of_other_items(found: _Found, run: Run) -> None:
+    """Two tables may both number their rows from 1. Only what else they say of an id can show that."""
+
+    def differences(old: Item) -> Iterator[str]:
+        new = run.instance.items[run.positions[old.id]]
+        for column, was in old.meta.items():
+            now = new.meta.get(column)
+            # A score may be made anew, and a sample may move, and still be of the same item.
+            names_it = all(isinstance(cell, str) and cell and not is_number(cell) for cell in (was, now))
+            if names_it and was != now and column.lower() not in (*WELL_HEADERS, "plate"):
+                yield f"{old.id!r} had the {column} {was!r:.60} there, and has {now!r:.60} here"
+
+    earlier = found.instance.items if found.instance else ()
+    reused = (
+        old
+        for old in earlier
+        if old.id in run.positions and (old.id in found.values or fixed_value(old) is not None)
+    )
+    if changed := list(filter(None, (next(differences(old), None) for old in reused))):
+        more = f", and {len(changed) - 1:,} more differ" if len(changed) > 1 else ""
+        warn_of_input(
+            f"{found.name}: {changed[0]}{more}. Values are matched by id, so if these are other items they "
+            "get wrong values; give them other ids"
+        )
 
 
 def _matching(found: _Found, run: Run) -> dict[str, object]:
@@ -87,7 +133,7 @@ def _read(source: Any, run: Run, *, repeats: bool) -> _Found:
         values: dict[str, dict[int, Measurement]] = {}
         for query in chain[AnsweredQuery | CensoredQuery](source.queries, source.censored):
             values.setdefault(query.item, {})[query.reading] = query.value
-        return _Found(f"the result of run {source.run}", values, source.pending)
+        return _Found(f"the result of run {source.run}", values, source.pending, instance_of(source))
     if isinstance(source, str | os.PathLike):
         source = KnownFile(Path(source), Reading(serves="known"))
     if isinstance(source, KnownFile):
@@ -105,7 +151,7 @@ def _read_path(path: Path, reading: Reading, new_run: Run, *, repeats: bool) -> 
         run = Run.read(path if path.is_dir() else path.parent)
         jobs = [query for query in run.state.failed if run.state.phase(query) is Phase.JOB_UNREACHED]
         values = {run.ids[item]: readings for item, readings in readings_by_item(run).items()}
-        return _Found(str(path), values, run.ids_of((*run.state.pending, *jobs)))
+        return _Found(str(path), values, run.ids_of((*run.state.pending, *jobs)), run.instance)
     if path.suffix.lower() == ".jsonl" and _is_a_log(path):
         return _Found(str(path), _read_log(path))
     to_this_run = Recipient(

@@ -8,7 +8,7 @@ from fastapi import Response
 
 from orchestrator.formats.answers import answer_rows, batch_rows
 from orchestrator.formats.writing import csv_text
-from orchestrator.page.document import events_of, report_of
+from orchestrator.page.document import report_of_run
 from orchestrator.runtime.by_hand import awaited
 from orchestrator.runtime.export import export_of
 from orchestrator.service.routing import TheRun, new_router
@@ -57,7 +57,5 @@ async def report(hosted: TheRun) -> Response:
     """The run as one file that needs nothing else."""
     async with hosted.lock:
         found = await hosted.result()
-        instance, events = await hosted.in_thread(
-            lambda run: (run.instance, events_of(run, run.state.length))
-        )
-    return await _attachment("report.html", "text/html", lambda: report_of(instance, found, events))
+        page = await hosted.in_thread(lambda run: report_of_run(run, found))
+    return await _attachment("report.html", "text/html", lambda: page)

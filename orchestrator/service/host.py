@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
@@ -13,6 +14,7 @@ from anyio import to_thread
 from orchestrator.formats.oracle_files import OracleEntry
 from orchestrator.launch import Launch, Request, prepare
 from orchestrator.model.errors import InputError, StorageError, collected_warnings
+from orchestrator.runtime.export import with_origin
 from orchestrator.runtime.known import KnownSource
 from orchestrator.runtime.run import Run, holds_a_run, new_run_id
 from orchestrator.service.catalogue import SharedLimits
@@ -81,6 +83,7 @@ class Host:
         for worker in workers:
             await worker.stop(_SHUTDOWN)
         await asyncio.gather(*self._watchers)
+        await self.uploads.close()
 
     async def _adopt(self, directory: Path) -> Hosted:
         hosted = await to_thread.run_sync(Hosted, directory, self.metrics.observer)
@@ -163,7 +166,7 @@ class Host:
             if run not in self.runs:
                 raise RefusalError(422, f"known_runs: there is no run {run!r:.60}", "known_runs")
             async with (hosted := self.find(run)).lock:
-                sources.append(await hosted.result())
+                sources.append(await hosted.in_thread(partial(with_origin, await hosted.result())))
         return sources
 
     def _entry(self, oracle: str) -> OracleEntry:

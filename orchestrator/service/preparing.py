@@ -28,13 +28,13 @@ _TAKES_A_FILE = {
 @router.post("/previews", response_model=Preview, openapi_extra=_TAKES_A_FILE)
 async def preview_a_table(host: TheHost, body: Body, how: Annotated[FileReading, Query()]) -> Response:
     """An uploaded table's headers and first rows, with a guess at which column is which."""
-    return Response(await host.uploads.read(how, body, "preview"), media_type="application/json")
+    return Response(await host.uploads.read("preview", how, body), media_type="application/json")
 
 
 @router.post("/tables", response_model=ParsedTable, openapi_extra=_TAKES_A_FILE)
 async def read_a_table(host: TheHost, body: Body, how: Annotated[Upload, Query()]) -> Response:
     """Turn an uploaded table, or a JSON or HIF file, into an instance."""
-    return Response(await host.uploads.read(how, body, "table"), media_type="application/json")
+    return Response(await host.uploads.read("table", how, body), media_type="application/json")
 
 
 @router.post("/runs/{run}/batches", response_model=FilledBatch, openapi_extra=_TAKES_A_FILE)
@@ -42,7 +42,7 @@ async def read_a_batch(
     host: TheHost, hosted: TheRun, body: Body, how: Annotated[FileReading, Query()]
 ) -> Response:
     """Match a filled batch, or a plate reader's file, to the run's items. Nothing is told."""
-    reply = await host.uploads.read(how, body, "batch", str(hosted.directory))
+    reply = await host.uploads.read("batch", how, body, hosted.directory)
     return Response(reply, media_type="application/json")
 
 

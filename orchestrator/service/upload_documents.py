@@ -1,10 +1,13 @@
-"""An upload's flags and its reply. They stand apart so that the process which reads it imports little."""
+"""How an upload is to be read, and the replies. The process that reads it needs no more of the service."""
 
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from orchestrator.model.instance import Goal, Instance
+
+FileKind = Literal["preview", "table", "batch"]
 
 
 class FileReading(BaseModel):
@@ -27,6 +30,15 @@ class Upload(FileReading):
     tolerance: str | None = Field(default=None, description="A distance, or a percentage such as `2%`.")
     within: float | None = None
     margin: float | None = None
+
+
+class ReadRequest(BaseModel):
+    """What the process that reads uploads is told of one file."""
+
+    kind: FileKind
+    how: dict[str, Any]
+    run: Path | None
+    size: int
 
 
 class ParsedTable(BaseModel):

@@ -1,14 +1,17 @@
-"""The process that reads one upload.
+"""The process that reads uploads. Its argument is the limit of memory for one file.
 
-Its arguments are its limit of memory, what the file is read as, and for a filled batch the run's directory.
-Its input is how to read the file, as a line of JSON, and then the file.
+It forks a child for each file, so that its imports are paid for once and no file can affect the next.
+A request is a line of JSON and then the file. A reply is a line with the child's exit status and a size,
+and then that many bytes of JSON. It ends when its input does.
 """
 
 import json
+import os
 import resource
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO, NoReturn
 
 from pydantic import BaseModel
 
@@ -18,7 +21,10 @@ from orchestrator.formats.replicates import replicate_columns
 from orchestrator.formats.source import Reading, Source
 from orchestrator.model import vocabulary
 from orchestrator.model.errors import InputError, StorageError, collected_warnings
-from orchestrator.service.upload_documents import FilledBatch, FilledRow, ParsedTable, Upload
+from orchestrator.runtime.batch_files import recipient_of, told_in
+from orchestrator.runtime.run import Run
+from orchestrator.runtime.told import queries_told
+from orchestrator.service.upload_documents import FilledBatch, FilledRow, ParsedTable, ReadRequest, Upload
 
 
 def _parsed_table(source: Source, reading: Reading, how: Upload, warnings: list[str]) -> ParsedTable:
@@ -36,10 +42,6 @@ def _parsed_table(source: Source, reading: Reading, how: Upload, warnings: list[
 
 
 def _filled_batch(source: Source, reading: Reading, directory: Path, warnings: list[str]) -> FilledBatch:
-    from orchestrator.runtime.batch_files import recipient_of, told_in
-    from orchestrator.runtime.run import Run
-    from orchestrator.runtime.told import queries_told
-
     run = Run.read(directory)
     told = queries_told(run, told_in(run, source, reading, recipient_of(run)))
     rows = [
@@ -49,28 +51,53 @@ def _filled_batch(source: Source, reading: Reading, directory: Path, warnings: l
     return FilledBatch(rows=rows, warnings=warnings)
 
 
-def _read(how: Upload, data: bytes, kind: str, *more: str) -> BaseModel:
+def _read(request: ReadRequest, data: bytes) -> BaseModel:
+    how = Upload.model_validate(request.how)
     named = [(ours, theirs) for ours, _, theirs in (pair.partition("=") for pair in how.column)]
     reading = reading_with(named, how.encoding, how.decimal, how.sheet)
     source = Source.unpacked(how.name, data)
     with collected_warnings() as warnings:
-        if kind == "preview":
+        if request.kind == "preview":
             return preview_of(source, reading)
-        if kind == "batch":
-            return _filled_batch(source, reading, Path(*more), warnings)
+        if request.run is not None:
+            return _filled_batch(source, reading, request.run, warnings)
         return _parsed_table(source, reading, how, warnings)
+
+
+def _reply_and_exit(request: ReadRequest, data: bytes, pipe: BinaryIO) -> NoReturn:
+    status = 1
+    try:
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # A library's output must not get into the replies.
+        with suppress(ValueError):  # The service may have been started with less.
+            resource.setrlimit(resource.RLIMIT_DATA, (int(sys.argv[1]),) * 2)
+        with pipe:
+            try:
+                pipe.write(_read(request, data).model_dump_json().encode())
+            except (InputError, StorageError) as error:
+                pipe.write(json.dumps({"error": str(error), "field": getattr(error, "field", None)}).encode())
+                raise
+        status = 0
+    finally:
+        os._exit(status)
+
+
+def _serve(request: ReadRequest) -> None:
+    data = sys.stdin.buffer.read(request.size)
+    reading_end, writing_end = os.pipe()
+    if (child := os.fork()) == 0:
+        _reply_and_exit(request, data, os.fdopen(writing_end, "wb"))
+    os.close(writing_end)
+    with os.fdopen(reading_end, "rb") as pipe:
+        reply = pipe.read()
+    _, status = os.waitpid(child, 0)
+    sys.stdout.buffer.write(f"{status} {len(reply)}\n".encode() + reply)
+    sys.stdout.buffer.flush()
 
 
 def main() -> None:
     vocabulary.use("fields")
-    with suppress(ValueError):  # The service may have been started with less.
-        resource.setrlimit(resource.RLIMIT_DATA, (int(sys.argv[1]),) * 2)
-    how = Upload.model_validate_json(sys.stdin.buffer.readline())
-    try:
-        sys.stdout.buffer.write(_read(how, sys.stdin.buffer.read(), *sys.argv[2:]).model_dump_json().encode())
-    except (InputError, StorageError) as error:
-        print(json.dumps({"error": str(error), "field": getattr(error, "field", None)}))
-        sys.exit(2)
+    for line in sys.stdin.buffer:
+        _serve(ReadRequest.model_validate_json(line))
 
 
 if __name__ == "__main__":

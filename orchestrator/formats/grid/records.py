@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from orchestrator.formats.grid.sheet import MOST_CELLS, Cell, Sheet
+from orchestrator.formats.grid.sheet import MOST_CELLS, Cell, Sheet, as_text
 from orchestrator.formats.packing import MOST_UNPACKED_BYTES
 from orchestrator.formats.source import Source
 from orchestrator.formats.strict_json import parse_json
@@ -38,7 +38,14 @@ def _cell(value: object) -> Cell:
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     is_a_list = isinstance(value, Iterable) and not isinstance(value, Mapping)
-    return "|".join(map(str, value)) if is_a_list else str(value)  # type: ignore[call-overload]
+    if is_a_list:
+        return "|".join(str(each) for each in value if _cell(each) != "")  # type: ignore[attr-defined]
+    return str(value)
+
+
+def id_text(label: object) -> str:
+    """The id that a table would have for this number or text: 7, 7.0 and "7" are one."""
+    return as_text(_cell(label))
 
 
 def _require_room(name: str, rows: int, columns: int) -> None:

@@ -68,19 +68,19 @@ async function listPage(signal, offset) {
 }
 
 async function runPage(signal, run) {
-  const instance = await call(`runs/${run}/instance`, { signal });
+  const [instance, { oracle }] = await Promise.all(["instance", "summary"].map((part) => call(`runs/${run}/${part}`, { signal })));
   const controls = runControls(run, refresh);
   const error = errorLine();
   const file = (label, route, ending) => button(label, attempt(error, () => download(`runs/${run}/${route}`, fileName(result, ending))));
   const downloads = [file("Download answers", "answers.csv", "answers.csv"), file("All items", "export.csv", "items.csv"), file("Report", "report.html", "report.html"), error];
-  const view = runView(instance, { controls: controls.node, downloads });
+  const view = runView(instance, { controls: controls.node, downloads, isTrial: TRIALS.includes(oracle) });
   const corrected = el("p", { role: "status" });
   const history = savedValues(run, instance, async (message) => {
     hasNews = true;
     await refresh();
     corrected.textContent = message;
   });
-  const unsaved = draftsOf(run).all().size;
+  const unsaved = draftsOf(run).all().length;
   let result, shown;
   let hasNews = false;
 

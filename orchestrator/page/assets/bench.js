@@ -66,39 +66,59 @@ async function benchPage(signal, run) {
 
   function drawPlates() {
     const done = [...saved.values()].map((entry) => ({ ...wellOf(entry.item), state: "saved", title: `${entry.item}, ${entryText(entry.value)}` }));
-    const asked = rows.map((row) => ({ ...row.well, state: row.field.value ? "typed" : "awaited", title: row.name, onclick: () => row.field.focus() }));
+    const asked = rows.map((row) => ({ ...row.well, state: row.field.value ? "typed" : "awaited", title: row.name, onChoose: () => row.field.focus() }));
     show(plateArea, plates([...done, ...asked.toReversed()].filter((well) => well.name)));
   }
 
   function write(row, text) {
     row.field.value = text;
     drafts.set(readingKey(row.query), text);
+    if (row.field === document.activeElement) row.field.select();
   }
 
-  async function fillIn({ fills, notes }, source) {
-    const replaced = fills.filter(([row, text]) => row.field.value.trim() && !Object.is(row.value(), parseEntry(text)));
-    const question = el("p", {}, `Other values are typed for ${few(replaced.map(([row]) => row.name))}.`);
-    if (replaced.length && !(await confirmed("Replace what is typed?", question, "Replace them", "Keep them"))) return;
-    const before = fills.map(([row]) => row.field.value);
-    for (const [row, text] of fills) write(row, text);
+  // This may come while someone types, so it opens no dialog, moves no focus and replaces no typing.
+  function fillIn({ fills, notes }, source, { replaces = false } = {}) {
+    const current = fills.filter(([row]) => rows.includes(row));
+    const clashes = replaces ? [] : current.filter(([row, text]) => row.field.value.trim() && !Object.is(row.value(), parseEntry(text)));
+    const done = current.filter((fill) => !clashes.includes(fill));
+    const before = done.map(([row]) => row.field.value);
+    for (const [row, text] of done) write(row, text);
     const undo = () => {
       // A box that was changed since then keeps its newer text.
-      fills.forEach(([row, text], at) => row.field.value === text && write(row, before[at]));
+      done.forEach(([row, text], at) => row.field.value === text && write(row, before[at]));
       show(filled);
       review();
-      fills[0][0].field.focus();
+      done[0][0].field.focus();
     };
-    const done = `${counted(fills.length, "value")} filled in from ${source}.${fills.length ? " Check them, then save. " : ""}`;
-    show(filled, el("p", {}, done, fills.length > 0 && button("Undo", undo, { class: "link" })), notes.map((note) => el("p", { class: "warning" }, note)));
+    const replace = () => {
+      fillIn({ fills: clashes, notes }, source, { replaces: true });
+      save.focus();
+    };
+    show(
+      filled,
+      el("p", {}, `${counted(done.length, "value")} filled in from ${source}. `, done.length > 0 && ["Check them, then save. ", button("Undo", undo, { class: "link" })]),
+      clashes.length > 0 && el("p", { class: "warning" }, `Kept as typed, although ${source} has other values: ${few(clashes.map(([row]) => row.name))}. `, button("Replace them", replace, { class: "link" })),
+      notes.map((note) => el("p", { class: "warning" }, note)),
+    );
     review();
-    if (fills.length) move(fills.at(-1)[0], 1);
   }
 
   async function fillFromFile(file, source) {
     show(filled, hint(`Reading ${source}…`));
     const found = await upload(`runs/${run}/batches`, file).finally(() => show(filled));
     const { fills, notes } = placeByReading(found.rows, rows, saved);
-    await fillIn({ fills, notes: [...found.warnings.map(inPageWords), ...notes] }, source);
+    fillIn({ fills, notes: [...found.warnings.map(inPageWords), ...notes] }, source);
+  }
+
+  function fillFromClipboard(placement) {
+    fillIn(placement, "the clipboard");
+    if (placement.fills.length) move(placement.fills.at(-1)[0], 1);
+  }
+
+  function askOfTheFirstLine(texts, row) {
+    const choice = (label, from) => button(label, attempt(error, () => fillFromClipboard(placeDownwards(texts.slice(from), rows, rows.indexOf(row)))));
+    const question = el("p", { class: "warning" }, `Nothing is pasted yet. The first line, “${texts[0]}”, is not a value.`);
+    show(filled, question, el("div", { class: "row tools" }, choice("It is a header", 1), choice(`It is the result of ${row.name}`, 0)));
   }
 
   function onPaste(row, event) {
@@ -106,62 +126,78 @@ async function benchPage(signal, run) {
     const lines = pastedLines(text);
     const width = lines.reduce((widest, line) => Math.max(widest, line.length), 0);
     if (lines.length === 1 && width === 1) return;
-    attempt(error, async () => {
+    attempt(error, () => {
+      const texts = lines.flat();
+      if (width > 2 && texts.every((cell) => !Number.isNaN(parseEntry(cell)))) {
+        throw new Error("Nothing was pasted. Copy a plate with its row letters and column numbers, or a table with the headers id and value.");
+      }
       if (width > 2) return fillFromFile(new File([text], "the pasted table"), "the clipboard");
-      const pairs = width === 2 ? lines.map(([name, value = ""]) => [name, value]) : namesAndValues(lines.flat(), rows);
-      await fillIn(pairs ? placeByName(pairs, rows, saved) : placeDownwards(lines.flat(), rows, rows.indexOf(row)), "the clipboard");
+      const pairs = width === 2 ? lines.map(([name, value = ""]) => [name, value]) : namesAndValues(texts, rows);
+      if (pairs) return fillFromClipboard(placeByName(pairs, rows, saved, result.race));
+      return startsWithAWord(texts) ? askOfTheFirstLine(texts, row) : fillFromClipboard(placeDownwards(texts, rows, rows.indexOf(row)));
     })(event);
   }
 
   function move(row, step) {
     const next = rows[rows.indexOf(row) + step]?.field;
-    // The caret goes to the end: selected text would be wiped out by the next key.
-    next?.setSelectionRange(next.value.length, next.value.length);
     (next ?? (step > 0 ? save : row.field)).focus();
+    next?.select(); // As in a spreadsheet. New digits after the old would make a third, wrong number.
   }
 
   // Typing for an item that has since got another value, from another tab or another person.
   function drawOvertaken() {
     const awaited = new Set(rows.map((row) => readingKey(row.query)));
     const lines = [];
-    for (const [key, text] of drafts.all()) {
+    for (const { key, text, discard } of drafts.all()) {
       const entry = saved.get(key);
       const value = parseEntry(text);
       if (awaited.has(key)) continue;
       if (entry?.value === value) {
-        drafts.set(key, "");
+        discard();
         continue;
       }
-      const discard = () => {
-        drafts.set(key, "");
+      const drop = () => {
+        discard();
         drawOvertaken();
       };
       const use = attempt(error, () => history.correct(entry, value));
       const what = entry ? `${history.nameOf(entry)}, but ${entryText(entry.value)} is saved` : `${key.replace(/^\d+ /, "")}, which is no longer awaited`;
-      const choices = [entry && !Number.isNaN(value) && button(`Use ${text}`, use), button(`Discard ${text}`, discard)];
+      const choices = [entry && !Number.isNaN(value) && button(`Use ${text}`, use), button(`Discard ${text}`, drop)];
       lines.push(el("div", { class: "row" }, el("p", { class: "warning" }, `You typed ${text} for ${what}.`), choices));
     }
     show(overtaken, lines);
   }
 
+  // A row that someone is typing in stays until they leave it, or the rest of their number would go astray.
+  function retire(row) {
+    drafts.set(readingKey(row.query), row.field.value);
+    if (row.field !== document.activeElement) return row.node.remove();
+    const leave = () => {
+      row.node.remove();
+      batch.hidden = !grid.tBodies[0].rows.length;
+      drawOvertaken();
+    };
+    row.field.addEventListener("blur", () => setTimeout(leave), { once: true });
+  }
+
   function drawRows(queries) {
     const kept = new Map(rows.map((row) => [row.query.key, row]));
-    const texts = drafts.all();
+    const earlier = new Map(drafts.all().map((draft) => [draft.key, draft]));
     const onChange = (row) => {
       drafts.set(readingKey(row.query), row.field.value);
       row.field.setAttribute("aria-invalid", false);
     };
     rows = queries.map((query) => {
       const name = history.nameOf(query);
-      return kept.get(query.key) ?? benchRow(query, { name, well: wellOf(query.item), text: texts.get(readingKey(query)), onChange, onEnter: move, onPaste });
+      return kept.get(query.key) ?? benchRow(query, { name, well: wellOf(query.item), text: drafts.adopt(earlier.get(readingKey(query))), onChange, onEnter: move, onPaste });
     });
     // Rows that stay are not touched, since someone may be typing in one of them.
     const staying = new Set(rows.map((row) => row.node));
-    for (const { node } of kept.values()) if (!staying.has(node)) node.remove();
+    for (const row of kept.values()) if (!staying.has(row.node)) retire(row);
     for (const { node } of rows) if (!node.parentNode) grid.tBodies[0].append(node);
     const places = new Map([...grid.tBodies[0].rows].map((node, at) => [node, at]));
     rows.sort((a, b) => places.get(a.node) - places.get(b.node));
-    batch.hidden = !rows.length;
+    batch.hidden = !grid.tBodies[0].rows.length;
   }
 
   async function refresh(message) {
@@ -181,11 +217,11 @@ async function benchPage(signal, run) {
     notice.textContent = `${message} ${progress}`.trim();
     show(doubt, doubts(result));
     toAnswers.hidden = result.status !== "solved";
-    taking.hidden = !toAnswers.hidden;
+    taking.hidden = ["solved", "stopped"].includes(result.status);
   }
 
   function focusOnWork() {
-    if (grid.contains(document.activeElement)) return;
+    if (document.activeElement.matches("td input, [type=search]")) return;
     (rows.find((row) => !row.field.value)?.field ?? (rows.length ? save : taking.hidden ? toAnswers : take)).focus();
   }
 
@@ -216,7 +252,9 @@ async function benchPage(signal, run) {
       await call(`runs/${run}/tell`, { json: { values: Object.fromEntries(values) }, headers: { Prefer: "return=minimal" } });
     } catch (refusal) {
       // Someone else may have saved one of these. That one then leaves the batch, and the rest can be saved.
-      if (refusal.status) await refresh("");
+      if (refusal.status === 422) await refresh("");
+      const others = told.filter(([query, value]) => saved.has(readingKey(query)) && saved.get(readingKey(query)).value !== value);
+      if (others.length) throw new Error(`Nothing was saved, because someone has just saved ${few(others.map(([query]) => query.item))}. See above for that, and save the rest again.`);
       throw refusal;
     }
     show(filled);
@@ -236,7 +274,7 @@ async function benchPage(signal, run) {
     button("Upload results", () => chooser.click()),
     button("Print", () => print()),
   ];
-  const help = "Enter moves to the next box. Paste a column to fill downwards, or two columns of names and values. Blank boxes stay for later. Type >10000 or <0.5 for a result beyond the range, and failed for a lost sample.";
+  const help = "Enter moves to the next box. Paste a column to fill downwards, two columns of names and values, or a plate with its row letters and column numbers. Blank boxes stay for later. Type >10000 or <0.5 for a result beyond the range, and failed for a lost sample.";
   const batch = el(
     "div",
     { id: "batch" },

@@ -9,7 +9,7 @@ async function request(path, { json, headers, ...options } = {}) {
     headers: { Authorization: `Bearer ${token()}`, ...(json && { "Content-Type": "application/json" }), ...headers },
   });
   if (response.ok) return response;
-  const { error } = await response.json().catch(() => ({ error: response.statusText }));
+  const { error } = await response.json().catch(() => ({ error: `The service could not be reached (${response.status}). Try again in a moment.` }));
   throw Object.assign(new Error(inPageWords(error)), { status: response.status });
 }
 

@@ -2,28 +2,42 @@
 
 const readingKey = ({ item, reading }) => `${reading} ${item}`;
 
-// Each box has an entry of its own in the browser's storage, so two tabs do not write over each other.
+// Each page that is opened writes entries of its own to the browser's storage, so two tabs that type for one
+// item do not write over each other.
 function draftsOf(run) {
   const prefix = `draft ${run} `;
+  const ours = `${prefix}${crypto.getRandomValues(new Uint32Array(1))[0]} `;
   const unstored = new Map(); // If the storage is full or forbidden.
-  const stored = () => {
+
+  function store(place, text) {
+    unstored.delete(place);
     try {
-      return Object.entries(localStorage).filter(([key]) => key.startsWith(prefix));
+      if (text.trim()) localStorage.setItem(place, text);
+      else localStorage.removeItem(place);
     } catch {
-      return [];
+      if (text.trim()) unstored.set(place, text);
     }
-  };
+  }
+
+  function all() {
+    let stored = [];
+    try {
+      stored = Object.entries(localStorage).filter(([place]) => place.startsWith(prefix));
+    } catch {
+      // Only this page's own typing is known then.
+    }
+    return [...new Map([...stored, ...unstored])].map(([place, text]) => ({ key: place.slice(prefix.length).replace(/^\d+ /, ""), text, discard: () => store(place, "") }));
+  }
+
   return {
-    all: () => new Map([...stored().map(([key, text]) => [key.slice(prefix.length), text]), ...unstored].filter(([, text]) => text)),
-    areAtRisk: () => [...unstored.values()].some(Boolean),
-    set(key, text) {
-      try {
-        if (text.trim()) localStorage.setItem(prefix + key, text);
-        else localStorage.removeItem(prefix + key);
-        unstored.delete(key);
-      } catch {
-        unstored.set(key, text);
-      }
+    all,
+    areAtRisk: () => unstored.size > 0,
+    set: (key, text) => store(ours + key, text),
+    // Makes an earlier page's draft this one's, and returns its text.
+    adopt(draft) {
+      draft?.discard();
+      if (draft) store(ours + draft.key, draft.text);
+      return draft?.text;
     },
   };
 }

@@ -2,7 +2,8 @@
 //
 // A placement has `fills`, which are pairs of a row and its text, and `notes` on what was left out.
 
-const HEADER_WORDS = /^(values?|results?|readings?)$/i;
+const VALUE_HEADER = /^(values?|results?|readings?)$/i;
+const NAME_HEADER = /^(id|name|item)$/i;
 
 // The clipboard's lines, each as its cells.
 function pastedLines(text) {
@@ -10,39 +11,70 @@ function pastedLines(text) {
   return lines.map((line) => line.split("\t").map((cell) => cell.trim()));
 }
 
-// A blank line keeps its place. So does a word such as "n.d.": taking it for a header would shift the rest.
+// Whether a column starts with a word that may be its header, or may be a result such as "n.d.".
+// To guess wrongly would shift every value by one.
+const startsWithAWord = (texts) => Number.isNaN(parseEntry(texts[0])) && !VALUE_HEADER.test(texts[0]);
+
+// A blank line keeps its place.
 function placeDownwards(texts, rows, start) {
-  const values = HEADER_WORDS.test(texts[0]) ? texts.slice(1) : texts;
+  const values = VALUE_HEADER.test(texts[0]) ? texts.slice(1) : texts;
   const room = rows.length - start;
   if (values.length > room) {
-    const advice = "Copy the values without a header, or paste two columns: the names and the values.";
+    const advice = "Start in a box higher up, or paste two columns: the names and the values.";
     throw new Error(`Nothing was pasted: there are ${counted(values.length, "line")}, and room for ${count(room)} from this box down. ${advice}`);
   }
   return { fills: values.map((text, at) => [rows[start + at], text]).filter(([, text]) => text), notes: [] };
 }
 
+// Those of an item's pasted readings that are not saved yet, or null if that cannot be told. A sheet that has
+// grown starts with the saved ones. To take those for new would count a reading twice.
+function newReadings(texts, earlier, room, areScores) {
+  const isSaved = (text) => earlier.some((entry) => entry.value !== null && entry.value === parseEntry(text));
+  if (areScores) return texts.length === room || !texts.some(isSaved) ? texts : null; // These repeat by chance.
+  const inOrder = earlier.toSorted((a, b) => a.reading - b.reading);
+  const hasGrown = inOrder.every((entry, at) => at < texts.length && entry.value === parseEntry(texts[at]));
+  const rest = hasGrown ? texts.slice(inOrder.length) : texts;
+  return hasGrown || !rest.some(isSaved) ? rest : null;
+}
+
 // `pairs` have a name, which is an id or a well, and a text. In a race, a name may come once for each box.
-function placeByName(pairs, rows, saved) {
+function placeByName(pairs, rows, saved, race) {
   const byId = Map.groupBy(rows, (row) => row.query.item);
   const byWell = Map.groupBy(rows.filter((row) => row.well), (row) => row.well.name);
   const savedById = Map.groupBy(saved.values(), (entry) => entry.item);
-  const isKnown = (name) => byId.has(name) || savedById.has(name) || byWell.has(wellAt(name)?.name);
-  const hasHeader = !isKnown(pairs[0][0]) && Number.isNaN(parseEntry(pairs[0][1]));
+  const isAnId = (name) => byId.has(name) || savedById.has(name);
+  const inWell = (name) => byWell.get(wellAt(name)?.name);
+  const [first, firstText] = pairs[0];
+  const header = !isAnId(first) && !inWell(first) && Number.isNaN(parseEntry(firstText)) ? first : undefined;
+  const areWells = WELL_HEADERS.includes(header?.toLowerCase());
+  const areIds = NAME_HEADER.test(header ?? "");
+  const lines = Map.groupBy(pairs.slice(header === undefined ? 0 : 1), ([name]) => name);
+  const twoFaced = [...lines.keys()].find((name) => isAnId(name) && inWell(name)?.some((row) => row.query.item !== name));
+  if (twoFaced && !areWells && !areIds) throw new Error(`Nothing was pasted: ${twoFaced} is one item's name and another's well. Put the header “id” or “well” above the first column.`);
   const fills = [];
-  const strangers = [];
-  const unclear = [];
-  const changed = [];
-  for (const [name, lines] of Map.groupBy(pairs.slice(hasHeader ? 1 : 0), ([name]) => name)) {
-    const texts = lines.map(([, text]) => text);
-    const earlier = savedById.get(name);
-    const boxes = byId.get(name) ?? (earlier ? undefined : byWell.get(wellAt(name)?.name));
+  const leftOut = { strangers: [], changed: [], unclear: [] };
+  const plateNames = new Set();
+  for (const [name, own] of lines) {
+    const texts = own.map(([, text]) => text);
+    const isWell = areWells || (!areIds && !isAnId(name));
+    const boxes = isWell ? inWell(name) : byId.get(name);
+    const earlier = savedById.get(isWell ? boxes?.[0].query.item : name) ?? [];
     if (!texts.some(Boolean)) continue;
-    if (!boxes && !earlier) strangers.push(name || "a blank name");
-    else if (!boxes) texts.every((text) => !text || earlier.some((entry) => entry.value === parseEntry(text))) || changed.push(name);
-    else if (texts.length > boxes.length || boxes.some((row) => row.query.item !== boxes[0].query.item)) unclear.push(name);
-    else fills.push(...texts.map((text, at) => [boxes[at], text]).filter(([, text]) => text));
+    if (!boxes) {
+      if (!earlier.length) leftOut.strangers.push(name || "a blank name");
+      else if (texts.some((text) => text && earlier.every((entry) => entry.value !== parseEntry(text)))) leftOut.changed.push(name);
+      continue;
+    }
+    const fresh = race ? newReadings(texts, earlier, boxes.length, Boolean(race.reading_range)) : texts;
+    if (!fresh || fresh.length > boxes.length || boxes.some((row) => row.query.item !== boxes[0].query.item)) {
+      leftOut.unclear.push(name);
+      continue;
+    }
+    fills.push(...fresh.map((text, at) => [boxes[at], text]).filter(([, text]) => text));
+    if (isWell && boxes[0].well.plate) plateNames.add(boxes[0].well.plate);
   }
-  return { fills, notes: notesOnLeftOut({ strangers, changed, unclear }) };
+  if (plateNames.size > 1) throw new Error(`Nothing was pasted: these wells lie on the plates ${few([...plateNames])}. Paste three columns, headed plate, well and value.`);
+  return { fills, notes: [...notesOnLeftOut(leftOut), ...[...plateNames].map((name) => `The wells were taken for those of plate ${name}.`)] };
 }
 
 // `found` are the rows that the service has read from a file, each with its item, reading and value.

@@ -23,15 +23,20 @@ function wellsOf(items) {
   };
 }
 
-// Each of `wells` also has a `state` (saved, typed or awaited), a `title`, and perhaps an `onclick`.
+// Each of `wells` also has a `state` (saved, typed or awaited), a `title`, and perhaps an `onChoose`.
 function plateDrawing(name, wells) {
   const [rows, columns] = PLATE_SIZES.find(([rows, columns]) => wells.every((well) => well.row < rows && well.column < columns));
   const taken = new Map(wells.map((well) => [well.name, well]));
   const centre = (at) => 30 + 20 * at;
   const each = (number, make) => Array.from({ length: number }, (_, at) => make(at));
+  // Not on a click: leaving a box draws the plate anew, between the press and the release.
+  const chooser = (well) => (event) => {
+    event.preventDefault();
+    well.onChoose();
+  };
   const circle = (row, column) => {
     const well = taken.get(rowLetter(row) + (column + 1));
-    const attributes = { cx: centre(column), cy: centre(row), r: 8, class: well?.state ?? "empty", ...(well?.onclick && { onclick: well.onclick }) };
+    const attributes = { cx: centre(column), cy: centre(row), r: 8, class: well?.state ?? "empty", ...(well?.onChoose && { onmousedown: chooser(well) }) };
     return svg("circle", attributes, well && svg("title", {}, `${well.name}: ${well.title}`));
   };
   const title = name ? `Plate ${name}` : "The plate";

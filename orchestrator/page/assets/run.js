@@ -42,11 +42,11 @@ function doubts(result) {
       el("p", { class: "error", id: "doubt" }, `The answer is doubtful in ${count(result.doubtful.length)} of ${counted(groups, "group")}. It rests there on ${basis} that the measured values give reason to distrust.`),
     kindOfAnswer(result) === "proven" && result.outside.length > 0 &&
       el("p", { class: "warning" }, `${count(result.outside.length)} of ${counted(result.queries.length, "value")} ${result.outside.length > 1 ? "lie outside their" : "lies outside its"} bounds. An answer is proven only if the unmeasured items keep theirs.`),
-    result.message && result.message !== warning && el("p", { class: "warning" }, sentence(inPageWords(result.message))),
+    result.message && result.message !== warning && el("p", { class: "warning" }, sentence(["paused", "cancelled"].includes(result.message) ? `this run is ${result.message}` : inPageWords(result.message))),
   ];
 }
 
-function runView(instance, { controls, downloads }) {
+function runView(instance, { controls, downloads, isTrial }) {
   const items = new Map(instance.items.map((item) => [item.id, item]));
   const groups = Object.values(instance.groups);
   const askable = [...new Set(groups.flat())].map((id) => items.get(id)).filter((item) => fixedValue(item) === undefined);
@@ -92,6 +92,7 @@ function runView(instance, { controls, downloads }) {
       heading,
       el("div", { class: "row" }, el("h1", {}, runName(result)), badge(statusWord(result.status, result.doubtful.length, kind))),
       el("p", { class: "lead" }, `${question(instance)}: ${GROUPS_ARE[kind]} in ${count(answered)} of ${counted(groups.length, "group")}, for ${counted(measured, result.race ? "reading" : "measurement")}.`),
+      isTrial && hint("This is a trial: its values were looked up in the table, and nothing was measured."),
       doubts(result),
     );
     drawBill(result, answered, measured);

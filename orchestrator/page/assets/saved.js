@@ -64,6 +64,7 @@ function savedValues(run, instance, onCorrected) {
   const focusOn = (entry) => [...listing.querySelectorAll("button")].find((each) => each.dataset.key === readingKey(entry))?.focus();
 
   function edit(entry) {
+    if (editing?.holdsTyping()) return editing.remind();
     const field = textField("value", { class: "short", value: entryText(entry.value), "aria-label": `Right value of ${nameOf(entry)}` });
     const error = errorLine();
     const close = () => {
@@ -78,7 +79,15 @@ function savedValues(run, instance, onCorrected) {
       else field.focus();
     });
     const form = el("form", { class: "row", onsubmit: submit }, field, el("button", {}, "Review"), button("Cancel", close));
-    editing = { key: readingKey(entry), node: el("tr", {}, el("td", {}, nameOf(entry)), el("td", { colspan: 2 }, form, error)) };
+    editing = {
+      key: readingKey(entry),
+      node: el("tr", {}, el("td", {}, nameOf(entry)), el("td", { colspan: 2 }, form, error)),
+      holdsTyping: () => field.isConnected && field.value !== field.defaultValue,
+      remind() {
+        error.textContent = "First review this correction, or cancel it.";
+        field.focus();
+      },
+    };
     draw();
     field.select();
   }

@@ -40,7 +40,7 @@ function forecastView({ words }, warnings) {
   const block = (content) =>
     typeof content === "string"
       ? el("p", { class: content.startsWith("Warning") && "error" }, inPageWords(content))
-      : table(content[0].map((header) => header && sentence(header).slice(0, -1)), content.slice(1).map((row) => el("tr", {}, cells(...row))), { class: "forecast" });
+      : scrolling("The forecast in figures", table(content[0].map((header) => header && sentence(header).slice(0, -1)), content.slice(1).map((row) => el("tr", {}, cells(...row))), { class: "forecast" }));
   const unsaid = warnings.filter((warning) => !words.includes(`Warning: ${warning}.`));
   return [unsaid.map((warning) => el("p", { class: "warning" }, `Warning: ${inPageWords(warning)}.`)), words.map(block)];
 }
@@ -141,6 +141,14 @@ async function startPage(signal, from) {
     return parts.known.hidden || !ticks.known.checked ? {} : known;
   }
 
+  function requireFit({ groups }) {
+    if (own.numbersItsRows()) throw new Error(`Choose a column for “${LABELS.id}”. By their rows' numbers, new candidates would get the values of old ones.`);
+    const isUngrouped = (named) => Object.keys(named).join() === "all";
+    if (!parts.keep.hidden && ticks.keep.checked && isUngrouped(groups) !== isUngrouped(earlier.groups)) {
+      throw new Error(`Only one of the two runs has a “${LABELS.groups}” column, so the new candidates would never meet the old. Change that, or untick “Keep the earlier run's candidates too”.`);
+    }
+  }
+
   async function settingsOfKind() {
     if (kind.value === "proven") return [{ strict: ticks.strict.checked, trust_bounds: ticks.trust_bounds.checked }, []];
     if (kind.value === "significant") {
@@ -157,6 +165,7 @@ async function startPage(signal, from) {
     if (!found) return show(contents);
     const known = describe(found);
     const withEarlier = ({ instance }) => (!parts.keep.hidden && ticks.keep.checked ? merged(earlier, instance) : instance);
+    if (earlier && own.name()) requireFit(found.instance);
     const { items, groups } = withEarlier(found);
     contents.textContent = `${counted(items.length, "item")} in ${counted(Object.keys(groups).length, "group")}.`;
     if (!goal.value) return show(forecast, found.warnings.map((warning) => el("p", { class: "warning" }, inPageWords(warning))), hint("First say, under “Your question”, whether the highest or the lowest is best."));
@@ -173,7 +182,9 @@ async function startPage(signal, from) {
     lastPlan = { key, plan };
     const isTrial = TRIALS.includes(oracle.value);
     if (isTrial && !Object.keys(found.values).length) throw new Error(`A trial needs a column “${LABELS.value}”, with the true value of every item.`);
-    show(forecast, el("p", { class: "lead" }, `${question(instance)}.`), forecastView(plan, [...found.warnings, ...pastWarnings, ...plan.warnings]));
+    const isAllKnown = Object.keys(known).length >= items.length && kind.value !== "significant";
+    const nothingLeft = isAllKnown && el("p", { class: "warning" }, `Every item has a value already, so nothing is left to measure. To see what a run would have cost, choose a trial under “${LABELS.oracle}”.`);
+    show(forecast, el("p", { class: "lead" }, `${question(instance)}.`), nothingLeft, forecastView(plan, [...found.warnings, ...pastWarnings, ...plan.warnings]));
     ready = { json: { ...json, oracle: oracle.value, values: isTrial ? found.values : {} }, key: crypto.getRandomValues(new Uint32Array(4)).join("-") };
     start.disabled = false;
   }

@@ -85,6 +85,7 @@ function tableFile(label, columns, onChange) {
   return {
     node: el("div", { class: "table-file" }, el("div", { class: "field" }, el("label", {}, label, chooser)), error, understood, misread),
     name: () => file?.name,
+    numbersItsRows: () => preview?.headers.length > 0 && choices.get("id").value === ROW_NUMBERS,
     // Resolves to the table, or to undefined while there is no file that can be read.
     async read(more = []) {
       await looking;

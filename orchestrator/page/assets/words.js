@@ -66,8 +66,9 @@ const LABELS = {
 // The service names a field in backticks, or at the start of a line. Ids, which it quotes, are left alone.
 function inPageWords(message) {
   const labelled = (name) => lookup(LABELS, name) && `“${LABELS[name]}”`;
-  const ours = /(?<!\w)'[^'\n]*'|with this one in `known_runs`|`column` (\w+)=([^,;\n]*?)(?=$|[,;]| if it| to number)|`(accuracy|confidence)` (0\.\d+)|`(\w+)`|^(?:instance\.)?(\w+)(?=:)/gm;
+  const ours = /(?<!\w)'[^'\n]*'|(?:columns?|and|,) `(?:id|plate|well|value|reading|key)`|with this one in `known_runs`|`column` (\w+)=([^,;\n]*?)(?=$|[,;]| if it| to number)|`(accuracy|confidence)` (0\.\d+)|`(\w+)`|^(?:instance\.)?(\w+)(?=:)/gm;
   return message.replace(ours, (whole, column, header, shareField, share, quoted, leading) => {
+    if (/^(column|and|,).* `\w+`$/.test(whole)) return whole.replace(/`(\w+)`/, "“$1”"); // A header in a file.
     if (whole.startsWith("with")) return `with ${labelled("known_runs")}`;
     if (column) return column === "meta" ? `the column “${header}” another header` : `that column the header “${column}”`;
     if (share) return `${labelled(shareField)} ${Number(share) * 100}`;
