@@ -235,6 +235,7 @@ async function benchPage(signal, run) {
   });
 
   const saveValues = attempt(error, async () => {
+    save.focus();
     const typos = review();
     const invalid = rows.filter((row) => Number.isNaN(row.value()));
     if (invalid.length) {
@@ -266,7 +267,8 @@ async function benchPage(signal, run) {
   const take = el("button", {}, "Take the next batch");
   const taking = el("form", { class: "row", onsubmit: takeBatch }, el("label", { class: "row" }, "Batch size", size), take);
   const toAnswers = el("a", { href: `#/runs/${run}`, class: "button primary" }, "See the answers");
-  const save = button("Save values", saveValues, { class: "primary" });
+  // Leaving a box may add a remark to it, which would move this button away from under the pointer.
+  const save = button("Save values", saveValues, { class: "primary", onmousedown: (event) => event.preventDefault() });
   const chooser = el("input", { type: "file", hidden: true, "aria-label": "Filled batch" });
   chooser.addEventListener("change", attempt(error, () => chooser.files[0] && fillFromFile(chooser.files[0], chooser.files[0].name).finally(() => (chooser.value = ""))));
   const tools = [
