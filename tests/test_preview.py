@@ -12,6 +12,8 @@ from orchestrator.formats.source import Reading, Source
         ("id,prediction,groups\na,1,x", {"id": "id", "prediction": "prediction", "groups": "groups"}),
         ("Compound;dG\na;1,5\nb;2,5", {"id": "Compound", "prediction": "dG"}),
         ("Name,MW,Docking score\na,300,-7\nb,310,-8", {"id": "Name", "prediction": "Docking score"}),
+        ("Name,Score\na,-7\nb,about 8\nc,(9)", {"id": "Name", "prediction": "Score"}),
+        ("Well\n1-a\n2-b", {"id": "Well"}),
         ("Name,MW,logP\na,300,1\nb,310,2", {"id": "Name"}),
         ("Name,Observed yield\na,30\nb,31", {"id": "Name"}),
         ("Name,Min,Max\na,1,2", {"id": "Name", "lower": "Min", "upper": "Max"}),

@@ -1,6 +1,7 @@
 """Races from Python: what is read, what is said, and what happens when things go wrong."""
 
 import math
+import re
 import statistics
 import warnings
 from collections import Counter
@@ -261,7 +262,7 @@ async def test_the_size_of_the_numbers_does_not_matter(scale):
 @pytest.mark.parametrize(
     ("read", "more", "remedy"),
     [
-        (lambda mean, rng: float(rng.random() < 0.9 - mean / 3), {}, r"reading_range=\(0, 1\)"),
+        (lambda mean, rng: float(rng.random() < 0.9 - mean / 3), {}, "reading_range=(0, 1)"),
         (lambda mean, rng: mean, {}, "one reading is enough"),
         (lambda mean, rng: rng.gauss(mean / 9, 0.3) + 5 * (rng.random() < 0.04), {}, "median of several"),
         (lambda mean, rng: rng.gauss(mean / 9, 3), {"noise": 1}, "larger `noise`"),
@@ -274,7 +275,7 @@ async def test_readings_that_do_not_fit_the_model_get_a_warning_with_the_remedy(
     async def oracle(query):
         return read(truth[query.item.id], luck(query.item.id, query.reading))
 
-    with pytest.warns(InputWarning, match=remedy):
+    with pytest.warns(InputWarning, match=re.escape(remedy)):
         result = await solve(instance, oracle, **RACE, **more, max_readings=1000)
     assert result.doubtful and not result.guarantee.holds and remedy in result.race.warning
 

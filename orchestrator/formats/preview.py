@@ -24,6 +24,7 @@ _ROWS_SHOWN = 4
 _MOST_COLUMNS_SHOWN = 200
 _LONGEST_CELL_SHOWN = 80
 _ROWS_SAMPLED = 200
+_LIKE_A_NUMBER = re.compile(r"\W{0,3}\d")
 _LIKE_A_PREDICTION = re.compile("pred|score|estim")
 _LIKE_A_MEASUREMENT = re.compile("measur|observ|actual|result|true")
 
@@ -95,7 +96,9 @@ def _likeliest_grid(source: Source, reading: Reading) -> tuple[list[str], Grid]:
 
 def _likely_columns(grid: Grid, named: list[int], rows: list[list[Cell]]) -> dict[str, int]:
     def holds_numbers(at: int) -> bool:
-        return all(is_number(cells[at]) or is_blank(cells[at]) for cells in rows)
+        """A few faulty cells must not hide a column: reading it will then name them."""
+        filled = [as_text(cells[at]) for cells in rows if not is_blank(cells[at])]
+        return 2 * sum(_LIKE_A_NUMBER.match(text) is not None for text in filled) >= len(filled)
 
     def spare() -> list[int]:
         return [at for at in named if at not in found.values()]
@@ -113,7 +116,11 @@ def _likely_columns(grid: Grid, named: list[int], rows: list[list[Cell]]) -> dic
         numeric = [at for at in spare() if at not in replicates and holds_numbers(at)]
         likely = [at for at in numeric if _LIKE_A_PREDICTION.search(plain(grid.header[at]))]
         if not likely and len(numeric) == 1 and "lower" not in found and "value" not in found:
-            likely = [at for at in numeric if not _LIKE_A_MEASUREMENT.search(plain(grid.header[at]))]
+            # With no hint in its header, only a column of nothing but numbers will do.
+            is_pure = all(is_number(cells[numeric[0]]) for cells in rows)
+            likely = (
+                numeric if is_pure and not _LIKE_A_MEASUREMENT.search(plain(grid.header[numeric[0]])) else []
+            )
         if likely:
             found["prediction"] = likely[0]
     return found
