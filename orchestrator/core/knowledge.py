@@ -110,21 +110,18 @@ class Knowledge:
 
 def linked_sets(sets: Sequence[Sequence[int]]) -> list[list[int]]:
     """The positions of the sets, gathered wherever a chain of shared items joins them."""
-    # A union-find, because importing networkx for this would take longer than most runs spend here.
-    parent = list(range(len(sets)))
-
-    def root_of(at: int) -> int:
-        while parent[at] != at:
-            parent[at] = parent[parent[at]]
-            at = parent[at]
-        return at
-
     first_holder: dict[int, int] = {}
-    for at, items in enumerate(sets):
-        for item in items:
-            if (holder := first_holder.setdefault(item, at)) != at:
-                parent[root_of(at)] = root_of(holder)
-    gathered: dict[int, list[int]] = {}
-    for at in range(len(sets)):
-        gathered.setdefault(root_of(at), []).append(at)
-    return list(gathered.values())
+    links = [
+        (first_holder[item], at)
+        for at, items in enumerate(sets)
+        for item in items
+        if first_holder.setdefault(item, at) != at
+    ]
+    if not links:
+        return [[at] for at in range(len(sets))]
+    import networkx as nx
+
+    graph: nx.Graph[int] = nx.Graph()
+    graph.add_nodes_from(range(len(sets)))
+    graph.add_edges_from(links)
+    return [sorted(component) for component in nx.connected_components(graph)]
