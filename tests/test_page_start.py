@@ -144,6 +144,7 @@ def test_a_refusal_names_the_pages_own_fields(page, site):
     page.get_by_label("All that come close").check()
     page.get_by_label("Distance from the best").fill("1")
     expect(page.get_by_text("use “How many” and “A difference that does not matter”")).to_be_visible()
+    expect(page.get_by_text("“Distance from the best”: noisy readings cannot settle")).to_be_visible()
     expect(page.get_by_role("button", name="Start the run")).to_be_disabled()
     page.get_by_label("Only the best").check()
     page.get_by_label("A difference that").fill("5%")

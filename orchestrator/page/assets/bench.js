@@ -34,7 +34,7 @@ function benchRow(query, { name, well, text, onChange, onEnter, onPaste }) {
 
 async function benchPage(signal, run) {
   const instance = await call(`runs/${run}/instance`, { signal });
-  const items = new Map(instance.items.map((item) => [item.id, item]));
+  const items = itemsById(instance);
   const wellOf = wellsOf(items);
   const drafts = draftsOf(run);
   const title = el("h1");

@@ -67,3 +67,6 @@ function saveFile(blob, name) {
 
 // A plain object would mistake a group named "constructor" for one that it holds.
 const lookup = (object, name) => (Object.hasOwn(object, name) ? object[name] : undefined);
+
+// `crypto.randomUUID` is missing on a page that is served over plain HTTP.
+const randomToken = () => crypto.getRandomValues(new Uint32Array(4)).join("");

@@ -6,7 +6,7 @@ const readingKey = ({ item, reading }) => `${reading} ${item}`;
 // item do not write over each other.
 function draftsOf(run) {
   const prefix = `draft ${run} `;
-  const ours = `${prefix}${crypto.getRandomValues(new Uint32Array(1))[0]} `;
+  const ours = `${prefix}${randomToken()} `;
   const unstored = new Map(); // If the storage is full or forbidden.
 
   function store(place, text) {

@@ -22,7 +22,7 @@ const choiceField = (name, options) => el("select", { name }, options.map(([valu
 
 // Its label comes from its name, so that the service's messages can name it.
 function labelled(field, help) {
-  const id = `help-${crypto.getRandomValues(new Uint32Array(1))[0]}`;
+  const id = `help-${randomToken()}`;
   if (help) field.setAttribute("aria-describedby", id);
   return el("div", { class: "field" }, el("label", {}, LABELS[field.name], field), help && el("small", { id }, help));
 }

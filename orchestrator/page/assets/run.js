@@ -47,7 +47,7 @@ function doubts(result) {
 }
 
 function runView(instance, { controls, downloads, isTrial }) {
-  const items = new Map(instance.items.map((item) => [item.id, item]));
+  const items = itemsById(instance);
   const groups = Object.values(instance.groups);
   const askable = [...new Set(groups.flat())].map((id) => items.get(id)).filter((item) => fixedValue(item) === undefined);
   const everything = askable.reduce((sum, item) => sum + item.cost, 0);

@@ -25,7 +25,7 @@ function groupsLedWith(instance, values, id, value) {
 
 // `onCorrected` is given a sentence on what was done, and must refresh this list.
 function savedValues(run, instance, onCorrected) {
-  const items = new Map(instance.items.map((item) => [item.id, item]));
+  const items = itemsById(instance);
   const search = el("input", { type: "search", placeholder: "Find an item", "aria-label": "Find a saved value" });
   const listing = el("div");
   const pages = pager(VALUES_A_PAGE, draw);
@@ -120,12 +120,11 @@ function savedValues(run, instance, onCorrected) {
       result = latest;
       saved = savedValuesIn(result);
       isTypo = typoCheck(kindOfAnswer(result), [...saved.values()].map((entry) => entry.value));
-      // A live run must not move the rows under someone who is working in them.
-      if (!editing && !listing.contains(document.activeElement)) draw();
-      else if (!editing) {
-        const key = document.activeElement.dataset.key;
+      // A live run must not move the rows under someone who is typing in them, nor take the focus from a button.
+      if (!editing) {
+        const focused = listing.contains(document.activeElement) && saved.get(document.activeElement.dataset.key);
         draw();
-        if (saved.has(key)) focusOn(saved.get(key));
+        if (focused) focusOn(focused);
       }
       return saved;
     },

@@ -90,7 +90,7 @@ async function startPage(signal, from) {
   let isKindChosen = Boolean(from);
   let lacksBounds = false;
 
-  function takeOver() {
+  function copyEarlierSettings() {
     const { screening, race } = earlierResult;
     goal.value = earlier.goal;
     extent.value = earlier.within !== null ? "within" : earlier.top > 1 ? "top" : "one";
@@ -115,14 +115,14 @@ async function startPage(signal, from) {
     for (const [name, is] of Object.entries(applies)) parts[name].hidden = !is;
   }
 
-  const shown = (name) => (parts[name].hidden ? undefined : numberIn(fields[name]));
+  const numberIfShown = (name) => (parts[name].hidden ? undefined : numberIn(fields[name]));
 
-  function needed(name) {
-    if (!parts[name].hidden && shown(name) === undefined) throw new Error(`Fill in “${LABELS[name]}”.`);
-    return shown(name);
+  function requiredIfShown(name) {
+    if (!parts[name].hidden && numberIfShown(name) === undefined) throw new Error(`Fill in “${LABELS[name]}”.`);
+    return numberIfShown(name);
   }
 
-  // Shows what the table holds, and proposes the kind of answer that it allows.
+  // Shows what the table holds, and proposes the kind of answer that it allows. Returns the values to take as known.
   function describe({ instance, values, readings }) {
     const hasBounds = instance.items.every((item) => item.lower !== null);
     const hasPredictions = instance.items.every((item) => item.prediction !== null);
@@ -141,7 +141,7 @@ async function startPage(signal, from) {
     return parts.known.hidden || !ticks.known.checked ? {} : known;
   }
 
-  function requireFit({ groups }) {
+  function refuseUnfitSeed({ groups }) {
     if (own.numbersItsRows()) throw new Error(`Choose a column for “${LABELS.id}”. By their rows' numbers, new candidates would get the values of old ones.`);
     const isUngrouped = (named) => Object.keys(named).join() === "all";
     if (!parts.keep.hidden && ticks.keep.checked && isUngrouped(groups) !== isUngrouped(earlier.groups)) {
@@ -165,14 +165,14 @@ async function startPage(signal, from) {
     if (!found) return show(contents);
     const known = describe(found);
     const withEarlier = ({ instance }) => (!parts.keep.hidden && ticks.keep.checked ? merged(earlier, instance) : instance);
-    if (earlier && own.name()) requireFit(found.instance);
+    if (earlier && own.name()) refuseUnfitSeed(found.instance);
     const { items, groups } = withEarlier(found);
     contents.textContent = `${counted(items.length, "item")} in ${counted(Object.keys(groups).length, "group")}.`;
     if (!goal.value) return show(forecast, found.warnings.map((warning) => el("p", { class: "warning" }, inPageWords(warning))), hint("First say, under “Your question”, whether the highest or the lowest is best."));
-    if (own.name() && needed("margin") !== undefined) found = await own.read([["margin", shown("margin")]]);
+    if (own.name() && requiredIfShown("margin") !== undefined) found = await own.read([["margin", numberIfShown("margin")]]);
     const isPercentage = !parts.tolerance.hidden && fields.tolerance.value.includes("%");
-    const tolerance = isPercentage ? fields.tolerance.value.replace(",", ".") : (shown("tolerance") ?? 0);
-    const instance = { ...withEarlier(found), goal: goal.value, top: needed("top") ?? 1, within: needed("within") ?? null, tolerance };
+    const tolerance = isPercentage ? fields.tolerance.value.replace(",", ".") : (numberIfShown("tolerance") ?? 0);
+    const instance = { ...withEarlier(found), goal: goal.value, top: requiredIfShown("top") ?? 1, within: requiredIfShown("within") ?? null, tolerance };
     const [settings, pastWarnings] = await settingsOfKind();
     const limits = Object.fromEntries(["budget", "concurrency", "deadline"].map((name) => [name, numberIn(fields[name])]));
     const json = { instance, known, known_runs: from ? [from] : [], measure_winners: ticks.measure_winners.checked, ...settings, ...limits };
@@ -185,7 +185,7 @@ async function startPage(signal, from) {
     const isAllKnown = Object.keys(known).length >= items.length && kind.value !== "significant";
     const nothingLeft = isAllKnown && el("p", { class: "warning" }, `Every item has a value already, so nothing is left to measure. To see what a run would have cost, choose a trial under “${LABELS.oracle}”.`);
     show(forecast, el("p", { class: "lead" }, `${question(instance)}.`), nothingLeft, forecastView(plan, [...found.warnings, ...pastWarnings, ...plan.warnings]));
-    ready = { json: { ...json, oracle: oracle.value, values: isTrial ? found.values : {} }, key: crypto.getRandomValues(new Uint32Array(4)).join("-") };
+    ready = { json: { ...json, oracle: oracle.value, values: isTrial ? found.values : {} }, key: randomToken() };
     start.disabled = false;
   }
 
@@ -237,11 +237,11 @@ async function startPage(signal, from) {
   extent.value = "one";
   ticks.known.checked = ticks.keep.checked = true;
   parts.known.hidden = parts.keep.hidden = true;
-  if (from) takeOver();
+  if (from) copyEarlierSettings();
   const form = el("div", {}, step("1. Your candidates", hint("A row for each, with its name and a prediction. CSV and Excel files are read."), own.node, contents, parts.known, parts.keep), rest);
   form.addEventListener("input", ({ target }) => {
     isKindChosen ||= target.name === "kind";
-    if (target === fields.name) ready &&= { ...ready, key: `${ready.key.slice(-60)}${crypto.getRandomValues(new Uint32Array(1))}` };
+    if (target === fields.name) ready &&= { ...ready, key: randomToken() };
     else if (!target.closest(".table-file")) changed({});
   });
   signal.addEventListener("abort", () => work.abort());

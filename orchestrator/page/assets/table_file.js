@@ -46,12 +46,12 @@ function tableFile(label, columns, onChange) {
   }
 
   function look({ isNewFile }) {
-    // A copy is kept, since a browser refuses to read a file again once it has changed on the disk.
     const chosen = isNewFile ? chooser.files[0] : file;
     if (isNewFile) show(sheet);
     const mine = (looking = (async () => {
       error.textContent = "";
       understood.hidden ||= isNewFile;
+      // A copy is kept, since a browser refuses to read a file again once it has changed on the disk.
       const copy = chosen && new File([await chosen.arrayBuffer()], chosen.name);
       const found = copy && (await upload("previews", copy, readingQuery()).catch((refusal) => refusal));
       if (mine !== looking && copy) return;

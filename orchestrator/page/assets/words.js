@@ -8,6 +8,8 @@ const percent = (share) => `${Number((100 * share).toPrecision(4))}%`;
 const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
 const few = (names, most = 5) => names.slice(0, most).join(", ") + (names.length > most ? ` and ${count(names.length - most)} more` : "");
 
+const itemsById = (instance) => new Map(instance.items.map((item) => [item.id, item]));
+
 // Equal bounds are a known value.
 const fixedValue = (item) => (item.lower !== null && item.lower === item.upper ? item.lower : undefined);
 
@@ -63,15 +65,29 @@ const LABELS = {
   retry_failed: "Retry failed items",
 };
 
-// The service names a field in backticks, or at the start of a line. Ids, which it quotes, are left alone.
+const quotedLabel = (name) => lookup(LABELS, name) && `“${LABELS[name]}”`;
+
+// How the service's messages name things, and how the page does. Where two match at one place, the first counts.
+const REWORDINGS = [
+  // An id, which the service quotes, is the user's own text.
+  [/(?<!\w)'[^'\n]*'/, (quoted) => quoted],
+  // A header in a file is no field of the page.
+  [/(columns?|and|,) `(id|plate|well|value|reading|key)`/, (_, before, header) => `${before} “${header}”`],
+  [/with this one in `known_runs`/, () => `with ${quotedLabel("known_runs")}`],
+  [/`column` (\w+)=([^,;\n]*?)(?=$|[,;]| if it| to number)/, (_, ours, header) => (ours === "meta" ? `the column “${header}” another header` : `that column the header “${ours}”`)],
+  // The page takes these as percentages.
+  [/`(accuracy|confidence)` (0\.\d+)/, (_, name, share) => `${quotedLabel(name)} ${Number(share) * 100}`],
+  [/`(\w+)`/, (whole, name) => quotedLabel(name) || whole],
+  [/^(?:instance\.)?(\w+)(?=:)/, (whole, name) => quotedLabel(name) || whole],
+];
+
+// One pass, so that what one rule has written or spared is not reworded by another.
 function inPageWords(message) {
-  const labelled = (name) => lookup(LABELS, name) && `“${LABELS[name]}”`;
-  const ours = /(?<!\w)'[^'\n]*'|(?:columns?|and|,) `(?:id|plate|well|value|reading|key)`|with this one in `known_runs`|`column` (\w+)=([^,;\n]*?)(?=$|[,;]| if it| to number)|`(accuracy|confidence)` (0\.\d+)|`(\w+)`|^(?:instance\.)?(\w+)(?=:)/gm;
-  return message.replace(ours, (whole, column, header, shareField, share, quoted, leading) => {
-    if (/^(column|and|,).* `\w+`$/.test(whole)) return whole.replace(/`(\w+)`/, "“$1”"); // A header in a file.
-    if (whole.startsWith("with")) return `with ${labelled("known_runs")}`;
-    if (column) return column === "meta" ? `the column “${header}” another header` : `that column the header “${column}”`;
-    if (share) return `${labelled(shareField)} ${Number(share) * 100}`;
-    return labelled(quoted ?? leading) || whole;
+  const anyRule = new RegExp(REWORDINGS.map(([pattern]) => pattern.source).join("|"), "gm");
+  return message.replace(anyRule, (...found) => {
+    for (const [pattern, reword] of REWORDINGS) {
+      const here = Object.assign(new RegExp(pattern, "my"), { lastIndex: found.at(-2) }).exec(message);
+      if (here) return reword(...here);
+    }
   });
 }
