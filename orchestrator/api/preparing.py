@@ -90,14 +90,14 @@ def calibrate(
 
 
 def _table_for_calibration(source: object, name: str, reading: Reading, required: Sequence[str]) -> Table:
-    is_a_path = isinstance(source, str | os.PathLike)
-    if isinstance(source, Result) or (is_a_path and Path(str(source)).is_dir()):
+    path = Path(source) if isinstance(source, str | os.PathLike) else None
+    if isinstance(source, Result) or (path is not None and path.is_dir()):
         raise InputError(
             f"{name}: a run measures the items that it chose, which are no fair sample of the errors; "
             "give rows that were measured whatever their predictions"
         )
-    if isinstance(source, str | os.PathLike):
-        return read_table(Source.of(Path(source)), reading, [UNCERTAINTY], required)
+    if path is not None:
+        return read_table(Source.of(path), reading, [UNCERTAINTY], required)
     if not hasattr(source, "columns"):
         raise InputError(f"{name}: give a pandas or polars frame, or the path of a table")
     return table_from_frame(source, name, reading, [UNCERTAINTY], required)

@@ -11,15 +11,16 @@ from orchestrator.api.options import SolveOptions, checked_options, known_source
 from orchestrator.api.waiting import wait_for
 from orchestrator.formats.by_id import values_by_id
 from orchestrator.launch import Request, cluster_at, prepare
-from orchestrator.model.errors import InputError, warn_of_input
+from orchestrator.model.errors import InputError
 from orchestrator.model.instance import Instance
 from orchestrator.model.query import Oracle
-from orchestrator.model.result import Result, origin_of
+from orchestrator.model.result import Result
 from orchestrator.model.settings import OracleChoice
 from orchestrator.progress_bar import progress_bar
 from orchestrator.runtime.engine import Engine
 from orchestrator.runtime.export import with_origin
 from orchestrator.runtime.progress import Listener, Reporter
+from orchestrator.runtime.results import with_doubt_warned_of
 
 
 async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[SolveOptions]) -> Result:
@@ -88,7 +89,7 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         result = await solve(from_frame(frame, goal="max"), measure, accuracy=0.95)
         ```
     """
-    return _after_warning(await _solve(instance, oracle, options))
+    return with_doubt_warned_of(await _solve(instance, oracle, options))
 
 
 def solve_sync(instance: Instance, oracle: Oracle | str, **options: Unpack[SolveOptions]) -> Result:
@@ -126,13 +127,7 @@ def solve_sync(instance: Instance, oracle: Oracle | str, **options: Unpack[Solve
             )
         return bool(engines)
 
-    return _after_warning(wait_for(_solve(instance, oracle, options, engines.append), wind_down))
-
-
-def _after_warning(result: Result) -> Result:
-    if doubt := origin_of(result, "solve").doubt:
-        warn_of_input(doubt)
-    return result
+    return with_doubt_warned_of(wait_for(_solve(instance, oracle, options, engines.append), wind_down))
 
 
 async def _solve(

@@ -14,7 +14,7 @@ from orchestrator.model.readings import Told
 from orchestrator.model.result import Result, origin_of
 from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS, Desk, take_back
 from orchestrator.runtime.export import with_origin
-from orchestrator.runtime.results import result_of, warn_of_doubt
+from orchestrator.runtime.results import result_of, warn_of_doubt, with_doubt_warned_of
 from orchestrator.runtime.run import Run
 
 
@@ -37,8 +37,7 @@ def status(directory: PathLike) -> Result:
         ```
     """
     run = Run.read(Path(directory))
-    warn_of_doubt(run)
-    return with_origin(result_of(run), run)
+    return with_doubt_warned_of(with_origin(result_of(run), run))
 
 
 def ask(directory: PathLike, count: int = 8, *, lease: float = DEFAULT_LEASE_SECONDS) -> list[Query]:
@@ -95,8 +94,7 @@ def tell(
     with Run.open(Path(directory)) as run:
         take_back(run, values_by_id(values, "values", run.ids, repeats=run.is_race), correct=correct)
         result = with_origin(result_of(run), run)
-    warn_of_doubt(run)
-    return result
+    return with_doubt_warned_of(result)
 
 
 def report(result_or_directory: Result | PathLike, out: PathLike) -> Path:

@@ -15,7 +15,7 @@ from orchestrator.model import entries
 from orchestrator.model.errors import some
 from orchestrator.model.instance import fixed_value
 from orchestrator.model.result import Range, Result, kind_of_answer
-from orchestrator.model.words import GROUPS_ARE, between, counted, number, wanted
+from orchestrator.model.words import GROUPS_ARE, between, counted, number, sentence, wanted
 from orchestrator.runtime.distrust import distrusts_bounds, doubt_in_words, is_refuted, needs_caution
 from orchestrator.runtime.race import tolerance_in_words
 from orchestrator.runtime.run import Run
@@ -52,7 +52,7 @@ def present(run: Run, result: Result, out: Path | None, as_json: bool, ray_flags
     instance = run.instance
     say(_headline(run, result))
     if doubt:
-        say(f"{doubt[0].upper()}{doubt[1:]}.")
+        say(sentence(doubt))
     if result.message and result.message not in (doubt or ""):
         say(f"({result.message})")
     race = run.findings.race

@@ -8,18 +8,19 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from orchestrator.experiments.cohorts import (
+    MOST_NAMED,
     Cohort,
     Omission,
     Selection,
     distinct_label,
     entry_of_row,
-    listed,
     select,
 )
 from orchestrator.experiments.families import FromTable
 from orchestrator.experiments.spec import Spec
 from orchestrator.experiments.store import Store
 from orchestrator.model.result import Errors, Range
+from orchestrator.model.words import listed
 from orchestrator.strategies.catalogue import STRATEGIES
 from orchestrator.strategies.theorems import Theorem
 
@@ -190,7 +191,7 @@ def _tradeoff(cohort: Cohort) -> Section:
         rows = cohort.grouped("strategy, gamma", f"max(ratio), max(CASE WHEN {is_right} THEN ratio END)")
         series = _series((name, worst, best, gamma) for name, gamma, worst, best in rows if best is not None)
         if missing := [f"{name} at γ = {gamma:g}" for name, gamma, _, best in rows if best is None]:
-            notes.append(f"No run has {symbol} = 0, so there is no point, for {listed(missing)}.")
+            notes.append(f"No run has {symbol} = 0, so there is no point, for {listed(missing, MOST_NAMED)}.")
         if series:
             robustness = np.linspace(2, max(3, *(worst for _, _, worst, _ in rows)), 200).tolist()
             panels.append(
@@ -308,5 +309,5 @@ def _slots(spec: Spec) -> str:
 
 
 def _settings(noun: str, values: Iterable[float | str]) -> str:
-    names = (value if isinstance(value, str) else f"{value:.8g}" for value in dict.fromkeys(values))
+    names = [value if isinstance(value, str) else f"{value:.8g}" for value in dict.fromkeys(values)]
     return f"{noun} ({listed(names, _MOST_SETTINGS_NAMED)})"

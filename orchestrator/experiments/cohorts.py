@@ -5,15 +5,16 @@ The store does the grouping, so memory does not grow with the rows.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from orchestrator.experiments.families import LowerBound
 from orchestrator.experiments.spec import Spec
 from orchestrator.experiments.store import Store
+from orchestrator.model.words import counted, listed
 
-_MOST_NAMED = 4
+MOST_NAMED = 4
 
 
 class Omission(NamedTuple):
@@ -125,12 +126,6 @@ def select(
     )
 
 
-def listed(names: Iterable[str], most: int = _MOST_NAMED) -> str:
-    """The first few names, and how many follow."""
-    every = list(names)
-    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
-
-
 def _first_met(rules: Sequence[Omission]) -> str:
     """SQL for the place of the first rule that a row meets, or NULL."""
     cases = " ".join(f"WHEN {rule.condition} THEN {at}" for at, rule in enumerate(rules))
@@ -159,7 +154,7 @@ def _title(spec: Spec, instances_by_entry: dict[int, int]) -> str:
     parts = []
     if count := sum(fixed.values()):
         families = dict.fromkeys(_family(spec, at) for at in fixed)
-        parts.append(f"{count:,} instance{'' if count == 1 else 's'} ({listed(families)})")
+        parts.append(f"{counted(count, 'instance')} ({listed(list(families), MOST_NAMED)})")
     # An adversary is the same at every seed, so it counts once.
     if count := len(instances_by_entry) - len(fixed):
         parts.append(f"{count:,} {'adversary' if count == 1 else 'adversaries'}")

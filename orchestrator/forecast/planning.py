@@ -21,10 +21,12 @@ async def forecast_for(
 ) -> AnyForecast:
     """The run is set up in memory as it would be for real, so what is refused here is refused there."""
     is_a_proof = settings.accuracy is None and settings.confidence is None
+    # A proof takes no past. There it only shows what errors to expect.
+    past_of_the_run = None if is_a_proof else past
     with Run(new_run_id(), instance, {}, None) as run:
         values = known_values(known, run, settings)
-        run.create(first_entries(run, settings, None, values, None if is_a_proof else past))
-        warn_before_paying(run, None if is_a_proof else past)
+        run.create(first_entries(run, settings, None, values, past_of_the_run))
+        warn_before_paying(run, past_of_the_run)
         if (screening := run.findings.screening) is not None:
             return screening_forecast(run, screening)
         if (race := run.findings.race) is not None:

@@ -75,7 +75,7 @@ def read_instance(
         table.apply_margin(margin)
     instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
     # A column that is full leaves nothing to measure, so it can only be meant for a replay.
-    if len(table.results) < len(table.items) and (count := table.values_not_in_bounds()):
+    if len(table.results) < len(table.items) and (count := table.values_an_instance_would_lose()):
         warn_of_input(
             f"{table.name} holds {counted(count, 'value')}, which a run would pay for again. If they are "
             "real measurements, give them to `solve` as `known`"

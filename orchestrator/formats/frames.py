@@ -56,7 +56,7 @@ def from_frame(
     if margin is not None:
         table.apply_margin(margin)
     instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
-    if count := table.values_not_in_bounds():
+    if count := table.values_an_instance_would_lose():
         header = (columns or {}).get("value", "value")
         warn_of_input(
             f"the frame's column {header!r} holds {counted(count, 'value')}, which a run would pay for "

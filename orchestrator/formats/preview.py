@@ -95,32 +95,45 @@ def _likeliest_grid(source: Source, reading: Reading) -> tuple[list[str], Grid]:
 
 
 def _likely_columns(grid: Grid, named: list[int], rows: list[list[Cell]]) -> dict[str, int]:
-    def holds_numbers(at: int) -> bool:
-        """A few faulty cells must not hide a column: reading it will then name them."""
-        filled = [as_text(cells[at]) for cells in rows if not is_blank(cells[at])]
-        return 2 * sum(_LIKE_A_NUMBER.match(text) is not None for text in filled) >= len(filled)
-
     def spare() -> list[int]:
         return [at for at in named if at not in found.values()]
 
     found = {name: at for name in COLUMNS if (at := grid.position(name)) is not None}
     for name in COLUMNS:
         for at in spare():
-            if resembles(plain(grid.header[at]), name) and (name in ("id", "groups") or holds_numbers(at)):
+            if resembles(plain(grid.header[at]), name) and (
+                name in ("id", "groups") or _holds_numbers(rows, at)
+            ):
                 found.setdefault(name, at)
     if ("lower" in found) != ("upper" in found):
         found.pop("lower", None)
         found.pop("upper", None)
     if "prediction" not in found:
-        replicates = [at for _, at in replicate_columns(grid.header)]
-        numeric = [at for at in spare() if at not in replicates and holds_numbers(at)]
-        likely = [at for at in numeric if _LIKE_A_PREDICTION.search(plain(grid.header[at]))]
-        if not likely and len(numeric) == 1 and "lower" not in found and "value" not in found:
-            # With no hint in its header, only a column of nothing but numbers will do.
-            is_pure = all(is_number(cells[numeric[0]]) for cells in rows)
-            likely = (
-                numeric if is_pure and not _LIKE_A_MEASUREMENT.search(plain(grid.header[numeric[0]])) else []
-            )
-        if likely:
-            found["prediction"] = likely[0]
+        has_other_numbers = "lower" in found or "value" in found
+        if (
+            guess := _likely_prediction(grid, spare(), rows, has_other_numbers=has_other_numbers)
+        ) is not None:
+            found["prediction"] = guess
     return found
+
+
+def _likely_prediction(
+    grid: Grid, spare: list[int], rows: list[list[Cell]], *, has_other_numbers: bool
+) -> int | None:
+    replicates = [at for _, at in replicate_columns(grid.header)]
+    numeric = [at for at in spare if at not in replicates and _holds_numbers(rows, at)]
+    for at in numeric:
+        if _LIKE_A_PREDICTION.search(plain(grid.header[at])):
+            return at
+    if len(numeric) != 1 or has_other_numbers:
+        return None
+    # With no hint in its header, only a column of nothing but numbers will do.
+    [only] = numeric
+    is_pure = all(is_number(cells[only]) for cells in rows)
+    return only if is_pure and not _LIKE_A_MEASUREMENT.search(plain(grid.header[only])) else None
+
+
+def _holds_numbers(rows: list[list[Cell]], at: int) -> bool:
+    """A few faulty cells must not hide a column: reading it will then name them."""
+    filled = [as_text(cells[at]) for cells in rows if not is_blank(cells[at])]
+    return 2 * sum(_LIKE_A_NUMBER.match(text) is not None for text in filled) >= len(filled)

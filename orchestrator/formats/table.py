@@ -32,8 +32,8 @@ class Table:
     def results(self) -> dict[str, Measurement]:
         return {**self.values, **self.censored}
 
-    def values_not_in_bounds(self) -> int:
-        """How many results an instance would lose. Equal bounds carry an item's value with them."""
+    def values_an_instance_would_lose(self) -> int:
+        """Their count. An item with equal bounds is not counted, since those bounds are its value."""
         results = self.results
         return sum(
             item["id"] in results and not ("lower" in item and item["lower"] == item.get("upper"))

@@ -11,6 +11,8 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import TYPE_CHECKING, TypeVar
 
+from orchestrator.model.words import listed
+
 if TYPE_CHECKING:
     from pydantic import BaseModel, ValidationError
 
@@ -109,8 +111,7 @@ def validated(model: type[Model], data: object, place: Callable[[Location], str]
 
 def some(names: Sequence[str], most: int = 3) -> str:
     """The first few names, quoted, and how many follow."""
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(repr, names[:most])) + rest
+    return listed(names, most, repr)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

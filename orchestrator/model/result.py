@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Iterator
+from itertools import chain
 from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
@@ -259,6 +260,14 @@ def origin_of(result: Result, needed_by: str) -> Origin:
             "take the result from the run's directory, with `status`"
         )
     return result._origin
+
+
+def readings_of(result: Result) -> dict[str, dict[int, Measurement]]:
+    """Each measured item's results by their reading's number, which is 1 outside a race."""
+    readings: dict[str, dict[int, Measurement]] = {}
+    for query in chain[AnsweredQuery | CensoredQuery](result.queries, result.censored):
+        readings.setdefault(query.item, {})[query.reading] = query.value
+    return readings
 
 
 def values_of(result: Result, instance: Instance | None) -> dict[str, Measurement]:

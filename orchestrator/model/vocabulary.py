@@ -49,20 +49,15 @@ def column_setting(ours: str, header: str, flag: str = "column") -> str:
 
 
 def as_a_correction() -> str:
-    """Ends the words "tell the value ..."."""
+    """The end of a sentence that starts "tell the value"."""
     return worded(flags="with --correct", keywords="with correct=True", fields="as a correction")
 
 
 def from_this_run(directory: object = None) -> str:
-    """Ends the words "start a new run ...", for one that reuses this run's values."""
-    if directory is None:
-        return worded(
-            flags="with --known and this run's directory",
-            keywords="with this run's result as `known`",
-            fields="with this one in `known_runs`",
-        )
+    """The end of a sentence that starts "start a new run": how to give the new run this one's values."""
+    named = None if directory is None else f"with {setting('known', str(directory))}"
     return worded(
-        flags=f"with {setting('known', str(directory))}",
-        keywords=f"with {setting('known', str(directory))}",
+        flags=named or "with --known and this run's directory",
+        keywords=named or "with this run's result as `known`",
         fields="with this one in `known_runs`",
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from orchestrator.model.entries import TAGS, Answer, Correction, KnownValue
 from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.instance import Instance, Item, fixed_value
 from orchestrator.model.readings import Told
-from orchestrator.model.result import AnsweredQuery, CensoredQuery, Result, instance_of
+from orchestrator.model.result import Result, instance_of, readings_of
 from orchestrator.model.settings import Settings
 from orchestrator.model.vocabulary import setting
 from orchestrator.runtime import journal, log
@@ -58,7 +58,7 @@ def known_values(sources: Sequence[KnownSource], run: Run, settings: Settings) -
     origins: dict[int, str] = {}
     read = [_read(source, run, repeats=repeats) for source in sources]
     for found in read:
-        _warn_of_other_items(found, run)
+        _warn_of_reused_ids(found, run)
         source = setting(_UNNAMED) if found.name == _UNNAMED else found.name
         for query, value in queries_known(run, _matching(found, run), found.name, repeats=repeats).items():
             if merged.setdefault(query, value) != value:
@@ -70,11 +70,11 @@ def known_values(sources: Sequence[KnownSource], run: Run, settings: Settings) -
                     + (", or number the later readings on in a `reading` column" if repeats else "")
                 )
             origins[query] = source
-    return merged if repeats else _fixed_earlier(read, run) | merged
+    return merged if repeats else _values_fixed_by_earlier_tables(read, run) | merged
 
 
-def _fixed_earlier(read: Sequence[_Found], run: Run) -> dict[int, Measurement]:
-    """Values that an earlier table fixed. They yield to the new table's, which may be the mended ones."""
+def _values_fixed_by_earlier_tables(read: Sequence[_Found], run: Run) -> dict[int, Measurement]:
+    """Where the new table also gives an item equal bounds, it wins: the old ones may have been a mistake."""
     return {
         at: value
         for found in read
@@ -85,7 +85,7 @@ def _fixed_earlier(read: Sequence[_Found], run: Run) -> dict[int, Measurement]:
     }
 
 
-def _warn_of_other_items(found: _Found, run: Run) -> None:
+def _warn_of_reused_ids(found: _Found, run: Run) -> None:
     """Two tables may both number their rows from 1. Only what else they say of an id can show that."""
 
     def differences(old: Item) -> Iterator[str]:
@@ -130,10 +130,9 @@ def _matching(found: _Found, run: Run) -> dict[str, object]:
 
 def _read(source: Any, run: Run, *, repeats: bool) -> _Found:
     if isinstance(source, Result):
-        values: dict[str, dict[int, Measurement]] = {}
-        for query in chain[AnsweredQuery | CensoredQuery](source.queries, source.censored):
-            values.setdefault(query.item, {})[query.reading] = query.value
-        return _Found(f"the result of run {source.run}", values, source.pending, instance_of(source))
+        return _Found(
+            f"the result of run {source.run}", readings_of(source), source.pending, instance_of(source)
+        )
     if isinstance(source, str | os.PathLike):
         source = KnownFile(Path(source), Reading(serves="known"))
     if isinstance(source, KnownFile):

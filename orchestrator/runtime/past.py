@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,7 @@ from orchestrator.learning.past_errors import PastErrors
 from orchestrator.model.censoring import Measurement, limit_of, mean_of
 from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.instance import Instance
-from orchestrator.model.result import AnsweredQuery, CensoredQuery, Result, origin_of
+from orchestrator.model.result import Result, origin_of, readings_of
 from orchestrator.model.vocabulary import setting
 from orchestrator.runtime.race import readings_by_item
 from orchestrator.runtime.run import Run
@@ -139,14 +138,11 @@ def read_past(source: PastSource, reading: Reading | None = None) -> Past:
 
 def _of_result(result: Result) -> Past:
     instance = origin_of(result, "past").instance
-    readings: dict[str, list[Measurement]] = {}
-    for query in chain[AnsweredQuery | CensoredQuery](result.queries, result.censored):
-        readings.setdefault(query.item, []).append(query.value)
     pilot = None
     if result.screening is not None:
         names = set(result.screening.pilot)
         pilot = [index for index, name in enumerate(instance.groups) if name in names]
-    means = {name: mean_of(each) for name, each in readings.items()}
+    means = {name: mean_of(each.values()) for name, each in readings_of(result).items()}
     return Past(f"the result of run {result.run}", instance, means, pilot)
 
 

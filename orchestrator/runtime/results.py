@@ -5,7 +5,7 @@ import numpy as np
 from orchestrator.core.evaluation import evaluate_problem
 from orchestrator.core.race.progress import Race
 from orchestrator.model.errors import warn_of_input
-from orchestrator.model.result import AnsweredQuery, Guarantee, Result
+from orchestrator.model.result import AnsweredQuery, Guarantee, Result, origin_of
 from orchestrator.runtime.distrust import doubt_in_words
 from orchestrator.runtime.race import estimates_of, outlook_of, promise_of_race, report_of_race
 from orchestrator.runtime.run import Run
@@ -168,6 +168,13 @@ def _guarantee(run: Run, *, strays: bool) -> Guarantee:
 def warn_of_doubt(run: Run) -> None:
     if message := doubt_in_words(run):
         warn_of_input(message)
+
+
+def with_doubt_warned_of(result: Result) -> Result:
+    """As `warn_of_doubt`, for a result from `with_origin`, which has the words already."""
+    if doubt := origin_of(result, "a warning").doubt:
+        warn_of_input(doubt)
+    return result
 
 
 def announce(run: Run, result: Result) -> None:

@@ -42,8 +42,6 @@ def queries_told(run: Run, told: Mapping[str, Any], *, correct: bool = False) ->
 def _checked(
     run: Run, given: Mapping[str, Any], field: str, *, repeats: bool, may_fail: bool
 ) -> dict[str, _Readings]:
-    if not hasattr(given, "items"):
-        raise InputError(f"{field}: give a mapping from ids to values; read_values makes one from a file")
     if strangers := [name for name, _ in given.items() if name not in run.positions]:
         raise InputError(f"{field}: no item has the id {some(strangers)}")
 
