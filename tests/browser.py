@@ -82,6 +82,18 @@ def submit(site, table, oracle="manual", question="goal=max", **settings):
     return site.post("/v1/runs", json=body | settings).raise_for_status().json()["run"]
 
 
+def boxes(page, selector):
+    """The rectangle of each match, all measured in one step.
+
+    Playwright's `bounding_box` finds an element and then measures it, and a live page may replace the
+    element in between.
+    """
+    return page.evaluate(
+        "selector => [...document.querySelectorAll(selector)].map((node) => node.getBoundingClientRect())",
+        selector,
+    )
+
+
 def press(page, name):
     page.get_by_role("button", name=name).or_(page.get_by_role("link", name=name)).click()
 
