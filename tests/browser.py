@@ -82,7 +82,7 @@ def submit(site, table, oracle="manual", question="goal=max", **settings):
     return site.post("/v1/runs", json=body | settings).raise_for_status().json()["run"]
 
 
-def boxes(page, selector):
+def rectangles(page, selector):
     """The rectangle of each match, all measured in one step.
 
     Playwright's `bounding_box` finds an element and then measures it, and a live page may replace the

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from browser import MARKUP, boxes, check_looks, download, downloaded_answers, press, sign_in, submit
+from browser import MARKUP, check_looks, download, downloaded_answers, press, rectangles, sign_in, submit
 from helpers import CATALYSTS, YIELDS, best_catalysts, cli, read_csv, write_csv
 from playwright.sync_api import expect
 from screens import make
@@ -67,7 +67,7 @@ def test_doubt_is_shown_before_any_answer_and_names_the_pages_buttons(page, site
     press(page, "Trust the bounds")
     expect(page.locator("h1 + .badge")).to_have_text("doubtful")
     expect(page.locator("#doubt")).to_be_visible()
-    [doubt], [answers] = boxes(page, "#doubt"), boxes(page, "#answers")
+    [doubt], [answers] = rectangles(page, "#doubt"), rectangles(page, "#answers")
     assert doubt["bottom"] <= answers["top"]
     assert "proven" not in shown(page, 4)
     expect(page.locator("#group")).to_contain_text("Doubtful:")
@@ -132,12 +132,12 @@ def test_a_wild_value_does_not_flatten_the_picture_and_long_ids_stay_whole(page,
     values = dict(zip((item["id"] for item in items), (1e6, 30, 40, 50), strict=True))
     instance = Instance(items=items, groups={LONG: list(values)})
     open_report(page, solve_sync(instance, lambda query: values[query.item.id], strategy="exhaustive"))
-    width = boxes(page, ".picture td > svg")[0]["width"]
-    assert min(bar["width"] for bar in boxes(page, ".interval")) > width / 2
+    width = rectangles(page, ".picture td > svg")[0]["width"]
+    assert min(bar["width"] for bar in rectangles(page, ".interval")) > width / 2
     expect(page.locator("tr.outside .arrow")).to_have_count(1)
     check_looks(page, "long")
     page.set_viewport_size({"width": 375, "height": 800})
-    assert boxes(page, ".picture td")[0]["width"] > 200
+    assert rectangles(page, ".picture td")[0]["width"] > 200
 
 
 def test_a_wild_value_does_not_flatten_a_screenings_picture(page):
