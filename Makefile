@@ -4,7 +4,7 @@ AXE := .venv/node_modules/axe-core/axe.min.js
 # The tests start hundreds of processes, and each would compile what it imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint install
+.PHONY: demo test lint docs install
 
 demo: .venv/installed
 	@$(BIN)/orchestrator run examples/molecules.csv --accuracy 0.95 --tolerance 0.5 \
@@ -18,6 +18,9 @@ lint: .venv/installed-for-development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-for-development
+	$(BIN)/mkdocs build --strict
 
 install: .venv/installed-for-development $(AXE)
 
