@@ -34,7 +34,7 @@ def test_the_snippets_run_in_order(page):
 
 
 def test_what_the_docs_point_to_exists():
-    tests = "".join(path.read_text() for path in (ROOT / "tests").glob("*.py"))
+    tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("*.py"))
     for page in PAGES:
         text = page.read_text()
         for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):
