@@ -152,7 +152,7 @@ class TestOnTwoNodes:
     @pytest.fixture(scope="class")
     @staticmethod
     def cluster():
-        script = Path(__file__).with_name("two_nodes.py")
+        script = ROOT / "tests" / "two_nodes.py"
         with started(
             sys.executable, script, env=CONFINED, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL
         ) as process:

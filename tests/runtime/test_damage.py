@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from helpers import all_needed, cli, contents, started, tripwire
+from helpers import ROOT, all_needed, cli, contents, started, tripwire
 
 from orchestrator import Instance, Pending, StorageError, solve, solve_sync, status, tell
 from orchestrator.model.entries import Answer, Ticket
@@ -158,7 +158,7 @@ KILLED_IN_MIGRATION = """if True:
 
 @pytest.mark.parametrize("statements", [4, 9, 10, 12, 14, 30, 999])
 def test_a_kill_during_a_migration_loses_nothing(statements):
-    shutil.copytree(Path(__file__).with_name("fixtures") / "format-1" / "run", "run")
+    shutil.copytree(ROOT / "tests" / "fixtures" / "format-1" / "run", "run")
     before = Run.read(Path("run")).stored_entries()
     with started(sys.executable, "-c", KILLED_IN_MIGRATION, statements) as process:
         assert (process.wait() == 0) == (statements == 999)
