@@ -14,7 +14,10 @@ from orchestrator.runtime.progress import Listener
 
 
 class PlanOptions(TypedDict, total=False):
-    """The settings of a run, and the values that it starts from."""
+    """The keywords of `plan`: the settings of a run, and the values that it starts from.
+
+    `solve` describes each of them.
+    """
 
     name: str | None
     strategy: StrategyName
@@ -44,7 +47,7 @@ class PlanOptions(TypedDict, total=False):
 
 
 class SolveOptions(PlanOptions, total=False):
-    """What a run needs beyond its plan."""
+    """The keywords of `solve`: those of `plan`, and those that only a real run needs."""
 
     directory: PathLike | None
     progress: bool | Listener | None
@@ -58,7 +61,10 @@ class SolveOptions(PlanOptions, total=False):
 def checked_options(
     function: str, instance: object, options: Mapping[str, Any], offered: Collection[str]
 ) -> dict[str, Any]:
-    """A copy of the options, once their names and the instance are seen to be right."""
+    """A copy of the options, after checking their names and the instance's type.
+
+    `offered` are the keywords of the public `function`. It takes `**options`, so Python checks no names.
+    """
     if not isinstance(instance, Instance):
         raise InputError("instance: give an Instance, as `from_frame`, `read_instance` and `calibrate` make")
     for name in options:

@@ -44,7 +44,7 @@ def calibrate(
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
 ) -> Instance:
-    """Give every item bounds, from how wrong the predictions were on rows that are measured.
+    """Give every item bounds, from how wrong the predictions were on rows that are already measured.
 
     The coverage is a share of the values, and says nothing of the share of groups that will be right.
     For that promise, screen with `solve(accuracy=...)`.
@@ -54,16 +54,18 @@ def calibrate(
             is never bought. An `uncertainty` column widens each row's bounds in proportion.
         past: Further measured rows, with `prediction` and `value`. They must be a fair sample.
         coverage: The share of the values that should fall within their bounds.
-        goal: `min` (the default), `max` or `sort`.
-        top: How many best items a group.
-        tolerance: Accept an answer that is wrong by this much.
+        goal: `min`, `max` or `sort`. This and the next three set the fields of `Instance` that have the same
+            names. Where one is left out, the file's own holds, or else the field's default.
+        top: How many of the best items to find in each group.
+        tolerance: By how much a chosen item may be worse than one that is left out.
         within: Find every item this close to its group's best.
-        minimum: No value can be below this.
-        maximum: No value can be above this.
-        columns: The table's header for each of our columns. They serve `past` too, where it has them.
+        minimum: The least that any value can be, such as 0 for a yield.
+        maximum: The most that any value can be.
+        columns: Your header for each column that has another name here, such as `{"prediction": "score"}`.
+            They serve `past` too, where it has those headers.
         encoding: The files' encoding, if it is misread.
-        decimal: The decimal mark, if it is ambiguous.
-        sheet: The sheet of `table`, if several hold tables.
+        decimal: The decimal mark, if the numbers leave it unclear.
+        sheet: Which sheet of `table` to read, if several hold tables.
 
     Returns:
         The question, ready for `plan` and `solve`.
@@ -71,10 +73,15 @@ def calibrate(
     Raises:
         InputError: If a table is faulty, or too few rows are measured for the coverage.
 
-    Example:
-        ```python
-        instance = calibrate(new_frame, past=measured_frame, coverage=0.9, goal="max")
-        ```
+    Examples:
+        >>> import pandas
+        >>> from orchestrator import calibrate
+        >>> past = pandas.DataFrame({"prediction": range(40)})
+        >>> past["value"] = past["prediction"] + [-2, -1, 1, 2] * 10
+        >>> new = pandas.DataFrame({"id": ["a", "b"], "prediction": [10, 30]})
+        >>> instance = calibrate(new, past=past, coverage=0.9)
+        >>> [(item.id, round(item.lower, 1), round(item.upper, 1)) for item in instance.items]
+        [('a', 8.0, 12.0), ('b', 28.0, 32.0)]
     """
     for name, given in (("coverage", coverage), ("minimum", minimum or 0), ("maximum", maximum or 0)):
         if not isinstance(given, Real):
@@ -104,26 +111,31 @@ def _table_for_calibration(source: object, name: str, reading: Reading, required
 
 
 def plan(instance: Instance, **settings: Unpack[PlanOptions]) -> AnyForecast:
-    """Forecast the bill before anything is spent.
+    """Forecast what a run will cost, before anything is spent.
 
     Args:
         instance: The items, their groups and the goal.
-        **settings: As for `solve`, with `known` and `past`. With bounds, `past` makes the forecast come
-            from errors like the past ones. A `budget` does not cap the forecast.
+        **settings: The settings of `solve`, with its `known` and `past`. For a proof, `past` makes the
+            forecast assume errors like the past ones. A `budget` does not cap the forecast.
 
     Returns:
-        A model with `everything`, the bill for measuring it all. With bounds, it also has `queries`, `cost`
-        and `rounds`, each with `likely`, `lower` and `upper`. A screening's and a race's have `certain`,
-        the bill for what is bought whatever the values are. In a notebook it shows itself in words.
+        A forecast, which shows itself in words in a notebook. Its `everything` is the bill for measuring it
+            all. For a proof it also has `queries`, `cost` and `rounds`, each with `likely`, `lower` and
+            `upper`. For a screening or a race it has `certain`, the bill for what is bought whatever the
+            values are.
 
     Raises:
         InputError: If `solve` would refuse the same input.
 
-    Example:
-        ```python
-        forecast = plan(instance, concurrency=24)
-        print(forecast.queries.likely, "of", forecast.everything.queries)
-        ```
+    Examples:
+        >>> from orchestrator import Instance, plan
+        >>> items = [{"id": "a", "lower": 0, "upper": 4}, {"id": "b", "lower": 1, "upper": 3}]
+        >>> items += [{"id": "c", "lower": 5, "upper": 9}]
+        >>> forecast = plan(Instance(items=items))
+        >>> forecast.needed  # Every proof needs these.
+        ['a']
+        >>> forecast.queries.upper, forecast.everything.queries
+        (2.0, 3)
     """
     given = checked_options("plan", instance, settings, PlanOptions.__annotations__)
     known = known_sources(given.pop("known", None))
@@ -134,24 +146,25 @@ def plan(instance: Instance, **settings: Unpack[PlanOptions]) -> AnyForecast:
 def evaluate(
     instance: Instance, values: Mapping[str, float | str] | Series | Frame, *, cover_seconds: float = 10.0
 ) -> Evaluation:
-    """The cheapest proof, and how wrong the predictions were, in hindsight.
+    """Work out, from the true values, what the cheapest proof costs and how wrong the predictions were.
 
     Args:
         instance: Items with bounds.
-        values: A mapping or a Series by id, or a frame with `id` and `value`. Missing values widen the
-            ranges.
-        cover_seconds: The time limit of the search for the optimum.
+        values: A mapping or a Series by id, or a frame with `id` and `value`. Items may be left out.
+        cover_seconds: The time limit of the search for the cheapest proof.
 
     Returns:
-        The optimum and the three error measures, each as a range.
+        The optimum and three measures of error. Each is a range, which is wider if values are missing or
+            the time ran out.
 
     Raises:
         InputError: If an item has no bounds, or an id is not known.
 
-    Example:
-        ```python
-        evaluate(instance, frame.set_index("id")["value"]).optimum.lower
-        ```
+    Examples:
+        >>> from orchestrator import Instance, evaluate
+        >>> items = [{"id": "a", "lower": 0, "upper": 2}, {"id": "b", "lower": 1, "upper": 3}]
+        >>> evaluate(Instance(items=items), {"a": 0.9, "b": 2.5}).optimum  # Measuring `a` is enough.
+        Range(lower=1.0, upper=1.0)
     """
     problem = Problem.of(instance)
     if not problem.has_bounds:

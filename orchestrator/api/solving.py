@@ -24,58 +24,71 @@ from orchestrator.runtime.results import with_doubt_warned_of
 
 
 async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[SolveOptions]) -> Result:
-    """Find each group's answer, asking the oracle for as little as the strategy can.
+    """Find each group's answer, with as few measurements as the strategy can.
 
-    The answers are proven from the items' bounds; or, with `accuracy`, screened from their predictions;
-    or, with `confidence`, significant from repeated noisy readings.
+    The answers are proven from the items' bounds. With `accuracy`, they are screened from the predictions
+    instead. With `confidence`, they come from a race of repeated noisy readings.
 
-    Without a directory, this writes no file and prints nothing. With one, the run is durable: call
-    again on the same directory to resume it. Settings that are left out then keep their values.
+    Without a directory, this writes no file and prints nothing. With one, each value is saved as it
+    arrives: call again with the same directory to resume. Settings that are left out then keep their values.
 
     Args:
         instance: The items, their groups and the goal.
-        oracle: A function, async or not, from a Query to a number; or an oracle's spec, such as
-            `command:./simulate {id}`.
-        name: What people call the run.
-        strategy: `auto` by default.
-        accuracy: Screen from the predictions alone, with this share of the groups right on average.
-        past: For a screening, fully measured groups to use in place of a pilot: a frame, a Result, or
-            the path of a table or of a run directory.
-        confidence: Repeat noisy readings until each group's answer is right, to within the instance's
-            tolerance, with this chance.
-        noise: The standard deviation of one reading, if it is known.
-        reading_range: The least and the most that a reading can be, for readings that are far from normal.
-        max_readings: The most readings of one item; 100 by default.
-        gamma: The worst-case factor over the optimum, from 2 (the default).
-        concurrency: The most queries in flight at once; 8 by default.
-        budget: The most that the whole run may spend; None for no limit.
-        seed: For the strategy's and the simulated oracles' random choices.
-        lookahead: From 0 (never ask ahead) to 1 (time over money); 0.05 by default.
-        measure_winners: Also measure the items of each answer, so that each has a value.
-        strict: Stop at the first value outside its bounds, and refuse such a value in `known`.
-        trust_bounds: Go on even if most values fall outside their bounds.
-        timeout: Seconds allowed for one attempt.
-        deadline: Seconds allowed for one query in all, with its retries and a job's waiting.
-        retries: Further attempts after a passing fault; 3 by default.
-        backoff: Seconds before the first retry, doubling after that; 0.5 by default.
-        rate: The most calls of the oracle a second.
-        charge_retries: Charge every attempt to the budget, not only the first.
-        in_doubt: `retry` a query that may or may not have run, or `hold` it for `tell`.
-        cover_seconds: The time limit of one vertex cover search; 10 by default.
-        directory: Where to keep the run.
-        known: Values that are already measured, which cost nothing: a mapping or a Series by id, a
-            frame with `id` and `value`, a Result, the path of a run directory or of a table, or a list of
-            these. In a race, an item may have a list of readings, or a mapping of them by number.
-        progress: True for a bar in a terminal or a notebook; or a function, async or not, that is called
-            with a RunProgress at the start, up to five times a second, and at the end.
-        retry_failed: On resuming, try the failed items again.
-        oracle_options: The options of an oracle that is given by a spec.
-        values: The true values, by id, for `replay`, `simulated` and `sensor`.
-        ray: `local`, `auto` or a cluster's address.
-        resources: What one query needs on Ray, such as `{"CPU": 4}`.
+        oracle: What measures an item. It is a function, async or not, from a `Query` to a number; or a spec
+            such as `command:./simulate {id}`; or `manual`, for a run that is driven by `ask` and `tell`.
+        **options: The keywords below.
+
+    Keyword Args:
+        accuracy (float | None): Screen from the predictions alone, with this share of the groups right on
+            average.
+        past (Frame | Result | PathLike | None): For a screening, fully measured groups from earlier work. The
+            run then need not measure some groups in full as a pilot. A path is that of a table or of a run.
+        confidence (float | None): Race: repeat noisy readings until each group's answer is right, to within
+            the instance's tolerance, with this chance.
+        noise (float | None): In a race, the standard deviation of one reading, if it is known.
+        reading_range (tuple[float, float] | None): In a race, the least and the most that a reading can be,
+            for noise that is far from normal.
+        max_readings (int): In a race, the most readings of one item; 100 by default.
+        directory (PathLike | None): Where to keep the run.
+        name (str | None): What people call the run.
+        known (Mapping | Series | Frame | Result | PathLike | list): Values that are already measured, and so
+            cost nothing: a mapping or a Series by id, a frame with `id` and `value`, a result, the path of
+            a run or of a table, or a list of these. In a race, an item may have a list of readings, or a
+            mapping of them by number.
+        budget (float | None): The most that the whole run may spend.
+        concurrency (int): The most queries in flight at once; 8 by default.
+        progress (bool | Callable | None): True for a bar in a terminal or a notebook. Or a function, async or
+            not, that is called with a `RunProgress` at the start, up to five times a second, and at the end.
+        measure_winners (bool): Also measure the items of each answer, so that each has a value.
+        strategy (str): The algorithm that chooses the queries. The default, `auto`, picks one that suits the
+            question.
+        gamma (float): A proof costs at most this many times the optimum, which is the cheapest proof in
+            hindsight. The default, 2, is also the least. More leaves more room to trust the predictions.
+        lookahead (float): How readily an idle slot is given a query that may prove needless: from 0, which
+            saves money, to 1, which saves time; 0.05 by default.
+        cover_seconds (float): The time limit of one search for a vertex cover, which is how the cheapest set
+            of queries is found where groups overlap; 10 by default.
+        seed (int): The seed of the run's random choices, and of the simulated oracles'; 0 by default.
+        strict (bool): Stop at the first value outside its bounds, and refuse such a value in `known`.
+        trust_bounds (bool): Go on even if most values fall outside their bounds.
+        timeout (float | None): Seconds allowed for one attempt.
+        deadline (float | None): Seconds allowed for one query in all, with its retries and a job's waiting.
+        retries (int): How many further attempts may follow a transient fault; 3 by default.
+        backoff (float): Seconds before the first retry, doubling after that; 0.5 by default.
+        rate (float | None): The most calls of the oracle a second.
+        charge_retries (bool): Count the cost of every attempt against the budget, not only that of the first.
+        in_doubt (str): For a query that may or may not have run: `retry` it, which is the default, or `hold`
+            it for `tell`.
+        retry_failed (bool): On resuming, try the failed items again.
+        oracle_options (Mapping): The options of an oracle that is given by a spec.
+        values (Mapping | Series | Frame): The true values by id, for the oracles `replay`, `simulated` and
+            `sensor`.
+        ray (str | None): Run the oracle on Ray: `local`, `auto` or a cluster's address.
+        resources (Mapping[str, float]): What one query needs on Ray, such as `{"CPU": 4}`.
 
     Returns:
-        The answers, and what they are worth.
+        The answers, what they cost, and how far they can be trusted. A run that could not finish returns
+            too, so look at the result's `status`.
 
     Raises:
         InputError: Before any query, if the input cannot be used.
@@ -84,36 +97,44 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
     Warns:
         InputWarning: If the values give reason to doubt an answer, or the predictions' sign.
 
-    Example:
-        ```python
-        result = await solve(from_frame(frame, goal="max"), measure, accuracy=0.95)
-        ```
+    Examples:
+        >>> import asyncio
+        >>> from orchestrator import Instance, solve
+        >>> async def measure(query):
+        ...     return {"a": 0.9, "b": 2.5}[query.item.id]
+        >>> items = [{"id": "a", "lower": 0, "upper": 2}, {"id": "b", "lower": 1, "upper": 3}]
+        >>> result = asyncio.run(solve(Instance(items=items), measure, concurrency=1))
+        >>> result.status, result.answer, result.spent
+        ('solved', {'all': ['a']}, 1.0)
     """
     return with_doubt_warned_of(await _solve(instance, oracle, options))
 
 
 def solve_sync(instance: Instance, oracle: Oracle | str, **options: Unpack[SolveOptions]) -> Result:
-    """`solve` for code that is not async. It also works where a loop is running, as in a notebook.
+    """`solve` for code that is not async. It also works where an event loop is running, as in a notebook.
 
-    There, an interrupt waits for the measurements under way, and a second one leaves at once. After the
-    first, the KeyboardInterrupt has the `result` so far.
+    In a notebook, an interrupt waits for the measurements under way. It then raises a `KeyboardInterrupt`
+    whose attribute `result` is the result so far. A second interrupt leaves at once, without a result.
 
     Args:
         instance: The items, their groups and the goal.
-        oracle: A function, async or not, from a Query to a number; or an oracle's spec.
-        **options: Those of `solve`.
+        oracle: A function, async or not, from a `Query` to a number; or an oracle's spec.
+        **options: The keywords of `solve`.
 
     Returns:
-        The answers, and what they are worth.
+        The answers, what they cost, and how far they can be trusted.
 
     Raises:
         InputError: Before any query, if the input cannot be used.
         StorageError: If the directory is damaged, in use or full.
 
-    Example:
-        ```python
-        result = solve_sync(from_frame(frame, goal="max"), measure, accuracy=0.95, progress=True)
-        ```
+    Examples:
+        >>> from orchestrator import Instance, solve_sync
+        >>> yields = {"a": 55, "b": 82}
+        >>> items = [{"id": "a", "lower": 40, "upper": 70}, {"id": "b", "lower": 60, "upper": 90}]
+        >>> result = solve_sync(Instance(items=items, goal="max"), lambda query: yields[query.item.id])
+        >>> result.answer
+        {'all': ['b']}
     """
     engines: list[Engine] = []
 

@@ -19,34 +19,38 @@ from orchestrator.runtime.run import Run
 
 
 def status(directory: PathLike) -> Result:
-    """The result so far of a stored run. This never blocks or changes the run.
+    """Read the result so far of a stored run. This never waits for the run, nor changes it.
 
     Args:
         directory: Where the run is kept.
 
     Returns:
-        The answers so far, and what is still open.
+        The answers so far, and the groups that are still open.
 
     Raises:
         InputError: If no run is stored there.
         StorageError: If the run is damaged.
 
-    Example:
-        ```python
-        status("runs/screen").to_frame()
-        ```
+    Examples:
+        >>> from orchestrator import Instance, solve_sync, status
+        >>> items = [{"id": "a", "lower": 0, "upper": 2}, {"id": "b", "lower": 1, "upper": 3}]
+        >>> _ = solve_sync(Instance(items=items), "manual", directory="unstarted")
+        >>> result = status("unstarted")
+        >>> result.status, result.open["all"].guess
+        ('waiting', ['a'])
     """
     run = Run.read(Path(directory))
     return with_doubt_warned_of(with_origin(result_of(run), run))
 
 
 def ask(directory: PathLike, count: int = 8, *, lease: float = DEFAULT_LEASE_SECONDS) -> list[Query]:
-    """Take the next queries of a stored run, to measure them yourself.
+    """Take the next queries of a stored run, to measure them yourself and `tell` it their values.
 
     Args:
         directory: Where the run is kept.
         count: The most queries to take.
-        lease: For how many seconds none of them is handed out again; a week by default.
+        lease: For how many seconds these queries are reserved for you; a week by default. After that, any
+            that have no value are handed out again.
 
     Returns:
         The queries. There are none if the run is over, or if what comes next depends on awaited values.
@@ -55,14 +59,17 @@ def ask(directory: PathLike, count: int = 8, *, lease: float = DEFAULT_LEASE_SEC
         InputError: If no run is stored there.
         StorageError: If the run is damaged or in use.
 
-    Example:
-        ```python
-        names = [query.item.id for query in ask("runs/screen", 24)]
-        ```
+    Examples:
+        >>> from orchestrator import Instance, ask, solve_sync
+        >>> items = [{"id": "a", "lower": 0, "upper": 4}, {"id": "b", "lower": 1, "upper": 3}]
+        >>> _ = solve_sync(Instance(items=items), "manual", directory="bench")
+        >>> [query.item.id for query in ask("bench", 1)]
+        ['a']
     """
     with Run.open(Path(directory)) as run:
         queries = wait_for(Desk(run).hand_out(count, lease)).queries
-    if not queries:  # A warning that the caller turns into an error must not cost it a batch.
+    # The caller may have turned warnings into errors, and would then lose the queries just leased to it.
+    if not queries:
         warn_of_doubt(run)
     return queries
 
@@ -70,7 +77,7 @@ def ask(directory: PathLike, count: int = 8, *, lease: float = DEFAULT_LEASE_SEC
 def tell(
     directory: PathLike, values: Mapping[str, Told] | Series | Frame, *, correct: bool = False
 ) -> Result:
-    """Give a stored run the values that were measured. All are taken, or none.
+    """Give a stored run the values that you have measured. If one is refused, none is taken.
 
     Args:
         directory: Where the run is kept.
@@ -83,13 +90,16 @@ def tell(
         The result so far.
 
     Raises:
-        InputError: If an id is not known, or an item already has another value.
+        InputError: If no run is stored there, an id is not known, or an item already has another value.
         StorageError: If the run is damaged or in use.
 
-    Example:
-        ```python
-        result = tell("runs/screen", {"Pd-L01": 62.5, "Pd-L02": None})
-        ```
+    Examples:
+        >>> from orchestrator import Instance, ask, solve_sync, tell
+        >>> items = [{"id": "a", "lower": 0, "upper": 4}, {"id": "b", "lower": 1, "upper": 3}]
+        >>> _ = solve_sync(Instance(items=items), "manual", directory="assay")
+        >>> [query] = ask("assay", 1)
+        >>> tell("assay", {query.item.id: 3.5}).answer
+        {'all': ['b']}
     """
     with Run.open(Path(directory)) as run:
         take_back(run, values_by_id(values, "values", run.ids, repeats=run.is_race), correct=correct)
@@ -98,24 +108,27 @@ def tell(
 
 
 def report(result_or_directory: Result | PathLike, out: PathLike) -> Path:
-    """Write a run as one HTML file that needs nothing else: its answers, and the reason for each.
+    """Write a run's answers, and the reason for each, as one HTML file that needs no other.
 
     Args:
         result_or_directory: A result, or the directory of a run. A run that had no directory kept no
             times, so its report has no timeline.
-        out: The file to write. Only an earlier report is written over.
+        out: The file to write. If it exists, it must be an earlier report.
 
     Returns:
         The file's path.
 
     Raises:
-        InputError: If no run is stored there, or the file holds something else or cannot be written.
+        InputError: If no run is stored there, the result was read from JSON, or the file holds something
+            else or cannot be written.
         StorageError: If the run is damaged.
 
-    Example:
-        ```python
-        report(result, "report.html")
-        ```
+    Examples:
+        >>> from orchestrator import Instance, report, solve_sync
+        >>> items = [{"id": "a", "lower": 0, "upper": 2}, {"id": "b", "lower": 1, "upper": 3}]
+        >>> result = solve_sync(Instance(items=items), "replay", values={"a": 0.9, "b": 2.5})
+        >>> print(report(result, "report.html"))
+        report.html
     """
     from orchestrator.page.document import events_of, report_of, report_of_run, write_report
 
@@ -126,7 +139,8 @@ def report(result_or_directory: Result | PathLike, out: PathLike) -> Path:
     origin = origin_of(result, "report")
     events = []
     if origin.directory is not None:
-        with suppress(InputError, StorageError):  # It may have been moved since. Only the timeline is lost.
+        # If the directory has since been moved or damaged, the report only lacks its timeline.
+        with suppress(InputError, StorageError):
             run = Run.read(Path(origin.directory))
             events = events_of(run, origin.entries) if run.id == result.run else []
     return write_report(report_of(origin.instance, result, events, is_a_trial=origin.is_a_trial), Path(out))

@@ -65,10 +65,40 @@ def read_instance(
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
 ) -> Instance:
-    """Read a table, JSON or HIF. The keywords are those of `from_frame`, and three for files.
+    r"""Read an instance from a file.
+
+    Args:
+        path: A table (CSV or other delimited text, xlsx, Parquet or JSON Lines) with the columns that
+            `from_frame` describes; or an instance as JSON or HIF. It may be compressed.
+        goal: `min`, `max` or `sort`. This and the next three set the fields of `Instance` that have the same
+            names. Where one is left out, the file's own holds, or else the field's default.
+        top: How many of the best items to find in each group.
+        tolerance: By how much a chosen item may be worse than one that is left out.
+        within: Find every item this close to its group's best.
+        margin: Give each item that has no bounds its prediction, plus or minus this.
+        columns: Your header for each column that has another name here, such as `{"prediction": "score"}`.
+        encoding: The file's encoding, if it is misread.
+        decimal: The decimal mark, if the numbers leave it unclear.
+        sheet: Which sheet of a workbook to read, if several hold tables.
+
+    Returns:
+        The question, ready for `plan` and `solve`.
 
     Raises:
-        InputError: With the row, the column and the cause.
+        InputError: If the file cannot be read or is faulty. The message names the row, the column and the
+            cause.
+
+    Warns:
+        InputWarning: If some rows have measured values, which an instance does not hold, or if something in
+            the file had to be guessed.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from orchestrator import read_instance
+        >>> _ = Path("ligands.csv").write_text("id,score\nL1,60\nL2,75\n")
+        >>> instance = read_instance("ligands.csv", goal="max", margin=10, columns={"prediction": "score"})
+        >>> [(item.id, item.lower, item.upper) for item in instance.items]
+        [('L1', 50.0, 70.0), ('L2', 65.0, 85.0)]
     """
     table = read_table(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
     if margin is not None:
@@ -91,7 +121,29 @@ def read_values(
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
 ) -> dict[str, Any]:
-    """The filled cells of a file's `value` column, by id: floats, or text such as `>10000` beyond a range."""
+    r"""Read measured values from a file, to give to `tell`, or to `solve` as `known`.
+
+    Args:
+        path: A table with the columns `id` and `value`; or JSON: a saved result, or an instance with values.
+        columns: Your header for each column that has another name here, such as `{"value": "IC50"}`.
+        encoding: The file's encoding, if it is misread.
+        decimal: The decimal mark, if the numbers leave it unclear.
+        sheet: Which sheet of a workbook to read, if several hold tables.
+
+    Returns:
+        The values by id: floats, or text such as `>10000` for a result beyond a range. Cells that are blank
+            or say `failed` are left out.
+
+    Raises:
+        InputError: If the file cannot be read or is faulty, or gives one id two different values.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from orchestrator import read_values
+        >>> _ = Path("assay.csv").write_text("id,IC50\na,35\nb,>10000\nc,\n")
+        >>> read_values("assay.csv", columns={"value": "IC50"})
+        {'a': 35.0, 'b': '>10000'}
+    """
     return values_in(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
 
 
@@ -108,7 +160,29 @@ def read_readings(
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
 ) -> dict[str, dict[int, Any]]:
-    """A file's repeated readings, by id and then by number. They may be in rows or in columns."""
+    r"""Read repeated readings from a file, to give to a race through `tell` or `known`.
+
+    Args:
+        path: A table with `id`, and either a row for each reading, with `value` and perhaps its number in
+            `reading`, or a column for each, such as `rep1` and `rep2`. A saved result also serves.
+        columns: Your header for each column that has another name here, such as `{"value": "titre"}`.
+        encoding: The file's encoding, if it is misread.
+        decimal: The decimal mark, if the numbers leave it unclear.
+        sheet: Which sheet of a workbook to read, if several hold tables.
+
+    Returns:
+        For each id, its readings by their number, from 1. Cells that are blank or say `failed` are left out.
+
+    Raises:
+        InputError: If the file cannot be read or is faulty.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from orchestrator import read_readings
+        >>> _ = Path("titres.csv").write_text("id,rep1,rep2\na,14.2,15.1\nb,9.8,\n")
+        >>> read_readings("titres.csv")
+        {'a': {1: 14.2, 2: 15.1}, 'b': {1: 9.8}}
+    """
     return readings_in(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
 
 
@@ -123,7 +197,24 @@ def readings_in(
 
 
 def write_instance(instance: Instance, path: PathLike) -> None:
-    """Write HIF to `.hif` or `.hif.json`, JSON to `.json`, and otherwise a table, which has no goal."""
+    """Write an instance to a file that `read_instance` and the command line can read.
+
+    Args:
+        instance: The items, their groups and the goal.
+        path: The file, which is replaced if it exists. Its name chooses the format: HIF for `.hif` or
+            `.hif.json`, JSON for `.json`, and otherwise a table. A table holds the items and their groups,
+            but not `goal`, `top`, `tolerance` or `within`.
+
+    Raises:
+        InputError: If the file cannot be written, or a table cannot hold a group's name or a key of `meta`.
+
+    Examples:
+        >>> from orchestrator import Instance, read_instance, write_instance
+        >>> instance = Instance(goal="max", items=[{"id": "a", "lower": 0, "upper": 2}])
+        >>> write_instance(instance, "question.json")
+        >>> read_instance("question.json") == instance
+        True
+    """
     write_table(Table.of(instance), Path(path))
 
 

@@ -25,32 +25,38 @@ def from_frame(
     margin: float | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Instance:
-    """An instance from a pandas or polars frame.
+    """Make an instance from a pandas or polars frame.
 
     Args:
-        frame: A row an item, with `id` and any of `prediction`, `groups`, `lower`, `upper` and `cost`. A
-            cell of `groups` is a list, or names joined by `|`. Other columns reach the oracle in `meta`,
+        frame: A row for each item, with `id` and any of `prediction`, `groups`, `lower`, `upper` and `cost`.
+            A cell of `groups` is a list, or names joined by `|`. Other columns reach the oracle in `meta`,
             with their own types. Ids become text, so the number 7 is the id `"7"`.
-        goal: `min` (the default), `max` or `sort`.
-        top: How many best items a group.
-        tolerance: Accept an answer that is wrong by this much.
+        goal: `min`, `max` or `sort`. This and the next three set the fields of `Instance` that have the same
+            names. Where one is left out, the field's default holds.
+        top: How many of the best items to find in each group.
+        tolerance: By how much a chosen item may be worse than one that is left out.
         within: Find every item this close to its group's best.
-        margin: Where an item has no bounds, take its prediction, give or take this.
-        columns: The frame's name for each of our columns, such as `{"prediction": "score"}`.
+        margin: Give each item that has no bounds its prediction, plus or minus this.
+        columns: Your header for each column that has another name here, such as `{"prediction": "score"}`.
 
     Returns:
         The question, ready for `plan` and `solve`.
 
     Raises:
-        InputError: With the row, counted from 0, the column and the cause.
+        InputError: If the frame is faulty. The message names the row, counted from 0, the column and the
+            cause.
 
     Warns:
         InputWarning: If the frame has measured values, which an instance does not hold.
 
-    Example:
-        ```python
-        instance = from_frame(frame, goal="max", columns={"groups": "substrate"})
-        ```
+    Examples:
+        >>> import pandas
+        >>> from orchestrator import from_frame
+        >>> frame = pandas.DataFrame(
+        ...     {"id": ["a", "b", "c"], "prediction": [60, 75, 40], "substrate": ["S1", "S1|S2", "S2"]}
+        ... )
+        >>> from_frame(frame, goal="max", columns={"groups": "substrate"}).groups
+        {'S1': ['a', 'b'], 'S2': ['b', 'c']}
     """
     table = table_from_frame(frame, "the frame", reading_with(columns))
     if margin is not None:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Location = tuple[int | str, ...]
 Model = TypeVar("Model", bound="BaseModel")
 _MOST_FAULTS_SHOWN = 5
-_NOT_THE_USER = ("orchestrator", "pydantic", "asyncio", "contextlib")
+_LIBRARY_PACKAGES = ("orchestrator", "pydantic", "asyncio", "contextlib")
 _collected: ContextVar[list[str] | None] = ContextVar("collected warnings", default=None)
 
 
@@ -27,11 +27,11 @@ class InputError(ValueError):
     """The input cannot be used. The message names the place and the cause."""
 
     field: str | None = None
-    """The dotted path of the first faulty field, where a document was being validated."""
+    """The path of the first faulty field, such as `items.3.lower`, if the fault lies in a field."""
 
 
 class InputWarning(UserWarning):
-    """The input was used, but probably not as its author meant it."""
+    """The input was used, but it may not mean what its author intended, or an answer is in doubt."""
 
 
 class StorageError(Exception):
@@ -39,7 +39,7 @@ class StorageError(Exception):
 
 
 class FieldError(ValueError):
-    """Raised inside a validator to name a place below the model that is being validated."""
+    """Raised by a model's validator to say which field, or which part of one, is at fault."""
 
     def __init__(self, location: Location, cause: str) -> None:
         super().__init__(cause)
@@ -54,7 +54,7 @@ def warn_of_input(message: str) -> None:
         return
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARY_PACKAGES:
         frame = frame.f_back
         level += 1
     warnings.warn(message, InputWarning, stacklevel=level)
@@ -62,8 +62,10 @@ def warn_of_input(message: str) -> None:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Keep this task's or thread's warnings for the caller. Those of others are left alone, which
-    `warnings.catch_warnings` cannot do."""
+    """Collect the warnings of this task or thread in a list, in place of showing them.
+
+    `warnings.catch_warnings` would also catch those of other threads, such as the service's other requests.
+    """
     collected: list[str] = []
     token = _collected.set(collected)
     try:
@@ -77,7 +79,10 @@ def dotted(location: Location) -> str:
 
 
 def faults_of(error: ValidationError, fields: Iterable[str] = ()) -> list[tuple[Location, str]]:
-    """Each fault as a place and a cause. The offending input is left out: it may be a secret."""
+    """Each fault as its place and its cause. The faulty input is left out, since it may be a secret.
+
+    `fields` are the names to suggest for a misspelt one.
+    """
     faults = []
     for detail in error.errors(include_url=False, include_input=False):
         raised = detail.get("ctx", {}).get("error")
@@ -115,5 +120,6 @@ def some(names: Sequence[str], most: int = 3) -> str:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message that offers the closest known word, or nothing if none is close."""
     close = difflib.get_close_matches(word, list(known), n=1)
     return f" (did you mean {close[0]!r}?)" if close else ""

@@ -18,11 +18,12 @@ Goal = Literal["min", "max", "sort"]
 Name = Annotated[str, Field(min_length=1, max_length=4096)]
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 Measured = Annotated[Number, Field(strict=True)]
-"""Unlike a plain `Number`, it is never made from `true` or from text."""
+"""A measured value. Unlike a plain `Number`, it is never converted from `true` or from text."""
 _PERCENTAGE = r"^([0-9]{1,2}(\.[0-9]+)?|\.[0-9]+)%$"
 _Percentage = Annotated[str, Field(pattern=_PERCENTAGE)]
 # A new run refuses a negative tolerance. Stored runs may have one, and must still open.
 _DISTANCE: TypeAdapter[float] = TypeAdapter(Number)
+_CONFIG = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, use_attribute_docstrings=True)
 
 
 def just_inside(value: float, lower: float, upper: float) -> float:
@@ -31,17 +32,26 @@ def just_inside(value: float, lower: float, upper: float) -> float:
 
 
 class Item(BaseModel):
-    """One candidate: an untrusted prediction, bounds on its value if any, and the price of a query."""
+    """One candidate: what is known of its value before it is measured, and what measuring it costs."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+    model_config = _CONFIG
 
     id: Name
-    lower: Number | None = Field(default=None, description="Give both bounds, or neither.")
+    """The item's name, which no other item of the instance has. A number becomes text."""
+    lower: Number | None = None
+    """The least that the value can be. Give both bounds, or neither."""
     upper: Number | None = None
-    prediction: Number | None = Field(default=None, description="The bounds' midpoint when absent.")
+    """The most that the value can be. Equal bounds fix the value, so the item is never measured."""
+    prediction: Number | None = None
+    """A guess at the value, which may be wrong. An instance moves a prediction that is not strictly between
+    the bounds to just inside them, and takes their midpoint for a missing one."""
     cost: Number = Field(default=1.0, gt=0)
+    """The price of one measurement, in the unit of the budget."""
     predicted_mandatory: bool | None = None
-    meta: dict[str, Any] = Field(default_factory=dict, description="Passed to the oracle.")
+    """A guess at whether every proof needs this item. The strategy `mandatory` uses these guesses in place
+    of the predictions."""
+    meta: dict[str, Any] = Field(default_factory=dict)
+    """Your own data about the item, for the oracle. A table's other columns are kept here."""
 
 
 def fixed_value(item: Item) -> float | None:
@@ -50,22 +60,29 @@ def fixed_value(item: Item) -> float | None:
 
 
 class Instance(BaseModel):
-    """Items, the groups that they form, and what to find in each group."""
+    """The question that a run answers: the items, the groups that they form, and what to find in each.
 
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+    An instance holds no measured values. `from_frame` and `read_instance` make one from a table, and raise
+    `InputError` for a faulty one. Building one directly raises pydantic's `ValidationError` instead.
+    """
+
+    model_config = _CONFIG
 
     goal: Goal = "min"
+    """Whether to find each group's lowest values, its highest, or its ascending order."""
     top: int = Field(default=1, ge=1, le=MOST_ITEMS)
-    tolerance: float | str = Field(
-        default=0.0, description="A distance; or, for repeated readings, a percentage such as `2%`."
-    )
-    within: Number | None = Field(
-        default=None, ge=0, description="Find every item within this distance of its group's best."
-    )
+    """How many of the best items to find in each group."""
+    tolerance: float | str = 0.0
+    """By how much a chosen item may be worse than one that is left out, in the unit of the values. In a race
+    it may be a percentage, such as `2%`."""
+    within: Number | None = Field(default=None, ge=0)
+    """Find every item whose value is within this distance of its group's best. It cannot be combined with
+    `top`, `tolerance` or the goal `sort`."""
     items: list[Item] = Field(min_length=1, max_length=MOST_ITEMS)
-    groups: dict[Name, list[Name]] = Field(
-        default_factory=dict, description="When absent, one group named `all`."
-    )
+    """The candidates."""
+    groups: dict[Name, list[Name]] = Field(default_factory=dict)
+    """The ids of each group's members, by the group's name. Groups may overlap. If this is left out, all the
+    items form one group named `all`."""
 
     @field_validator("tolerance", mode="plain", json_schema_input_type=Number | _Percentage)
     @classmethod
@@ -89,13 +106,16 @@ class Instance(BaseModel):
         return self
 
     def _check_items(self) -> set[str]:
+        """Refuse repeated ids and faulty bounds, move predictions inside their bounds, and return the ids."""
         ids: set[str] = set()
         moved = []
         for index, item in enumerate(self.items):
             if item.id in ids:
                 raise FieldError(("items", index, "id"), f"{item.id!r} is used twice")
             ids.add(item.id)
-            lower, upper, given = item.lower, item.upper, item.prediction
+            lower = item.lower
+            upper = item.upper
+            given = item.prediction
             if lower is None or upper is None:
                 if lower != upper:
                     missing = "lower" if lower is None else "upper"

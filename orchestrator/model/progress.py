@@ -1,20 +1,28 @@
 """How far a run has come."""
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict
 
 from orchestrator.model.result import Status
 
 
 class RunProgress(BaseModel):
-    """What the function that is given as `solve(progress=...)` is called with."""
+    """How far a run has come. A function that is given to `solve` as `progress` is called with one."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
-    status: Status = Field(description="`running`, but for the last call.")
+    status: Status
+    """`running`, except in the last call, which has the result's status."""
     groups: int
-    answered: int = Field(description="The groups that have an answer.")
+    """How many groups the instance has."""
+    answered: int
+    """How many of them have an answer."""
     items: int
-    measured: int = Field(description="The items with a result, or in a race the readings.")
+    """How many items the instance has."""
+    measured: int
+    """How many items have a result. In a race, how many readings there are."""
     in_flight: int
+    """How many queries are with the oracle now."""
     failed: int
+    """How many queries were given up."""
     spent: float
+    """The cost so far, including that of the queries in flight."""

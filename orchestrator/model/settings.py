@@ -1,4 +1,4 @@
-"""How a run goes about its instance."""
+"""The settings of a run, and its choice of oracle."""
 
 import math
 from typing import Any, Literal, Self
@@ -23,50 +23,65 @@ StrategyName = Literal[
     "race",
 ]
 MANUAL = "manual"
+"""The oracle's spec for a run whose queries are answered through `ask` and `tell`."""
 LONGEST_NAME = 255
 MOST_READINGS = 10_000_000
 USUAL_MAX_READINGS = 100
 
 
 class Settings(BaseModel):
-    """The keyword arguments of `solve`."""
+    """How a run goes about its work. Each is a keyword of `solve`, a flag, and a field of the service."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     name: str | None = Field(default=None, min_length=1, max_length=LONGEST_NAME)
+    """What people call the run."""
     strategy: StrategyName = "auto"
-    accuracy: float | None = Field(
-        default=None, description="Screen from predictions, with this share of the groups right on average."
-    )
-    confidence: float | None = Field(
-        default=None,
-        description="Repeat noisy readings, until each group's answer is right with this chance.",
-    )
-    noise: Number | None = Field(
-        default=None, gt=0, description="One reading's standard deviation, if known."
-    )
-    reading_range: tuple[Number, Number] | None = Field(
-        default=None, description="The least and the most that a reading can be, if it is far from normal."
-    )
-    max_readings: int = Field(
-        default=USUAL_MAX_READINGS, ge=1, le=MOST_READINGS, description="For each item."
-    )
+    """The algorithm that chooses the queries. `auto` picks one that suits the question."""
+    accuracy: float | None = None
+    """Screen from the predictions alone, with this share of the groups right on average."""
+    confidence: float | None = None
+    """Race: repeat noisy readings until each group's answer is right with this chance."""
+    noise: Number | None = Field(default=None, gt=0)
+    """In a race, the standard deviation of one reading, if it is known."""
+    reading_range: tuple[Number, Number] | None = None
+    """In a race, the least and the most that a reading can be, for noise that is far from normal."""
+    max_readings: int = Field(default=USUAL_MAX_READINGS, ge=1, le=MOST_READINGS)
+    """In a race, the most readings of one item."""
     gamma: float = Field(default=2.0, ge=2, le=1e6)
+    """A proof costs at most this many times the optimum, which is the cheapest proof in hindsight."""
     concurrency: int = Field(default=8, ge=1, le=10_000_000)
+    """The most queries in flight at once."""
     budget: float | None = Field(default=None, ge=0)
+    """The most that the whole run may spend."""
     seed: int = Field(default=0, ge=0, lt=2**63)
+    """The seed of the run's random choices, and of the simulated oracles'."""
     lookahead: float = Field(default=0.05, ge=0, le=1)
+    """How readily an idle slot is given a query that may prove needless: from 0, which saves money, to 1,
+    which saves time."""
     measure_winners: bool = False
+    """Also measure the items of each answer, so that each has a value."""
     strict: bool = False
+    """Stop at the first value outside its bounds, and refuse such a value if it is given."""
     trust_bounds: bool = False
+    """Go on even if most values fall outside their bounds."""
     timeout: float | None = Field(default=None, gt=0)
+    """Seconds allowed for one attempt."""
     deadline: float | None = Field(default=None, gt=0)
+    """Seconds allowed for one query in all, with its retries and a job's waiting."""
     retries: int = Field(default=3, ge=0, le=1000)
+    """How many further attempts may follow a transient fault, such as a lost connection."""
     backoff: float = Field(default=0.5, ge=0)
+    """Seconds before the first retry. The wait doubles with each further one."""
     rate: float | None = Field(default=None, ge=1e-9)
+    """The most calls of the oracle a second."""
     charge_retries: bool = False
+    """Count the cost of every attempt against the budget, not only that of the first."""
     in_doubt: Literal["retry", "hold"] = "retry"
+    """For a query that may or may not have run: `retry` it, or `hold` it for `tell`."""
     cover_seconds: float = Field(default=10.0, ge=0)
+    """The time limit of one search for a vertex cover, which is how the cheapest set of queries is found
+    where groups overlap."""
 
     @field_validator("budget", "timeout", "deadline", "rate", "noise", mode="before")
     @classmethod
@@ -118,7 +133,7 @@ class Settings(BaseModel):
 
 
 class OracleChoice(BaseModel):
-    """An oracle by name, as a run directory remembers it."""
+    """An oracle's spec and options, which a run directory stores so that it can be resumed."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
