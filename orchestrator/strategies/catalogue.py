@@ -1,4 +1,7 @@
-"""What each strategy serves and what it guarantees. Other packages ask here, and compare no names."""
+"""What each strategy serves and what it guarantees.
+
+Other packages look these facts up here instead of testing for a strategy's name.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -32,6 +35,7 @@ MOST_PAIRS_IN_A_GROUP = 250_000
 
 
 def _beyond_the_paper(problem: Problem) -> str | None:
+    """Why the paper's algorithms cannot serve the problem, or None if they can."""
     if problem.measures_answers:
         return "cannot serve `within` or `measure_winners`"
     if problem.top > 1:
@@ -40,6 +44,7 @@ def _beyond_the_paper(problem: Problem) -> str | None:
 
 
 def _beyond_disjoint_sorting(problem: Problem) -> str | None:
+    """Why `sorting` cannot serve the problem, or None if it can."""
     if not (problem.sort or problem.measures_answers):
         return "serves only the goal `sort`"
     if problem.sort and problem.overlapping:
@@ -57,11 +62,11 @@ class Strategy:
 
     name: StrategyName
     run: Callable[[Any], Steps]
-    """It takes a `context` of the type below."""
+    """The coroutine function. Its argument is an instance of `context`."""
     _: KW_ONLY
     context: type[Context[Any]] = StrategyContext
     progress: Callable[[Problem, Settings, Snapshot], Progress] = _knowledge_of
-    """Builds its account of the groups, for a run that stands as the snapshot says."""
+    """Builds the object that keeps track of the groups' answers, from a snapshot of the run."""
     proves: bool = True
     """Whether its answers follow from bounds. If not, no group can be planned apart from the others."""
     repeats: bool = False
@@ -70,8 +75,9 @@ class Strategy:
     obstacle: Callable[[Problem], str | None] = lambda _: None
     """Why it cannot serve a problem, if it cannot."""
     waits_for: Literal["contenders", "steps", "everything"] = "contenders"
-    """Which of its queries it needs answered: those that could still change an answer, all of them
-    while any group is open, or all of them whatever the bounds say."""
+    """Which of its queries it needs answered. With `contenders`, only those that could still change an
+    answer. With `steps`, all of them while any group is open. With `everything`, all of them in any
+    case."""
     reads_marks: bool = False
     """Whether the `predicted_mandatory` column takes the predictions' place."""
 
@@ -85,7 +91,7 @@ class Strategy:
         return "guarded" if self.waits_for == "steps" else self.name
 
     def marks_in(self, problem: Problem) -> Mask | None:
-        """The marks against which this strategy's k_M is counted, if not against the predictions."""
+        """The `predicted_mandatory` column, if the table has one and this strategy's k_M is counted by it."""
         return problem.marked_mandatory if self.reads_marks else None
 
 
@@ -148,7 +154,7 @@ def choose_strategy(settings: Settings, problem: Problem, ids: Sequence[str]) ->
 
 
 def strategy_for(name: StrategyName, problem: Problem) -> Strategy:
-    """For a run under way: `guarded` takes over if the run has since been asked for more."""
+    """The strategy for a run under way: `guarded`, if the named one cannot serve what is now asked."""
     if name == "auto":
         name = "sorting" if problem.equal_costs else "guarded"
     return STRATEGIES["guarded" if STRATEGIES[name].obstacle(problem) else name]
@@ -204,6 +210,7 @@ def _require_fit_for_a_race(settings: Settings, problem: Problem, ids: Sequence[
 
 
 def require_range_to_fit(settings: Settings, problem: Problem, ids: Sequence[str]) -> None:
+    """Refuse a `reading_range` that some item's bounds lie wholly outside."""
     if settings.reading_range is not None:
         least, most = sorted(problem.sign * end for end in settings.reading_range)
         if beyond := _named((problem.upper < least) | (problem.lower > most), ids):

@@ -1,8 +1,9 @@
 """A strategy's view of a run.
 
-A strategy and the engine take turns. The engine hands over the replies that have come and a number
-of free slots; the strategy sends what it wants, and awaits `turn()`. A strategy therefore never
-races with a reply, and can be driven as well by people, a simulation or a Ray actor.
+A strategy and the engine take turns. The engine makes an `Offer`: the replies that have come, and a
+number of free *slots*, each of which is room for one more query in flight. The strategy sends what it
+wants, which makes up its `Proposal`, and awaits `turn()`. So no reply arrives while a strategy is
+deciding, and people, a simulation or a Ray actor can drive it as well as the engine can.
 """
 
 from collections.abc import Collection, Sequence
@@ -37,17 +38,20 @@ class Reason(StrEnum):
 
 @dataclass
 class Snapshot:
-    """Where a run stands when its strategy starts, or starts again."""
+    """The run state from which a strategy starts, or starts again after an interruption."""
 
     values: dict[int, float] = field(default_factory=dict)
     unpaid: set[int] = field(default_factory=set)
     """Those of `values` that were not paid for."""
     censored: dict[int, tuple[float, float]] = field(default_factory=dict)
-    """The ranges that censored results give. Each such query is among `values` or `failed` too."""
+    """For each result beyond a range, such as `>10000`, the range in which its value lies. Each such
+    query is among `values` or `failed` too."""
     pending: set[int] = field(default_factory=set)
     failed: set[int] = field(default_factory=set)
     charges: list[list[int]] = field(default_factory=list)
+    """The witness sets that the ledger has charged, in order (`core/ledger.py`)."""
     choices: dict[str, Any] = field(default_factory=dict)
+    """By name, the decisions that were journalled because they could not be derived again."""
     settled: Sequence[int] = ()
     """The queries in the order in which they got a value or failed."""
 
@@ -57,7 +61,7 @@ class Offer:
     """The engine's turn: what has happened, and the room for more."""
 
     replies: list[tuple[int, float | None]]
-    """New values, asked for or not. None is an item that was given up."""
+    """Each query with its new value, asked for or not. The value is None if the query was given up."""
     slots: int
     spent: float = 0.0
     budget: float | None = None
@@ -73,7 +77,9 @@ class Proposal:
     charges: list[list[int]] = field(default_factory=list)
     choices: dict[str, Any] = field(default_factory=dict)
     floor: float = 0.0
+    """A cost that the optimum is proven to reach."""
     short_of_money: bool = False
+    """Whether the budget kept back a query that the strategy wants."""
 
 
 class Context(Generic[K]):
@@ -99,19 +105,22 @@ class Context(Generic[K]):
 
     @property
     def money(self) -> float:
+        """What is left of the budget."""
         return float("inf") if self._budget is None else self._budget - self._spent
 
     def price(self, query: int) -> float:
+        """The cost of a query, which is that of its item. In a race, an item has many queries."""
         return self.cost[query % len(self.cost)]
 
     def can_afford(self, query: int) -> bool:
+        """Whether the budget allows a query. A refusal is noted, and reports the run as short of money."""
         if self._budget is None or add_cost(self._spent, self.price(query)) <= self._budget:
             return True
         self._unaffordable[query] = None
         return False
 
     def send(self, query: int, reason: Reason) -> bool:
-        """Use a slot on a query that has not been asked, if the budget allows."""
+        """Use a slot on a query that has not been asked. Returns False if the budget does not allow it."""
         if self._budget is not None:
             if not self.can_afford(query):
                 return False
@@ -184,6 +193,7 @@ class StrategyContext(ItemContext[Knowledge]):
         self.adapts_to_failures = False
         """Set by a strategy that never waits for an item which is no longer wanted."""
         self._lost_in: dict[int, list[int]] = {}
+        """For each group that has any, its failed items."""
         for item in self.failed:
             self._note_lost(item)
 
@@ -195,7 +205,7 @@ class StrategyContext(ItemContext[Knowledge]):
         return index not in self._lost_in or group.provable_without(self._lost_in[index])
 
     def is_wanted(self, item: int) -> bool:
-        """Whether an item is fresh, and contends in a group that is worth pursuing."""
+        """Whether an item is yet to be asked, and could change the answer of a group worth pursuing."""
         if self.fresh[item]:
             for index in self.knowledge.groups_of[item]:
                 if self.knowledge.groups[index].contends(item) and self.worth_pursuing(index):

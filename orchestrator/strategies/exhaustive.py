@@ -1,4 +1,4 @@
-"""Measuring everything."""
+"""A baseline that measures everything."""
 
 from orchestrator.strategies.context import Reason, StrategyContext
 

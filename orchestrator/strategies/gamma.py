@@ -1,10 +1,11 @@
-"""A real gamma for algorithms that need a whole one."""
+"""Rounding gamma, the worst-case factor over the optimum, for the algorithms that need a whole number."""
 
 import math
 import random
 
 from orchestrator.model.settings import Settings
 
+# The name under which a run journals the rounded gamma.
 DRAWN_GAMMA = "gamma"
 
 

@@ -1,4 +1,4 @@
-"""Taking turns with a strategy."""
+"""The engine's handle on a strategy: it puts in offers and gets back proposals (see `context.py`)."""
 
 import asyncio
 from typing import Any, Protocol
@@ -24,10 +24,11 @@ class Planner(Protocol):
 
 
 class LocalPlanner:
-    """A strategy in this process.
+    """Drives one strategy in this process.
 
-    `knowledge` saves building a second one. It must hold the snapshot's values, and must not have
-    served another planner. Its owner may teach it a value before the value comes in an offer.
+    A caller that already keeps track of the answers can share that object as `knowledge`, which saves
+    building a second one. It must hold the snapshot's values, and must not have served another planner.
+    The caller may give it a value before that value comes in an offer.
     """
 
     shards = 1
@@ -47,7 +48,8 @@ class LocalPlanner:
         self._context.begin_turn(offer)
         sent: Any = [item for item, _ in offer.replies]
         if self._steps is None:
-            self._steps, sent = self._strategy.run(self._context), None
+            self._steps = self._strategy.run(self._context)
+            sent = None
         try:
             while not self._has_ended and (searches := self._steps.send(sent)) is not None:
                 sent = await asyncio.gather(*map(asyncio.to_thread, searches))

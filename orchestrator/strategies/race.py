@@ -1,4 +1,8 @@
-"""The order in which a race asks for its readings. `core/race/` decides which it needs."""
+"""The order in which a race asks for its readings.
+
+`core/race/` decides which readings each group needs for its present *round*, after which its items are
+compared again.
+"""
 
 import random
 from collections import deque
@@ -11,20 +15,23 @@ from orchestrator.core.race.progress import Race
 from orchestrator.model.settings import Settings
 from orchestrator.strategies.context import Context, Reason, Snapshot
 
-# The name of the journal's choice that lists each high of `max_readings`. It belongs to the storage format.
+# The name of the journalled list of each value of `max_readings` that was the highest so far. It belongs
+# to the storage format.
 LIMITS = "race limits"
 
 
 def choices_for(max_readings: int, choices: Mapping[str, Any]) -> dict[str, Any]:
     """What a race with these choices must journal when it is given this limit.
 
-    A lower one only stops the buying. A look at it would change how the readings so far were judged.
+    Items are compared at each journalled limit. A lower limit is not journalled, and only stops further
+    readings: a new comparison at that count would change how the readings so far were judged.
     """
     limits = choices.get(LIMITS, [])
     return {} if max_readings <= max(limits, default=0) else {LIMITS: [*limits, max_readings]}
 
 
 def race_of(problem: Problem, settings: Settings, snapshot: Snapshot) -> Race:
+    """Rebuild a race by replaying its readings in the order in which they came."""
     found = Race(problem, settings, snapshot.choices[LIMITS])
     # A query that was retried or told anew is listed again, and counts from its last place.
     for query in reversed(dict.fromkeys(reversed(snapshot.settled))):
@@ -37,18 +44,19 @@ def race_of(problem: Problem, settings: Settings, snapshot: Snapshot) -> Race:
 
 async def race(context: Context[Race]) -> None:
     """Serve the groups' rounds in the order in which they began. Spare slots go to reading ahead."""
-    # Left until the first test, this would stall the readings in flight.
+    # This import is slow. Left until the first test needs it, it would stall the readings in flight.
     import_module("scipy.special")
-    agenda = _Agenda(context)
-    groups_of, size = context.knowledge.groups_of, context.problem.size
+    queue = _QueryQueue(context)
+    groups_of = context.knowledge.groups_of
+    size = context.problem.size
     while True:
-        agenda.send_needed()
-        agenda.read_ahead()
-        agenda.follow(index for query in await context.turn() for index in groups_of[query % size])
+        queue.send_needed()
+        queue.read_ahead()
+        queue.follow(index for query in await context.turn() for index in groups_of[query % size])
 
 
-class _Agenda:
-    """For each round that is not all sent, its remaining queries."""
+class _QueryQueue:
+    """The queries that are yet to be sent: those that rounds need, and those that read ahead of need."""
 
     def __init__(self, context: Context[Race]) -> None:
         self._context = context
@@ -64,7 +72,7 @@ class _Agenda:
         self.follow(range(len(self._race.groups)))
 
     def follow(self, indices: Iterable[int]) -> None:
-        """List the rounds that these groups have begun."""
+        """Queue the queries of any new round that these groups have begun."""
         for index in indices:
             group = self._race.groups[index]
             if group.round == self._listed_round[index]:
@@ -79,16 +87,18 @@ class _Agenda:
                 self._ahead[index] = self._interleaved(reach)
 
     def _reach(self, count: int) -> int:
-        """How far an item may be read, so that at most the share `lookahead` of its readings is wasted."""
+        """How far to read an item that needs `count`, so that at most the share `lookahead` is wasted."""
         return self._race.max_readings if self._share_ahead == 1 else int(count / (1 - self._share_ahead))
 
     def _interleaved(self, counts: Mapping[int, int]) -> Iterator[int]:
-        """The queries that take the items to these counts.
+        """The queries that take the items to these counts of readings.
 
-        All the items get one reading number before any gets the next, each time in a new random order. So a
-        slow drift shifts the readings that are compared alike, and what is left of it favours no item.
+        All the items get one reading number before any gets the next, each time in a new random order.
+        Items are compared on readings with the same number. So if the instrument drifts slowly, most of
+        the drift cancels, and the rest favours no item.
         """
-        readings, pending = self._race.readings, self._context.pending
+        readings = self._race.readings
+        pending = self._context.pending
         items = list(counts)
         first = min(map(readings.count, items)) + 1
         for number in range(first, min(max(counts.values()), self._race.max_readings) + 1):
@@ -108,7 +118,7 @@ class _Agenda:
                 context.send(query, Reason.RACE)
 
     def read_ahead(self) -> None:
-        """The groups take turns, a reading each."""
+        """Fill spare slots with readings that no round needs yet. The groups take turns, a reading each."""
         context = self._context
         while self._ahead and context.slots:
             queries = self._ahead.pop(index := next(iter(self._ahead)))

@@ -1,4 +1,8 @@
-"""The order in which a screening asks for what it needs. `core/screening/` decides what that is."""
+"""The order in which a screening asks for what it needs.
+
+`core/screening/` decides what that is: every item of the *pilot*, a random sample of the groups, and the
+next step of each other group's *walk* through its items in order of prediction.
+"""
 
 import math
 from collections import deque
@@ -19,7 +23,7 @@ DRAW = "screening draw"
 SPLIT = "screening split"
 RULE = "screening rule"
 THRESHOLD = "screening threshold"
-# A group looks ahead by at most this times `lookahead` times the items that it is known to need.
+# A group that needs n items may look ahead by this * `lookahead` * n more, rounded up.
 _REACH = 5
 
 
@@ -41,6 +45,7 @@ def choices_for(accuracy: float, choices: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def screening_of(problem: Problem, settings: Settings, snapshot: Snapshot) -> Screening:
+    """Rebuild a screening from its journalled choices and the values so far."""
     assert settings.accuracy is not None
     choices = snapshot.choices
     draw = Draw.from_json(choices[DRAW])
@@ -60,41 +65,45 @@ def screening_of(problem: Problem, settings: Settings, snapshot: Snapshot) -> Sc
 async def screen(context: ItemContext[Screening]) -> None:
     """Ask the pilot first, then each group's next step. Spare slots go to steps that are likely next."""
     if RULE not in context.snapshot.choices:
-        # Left until the rule is fitted, this would stall the queries in flight for most of a second.
+        # This import is slow. Left until the rule is fitted, it would stall the queries in flight.
         import_module("scipy.optimize")
-    agenda = _Agenda(context)
+    queue = _QueryQueue(context)
     while True:
-        agenda.record_calibration()
-        agenda.send_needed()
-        agenda.look_ahead()
+        queue.record_calibration()
+        queue.send_needed()
+        queue.look_ahead()
         replied = await context.turn()
-        agenda.follow(index for item in replied for index in context.knowledge.groups_of[item])
+        queue.follow(index for item in replied for index in context.knowledge.groups_of[item])
 
 
-class _Agenda:
-    """The items that the walks need and that are not sent yet, and the account of looking ahead."""
+class _QueryQueue:
+    """The items that are needed and not yet sent, and how much has been spent ahead of need."""
 
     def __init__(self, context: ItemContext[Screening]) -> None:
         self._context = context
-        self._screening = screening = context.knowledge
+        screening = context.knowledge
+        self._screening = screening
         self._recorded = {name: context.snapshot.choices.get(name) for name in (RULE, THRESHOLD)}
         self._revision = screening.revision
         self._pilot: deque[int] = deque()
         self._steps: deque[int] = deque()
         self._listed = [0] * len(screening.groups)
-        """How many of each group's members have been put on one of the two lists."""
+        """For each group, how many of its members have been queued in `_pilot` or `_steps`."""
         self._may_look_ahead: dict[int, None] = {}
-        self._openers = self._closest_calls()
+        self._ahead_during_pilot = self._closest_calls()
         snapshot = context.snapshot
         self._not_yet_needed = (snapshot.values.keys() - snapshot.unpaid) | snapshot.pending | snapshot.failed
         """The items that are paid for, though no walk has reached them."""
-        self._spent = self._at_risk = sum(context.cost[item] for item in self._not_yet_needed)
+        self._at_risk = sum(context.cost[item] for item in self._not_yet_needed)
+        """Their cost, which is wasted if no walk ever reaches them."""
+        self._spent = self._at_risk
         self._usual_cost = sum(context.cost) / len(context.cost)
         self.follow([*screening.pilot, *range(len(screening.groups))])
 
     def follow(self, indices: Iterable[int]) -> None:
-        """List what these groups have come to need."""
-        screening, context = self._screening, self._context
+        """Queue what these groups have come to need. If the threshold has changed, do so for all groups."""
+        screening = self._screening
+        context = self._context
         if screening.revision != self._revision:
             self._revision = screening.revision
             indices = range(len(screening.groups))
@@ -119,6 +128,7 @@ class _Agenda:
                 self._steps += fresh
 
     def record_calibration(self) -> None:
+        """Journal the stopping rule and its threshold, if they are new."""
         screening = self._screening
         if (sample := screening.sample) is None or sample.rule is None:
             return
@@ -148,13 +158,17 @@ class _Agenda:
         return is_sent
 
     def look_ahead(self) -> None:
-        """Keep what may prove needless within the share `lookahead` of the spend."""
-        context, screening = self._context, self._screening
+        """Fill spare slots with items that are likely to be needed next.
+
+        What may prove needless is kept within the share `lookahead` of the spend.
+        """
+        context = self._context
+        screening = self._screening
         if not context.slots or context.settings.budget is not None or not context.settings.lookahead:
             return
         if screening.sample is not None and not screening.sample.is_complete:
             while context.slots and self._can_risk(self._usual_cost):
-                if (item := next(self._openers, None)) is None:
+                if (item := next(self._ahead_during_pilot, None)) is None:
                     return
                 self._send_ahead(item)
         # A round is saved only if every group that is still walking gets ahead.
@@ -165,7 +179,8 @@ class _Agenda:
                     self._may_look_ahead[index] = None
 
     def _next_ahead(self, index: int) -> int | None:
-        group, context = self._screening.groups[index], self._context
+        group = self._screening.groups[index]
+        context = self._context
         reach = 0 if group.has_stopped else math.ceil(_REACH * context.settings.lookahead * group.target)
         return next(
             filter(context.fresh.__getitem__, group.members[group.target : group.target + reach]), None
@@ -184,8 +199,12 @@ class _Agenda:
         return True
 
     def _closest_calls(self) -> Iterator[int]:
-        """The favourites and their nearest rival, first in the groups where the two are nearest."""
-        groups, top = self._screening.groups, self._screening.question.top
+        """Each group's best predicted items and the next one, first where their predictions are closest.
+
+        Those groups are the least likely to stop without a measurement.
+        """
+        groups = self._screening.groups
+        top = self._screening.question.top
         gaps = {
             index: predictions[top] - predictions[top - 1]
             for index in self._screening.draw.groups

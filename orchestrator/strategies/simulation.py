@@ -1,4 +1,4 @@
-"""A strategy against known values, on a virtual clock."""
+"""Running a strategy against known values on a virtual clock, for forecasts and sweeps."""
 
 from collections.abc import Callable, Mapping
 from heapq import heappop, heappush
@@ -13,11 +13,14 @@ from orchestrator.strategies.planner import LocalPlanner
 
 
 class Simulation(NamedTuple):
+    """The outcome of a simulated run: what it asked, in order, and what that cost and showed."""
+
     asked: list[int]
     cost: float
     elapsed: float
     knowledge: Progress
     covers_proven: bool
+    """Whether every vertex cover that it used was proven minimum."""
 
 
 async def simulate(
@@ -27,29 +30,33 @@ async def simulate(
     latency_of: Callable[[int], float] = lambda _: 1.0,
     choices: Mapping[str, Any] | None = None,
 ) -> Simulation:
-    """With the default latency, `elapsed` counts rounds. Values are in the problem's own sign.
+    """Run the strategy until it asks nothing more.
 
-    `choices` are those that a run would have journalled before its first query.
+    `value_of` gives an item's value, negated for the goal `max` like the problem's numbers. With the
+    default latency, `elapsed` counts rounds. `choices` are those that a real run would have journalled
+    before its first query.
     """
     planner = LocalPlanner(problem, settings, Snapshot(choices=dict(choices or {})))
-    flying: list[tuple[float, int, float]] = []
+    in_flight: list[tuple[float, int, float]] = []
     replies: list[tuple[int, float | None]] = []
     asked: list[int] = []
-    now = spent = 0.0
+    now = 0.0
+    spent = 0.0
     covers_proven = True
     try:
         while True:
-            slots = settings.concurrency - len(flying)
+            slots = settings.concurrency - len(in_flight)
             proposal = await planner.propose(Offer(replies, slots, spent, settings.budget))
             covers_proven &= UNPROVEN_COVER not in proposal.choices
             for item, _ in proposal.queries:
                 asked.append(item)
                 spent = add_cost(spent, float(problem.cost[item]))
-                heappush(flying, (now + latency_of(item), item, value_of(item)))
-            if not flying:
+                heappush(in_flight, (now + latency_of(item), item, value_of(item)))
+            if not in_flight:
                 return Simulation(asked, spent, now, planner.knowledge, covers_proven)
-            now, replies = flying[0][0], []
-            while flying and flying[0][0] == now:
-                replies.append(heappop(flying)[1:])
+            now = in_flight[0][0]
+            replies = []
+            while in_flight and in_flight[0][0] == now:
+                replies.append(heappop(in_flight)[1:])
     finally:
         planner.close()

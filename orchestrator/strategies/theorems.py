@@ -1,4 +1,4 @@
-"""The limits on cost that the strategies keep, as numbers and as sentences."""
+"""The strategies' guarantees on cost, as numbers and as sentences. `docs/paper.md` lists them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,19 +11,19 @@ from orchestrator.strategies.gamma import drawn_gamma
 
 @dataclass(frozen=True, kw_only=True)
 class Theorem:
-    """A limit on what a run uses: a factor over the optimum, and maybe less for good predictions."""
+    """A strategy's guarantee: a factor over the optimum, and perhaps less if predictions are good."""
 
     unit: Literal["cost", "queries"] = "queries"
     gamma: Literal["real", "whole", "unused"] = "whole"
-    """How the setting gives the factor. Where it is unused, the factor is 2."""
+    """The factor: the setting gamma as given, gamma rounded to a whole number, or 2 if gamma is unused."""
     error: Literal["hop", "mandatory"] | None = None
-    """The error measure that the finer limit grows with."""
+    """The error measure that the second limit, `finer`, grows with."""
     finer: Callable[[float, float, Errors], float] | None = None
-    """The finer limit, from the factor, the optimum and the errors."""
+    """The second limit, which is lower for good predictions, from the factor, the optimum and the errors."""
     finer_in_words: Callable[[float], str] | None = None
 
     def factor(self, settings: Settings, drawn: int | None = None) -> float:
-        """The worst case over the optimum. `drawn` is the whole gamma, if a run has stored one."""
+        """The worst-case ratio to the optimum. `drawn` is the rounded gamma, if a run has stored one."""
         if self.gamma == "whole":
             return drawn or drawn_gamma(settings)
         return settings.gamma if self.gamma == "real" else 2

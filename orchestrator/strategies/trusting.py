@@ -1,4 +1,4 @@
-"""What full trust in the predictions would do."""
+"""A baseline that trusts the predictions fully. `parts.py` defines its terms."""
 
 from functools import partial
 
@@ -11,15 +11,19 @@ from orchestrator.strategies.parts import Part, on_each_part, recorded_cover
 
 
 async def trusting(context: StrategyContext) -> None:
-    """Ask the optimal set if the predictions are right. If they are wrong there is no bound."""
+    """Ask an optimal set if the predictions are right. If they are wrong there is no guarantee.
+
+    Run the offline algorithm (`core/optimum.py`) as if the predictions were the values, and ask all that
+    it chooses at once. If groups are still open after that, a minimum vertex cover finishes them.
+    """
     problem = context.problem
-    predicted = mandatory_items(problem, problem.prediction)
+    planned = mandatory_items(problem, problem.prediction)
     graph = f"offline {np.flatnonzero(problem.askable).tolist()}"
     cover = await recorded_cover(
-        context, graph, lambda seconds: offline_queries(problem, problem.prediction, predicted, seconds)[1]
+        context, graph, lambda seconds: offline_queries(problem, problem.prediction, planned, seconds)[1]
     )
-    predicted[cover] = True
-    await on_each_part(context, partial(_trusting, planned=predicted.tolist()))
+    planned[cover] = True
+    await on_each_part(context, partial(_trusting, planned=planned.tolist()))
 
 
 async def _trusting(part: Part, planned: list[bool]) -> None:

@@ -1,9 +1,10 @@
 """What a strategy's coroutine may await.
 
-A strategy is driven by hand, with `send`, and never touches an event loop. So it can outlive the
-loop that last drove it: the service keeps one between requests, on whichever thread serves them.
+A strategy never touches an event loop. Its *driver*, such as `LocalPlanner`, resumes it by calling the
+coroutine's `send` method. So a strategy can outlive the loop that last drove it: the service keeps one
+between requests, on whichever thread serves them.
 
-It yields None to wait, or a list of searches for its driver to run in threads.
+The coroutine yields None to wait, or a list of slow searches for its driver to run in threads.
 """
 
 import types
