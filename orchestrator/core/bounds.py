@@ -4,9 +4,11 @@ from orchestrator.core.problem import Problem
 
 
 class Bounds:
-    """`lower` and `upper` never change; `lo` and `hi` close on the value once it is known.
+    """Each item's interval, as given and as it is now.
 
-    These are lists because reading one element of an array takes several times as long.
+    `lower` and `upper` are the given bounds, and never change. `lo` and `hi` start equal to them, and
+    both become the value once it is known. These are lists because reading one element of a NumPy array
+    takes several times as long.
     """
 
     __slots__ = ("hi", "known", "lo", "lower", "prediction", "tolerance", "upper")
@@ -21,7 +23,9 @@ class Bounds:
         self.tolerance = problem.tolerance
 
     def estimate(self, item: int) -> float:
+        """The item's value if it is known, or else its prediction."""
         return self.lo[item] if self.known[item] else self.prediction[item]
 
     def predicted_inside(self, item: int, other: int) -> bool:
+        """Whether the item's prediction lies strictly inside the other's interval."""
         return self.lo[other] < self.prediction[item] < self.hi[other]

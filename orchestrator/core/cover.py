@@ -1,4 +1,9 @@
-"""Minimum vertex cover, weighted or not, under a time limit and with a proven bound."""
+"""Minimum weight vertex cover, under a time limit.
+
+A *vertex cover* is a set of vertices that holds at least one end of every edge. Here the vertices are
+items and the edges are witness pairs: two items of which every proof needs one. The problem is NP-hard,
+so a search may be cut off. It then returns its best cover and a proven lower bound on the least weight.
+"""
 
 import math
 import time
@@ -20,6 +25,8 @@ _WIDEST_COST_RATIO = 1e8
 
 
 class Cover(NamedTuple):
+    """A vertex cover, and what is proven about how good it is."""
+
     vertices: set[int]
     lower_bound: float
     """No cover weighs less."""
@@ -37,7 +44,8 @@ def minimum_cover(edges: Sequence[Edge], weights: Mapping[int, float], seconds: 
     kernel = Kernel(edges, weights)
     left = kernel.edges()
     chosen: set[int] = set()
-    bound, proven = kernel.offset, True
+    bound = kernel.offset
+    proven = True
     for component in sorted(linked_sets(left), key=len):
         part = _solve([left[at] for at in component], kernel.weights, deadline - time.monotonic())
         chosen |= part.vertices
@@ -52,22 +60,27 @@ def _weight(vertices: set[int], weights: Mapping[int, float]) -> float:
 
 
 def _solve(edges: list[Edge], weights: Mapping[int, float], seconds: float) -> Cover:
+    """Cover one connected component: by branching if it is small, or else greedily and then with HiGHS."""
     if len(edges) <= _MOST_EDGES_SEARCHED:
         best = _search(edges, weights)
         return Cover(best, _weight(best, weights), True)
-    best, bound = Kernel(edges, weights).finish_greedily(), _packing_bound(edges, weights)
+    best = Kernel(edges, weights).finish_greedily()
+    bound = _packing_bound(edges, weights)
     if seconds > 0 and bound < _weight(best, weights):
         found = _integer_program(edges, weights, best, seconds)
         if found.proven:
             return found
-        best, bound = found.vertices, max(bound, found.lower_bound)
+        best = found.vertices
+        bound = max(bound, found.lower_bound)
+    # With whole weights the optimum is whole, so the bound can be rounded up, after allowing for
+    # rounding.
     if all(weights[vertex].is_integer() for edge in edges for vertex in edge):
         bound = math.ceil(bound - 1e-6 * max(1.0, bound) ** 0.5)
     return Cover(best, bound, bound >= _weight(best, weights))
 
 
 def _search(edges: list[Edge], weights: Mapping[int, float]) -> set[int]:
-    """Either a busiest vertex is in the cover, or all its neighbours are."""
+    """A minimum cover, by branching: it holds the vertex with most edges, or else all its neighbours."""
     kernel = Kernel(edges, weights)
     if not kernel.neighbours:
         return kernel.lift(())
@@ -81,7 +94,11 @@ def _search(edges: list[Edge], weights: Mapping[int, float]) -> set[int]:
 
 
 def _packing_bound(edges: list[Edge], weights: Mapping[int, float]) -> float:
-    """Let each edge take as much as both its ends have left: any cover pays for all of it."""
+    """A lower bound on the weight of any cover.
+
+    Each edge takes from both its ends as much weight as both have left. A cover holds an end of every
+    edge, so it weighs at least the sum of these shares.
+    """
     left = {vertex: weights[vertex] for edge in edges for vertex in edge}
     total = 0.0
     for a, b in edges:
@@ -95,19 +112,27 @@ def _packing_bound(edges: list[Edge], weights: Mapping[int, float]) -> float:
 def _integer_program(
     edges: list[Edge], weights: Mapping[int, float], start: set[int], seconds: float
 ) -> Cover:
+    """Improve on the cover `start` with the solver HiGHS, for at most `seconds`.
+
+    The program has a variable of 0 or 1 for each vertex, and requires x_a + x_b >= 1 for each edge.
+    """
     import highspy
 
     vertices, ends = np.unique(np.array(edges).ravel(), return_inverse=True)
     costs = np.array([weights[vertex] for vertex in vertices.tolist()])
-    # The solver's tolerances are absolute, and it takes 1e20 for infinity.
+    # The solver's tolerances are absolute, and it takes 1e20 for infinity, so the costs are rescaled.
     unit = float(np.clip(costs.min(), costs.max() / _WIDEST_COST_RATIO, costs.max() / 1e3))
-    blur = 0.0 if unit <= costs.min() else 1e-6 * unit * len(vertices)
-    size, rows = len(vertices), len(edges)
+    rounding_error = 0.0 if unit <= costs.min() else 1e-6 * unit * len(vertices)
+    size = len(vertices)
+    rows = len(edges)
     model = highspy.HighsLp()
-    model.num_col_, model.num_row_ = size, rows
+    model.num_col_ = size
+    model.num_row_ = rows
     model.col_cost_ = costs / unit
-    model.col_lower_, model.col_upper_ = np.zeros(size), np.ones(size)
-    model.row_lower_, model.row_upper_ = np.ones(rows), np.full(rows, highspy.kHighsInf)
+    model.col_lower_ = np.zeros(size)
+    model.col_upper_ = np.ones(size)
+    model.row_lower_ = np.ones(rows)
+    model.row_upper_ = np.full(rows, highspy.kHighsInf)
     model.integrality_ = [highspy.HighsVarType.kInteger] * size
     model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
     model.a_matrix_.start_ = np.arange(0, 2 * rows + 1, 2)
@@ -135,6 +160,6 @@ def _integer_program(
     found = set(vertices[taken].tolist()) if len(taken) == size else set()
     valid = all(a in found or b in found for a, b in edges)
     best = min([found, start] if valid else [start], key=lambda cover: _weight(cover, weights))
-    if valid and not blur and solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+    if valid and not rounding_error and solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
         return Cover(best, _weight(best, weights), True)
-    return Cover(best, max(0.0, solver.getInfo().mip_dual_bound * unit - blur), False)
+    return Cover(best, max(0.0, solver.getInfo().mip_dual_bound * unit - rounding_error), False)

@@ -14,13 +14,17 @@ from orchestrator.core.problem import Problem
 from orchestrator.core.progress import Progress
 
 _FEWEST_MISSES = 10
-# Bounds are seldom made to cover under 90% of values, and three wild ones are no longer a slip.
+# Bounds are seldom made to cover under 90% of values, so a greater share of misses is a sign of trouble.
 _SHARE_OF_MISSES_EXPECTED = 0.1
+# One or two wild values may be typing errors.
 _FEWEST_WILD_FOR_A_PATTERN = 3
 
 
 class Doubt:
-    """The evidence so far. `problem` has the bounds as the user gave them, before any known value."""
+    """Counts the values that miss their bounds, and finds the answers that these put in doubt.
+
+    `problem` has the bounds as the user gave them, before any known value took their place.
+    """
 
     def __init__(self, problem: Problem, knowledge: Progress) -> None:
         self._problem = problem
@@ -31,6 +35,7 @@ class Doubt:
         self.wild: set[int] = set()
         self._doubtful: set[int] = set()
         self._unjudged: set[int] = set()
+        """The groups whose values have changed since `doubtful_groups` last looked at them."""
         self._judged_as_refuted = False
 
     def note(self, item: int, *, outside_by: float, width: float) -> None:
@@ -67,16 +72,18 @@ class Doubt:
         return self._doubtful
 
     def _is_doubtful(self, index: int) -> bool:
-        problem, known = self._problem, self._knowledge.known
+        problem = self._problem
+        known = self._knowledge.known
         group = self._knowledge.groups[index]
         if not group.solved or len(group.members) <= problem.top:
             return False
         has_unmeasured = not all(map(known.__getitem__, group.members))
         if self._judged_as_refuted:
-            # Equal bounds stand in for a value, but they are on the scale that has been refuted.
+            # Equal bounds count as a known value, but they come from the same source as the refuted
+            # bounds.
             members = list(group.members)
             return has_unmeasured or bool((problem.lower[members] == problem.upper[members]).any())
         if not has_unmeasured or self.wild.isdisjoint(group.members):
             return False
-        # A wild value spares others by winning, or by losing to an item that then needs no measuring.
+        # A wild value may have decided the answer if it is in the answer, or if an unmeasured item is.
         return any(item in self.wild or not known[item] for item in group.answer())

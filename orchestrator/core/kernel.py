@@ -1,15 +1,26 @@
-"""Reductions that shrink a weighted vertex cover problem and keep its optimum."""
+"""Reductions that shrink a weighted vertex cover problem without changing its optimum.
+
+What is left when none applies is called the *kernel*. For a vertex v, the reductions are:
+
+1. If v's neighbours together weigh no more than v, take them into the cover.
+2. If v has one neighbour, fold v into it.
+3. If a neighbour is no heavier than v and touches all v's other neighbours, it *dominates* v: take it.
+4. If v has two neighbours that are not adjacent, and neither is heavier than v, fold the three into one.
+
+To *fold* is to put off the choice between v and its neighbours. They become one vertex, which weighs what
+the neighbours cost more than v. If the cover takes that vertex it means the neighbours, and otherwise v.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from heapq import heapify, heappop, heappush
 from typing import NamedTuple
 
-# Testing for domination is quadratic in the degree.
+# Testing for domination is quadratic in the degree, so no reduction is tried at a vertex with more edges.
 _MOST_DEGREE_FOR_DOMINATION = 12
 
 
 class _Fold(NamedTuple):
-    """If `kept` ends up in the cover, `along` joins it; if not, `instead` does."""
+    """The record of a fold: if `kept` ends up in the cover, `along` joins it; if not, `instead` does."""
 
     kept: int
     along: int | None
@@ -47,17 +58,17 @@ class Kernel:
     def finish_greedily(self) -> set[int]:
         """A good cover: take the vertex with most edges for its weight, reduce, and repeat."""
 
-        def merit(vertex: int) -> float:
+        def weight_per_edge(vertex: int) -> float:
             return self.weights[vertex] / len(self.neighbours[vertex])
 
-        heap = [(merit(vertex), vertex) for vertex in self.neighbours]
+        heap = [(weight_per_edge(vertex), vertex) for vertex in self.neighbours]
         heapify(heap)
         while self.neighbours:
             old, vertex = heappop(heap)
             if vertex not in self.neighbours:
                 continue
-            if merit(vertex) > old:
-                heappush(heap, (merit(vertex), vertex))
+            if weight_per_edge(vertex) > old:
+                heappush(heap, (weight_per_edge(vertex), vertex))
             else:
                 self._take(vertex)
                 self._reduce()
@@ -70,7 +81,9 @@ class Kernel:
                 self._reduce_at(vertex)
 
     def _reduce_at(self, vertex: int) -> None:
-        others, weights = self.neighbours[vertex], self.weights
+        """Apply the first of the module's four reductions that fits this vertex."""
+        others = self.neighbours[vertex]
+        weights = self.weights
         if len(others) > _MOST_DEGREE_FOR_DOMINATION:
             return
         if sum(weights[other] for other in others) <= weights[vertex]:
@@ -119,12 +132,18 @@ class Kernel:
 
 
 def light_cover(edges: list[tuple[int, int]], weigh: Callable[[int], float]) -> list[int]:
-    """A cover of little weight, found quickly and listed lightest first. Weighing may be slow."""
+    """A light cover, though not always the lightest, found quickly.
+
+    `weigh` may be slow. So for a star, whose edges all start at one vertex, the other ends are weighed
+    only until they outweigh the centre, and keep the order of the edges. Any other cover comes lightest
+    first.
+    """
     if not edges:
         return []
     centre = edges[0][0]
     if all(first == centre for first, _ in edges):
-        leaves, to_beat = list(dict.fromkeys(second for _, second in edges)), weigh(centre)
+        leaves = list(dict.fromkeys(second for _, second in edges))
+        to_beat = weigh(centre)
         for leaf in reversed(leaves):
             if (to_beat := to_beat - weigh(leaf)) <= 0:
                 return [centre]

@@ -1,4 +1,15 @@
-"""What the answers so far prove. An answer touches only its item's groups."""
+"""What the bounds and the answers so far prove about each group.
+
+A group is *solved* once its answer is the same whatever the unknown values are, and *open* until then. A
+*proof* is a set of queries whose values solve every group.
+
+- A *contender* is an unknown item whose value could still change an open group's answer.
+- An item is *mandatory* if every proof needs it.
+- A *witness pair* is two items of which every proof needs at least one. Each is the other's *partner*.
+
+The reasoning about one group is in `selection.py`, `measured_selection.py` or `ordering.py`, depending on
+the question. This module combines it across groups.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
@@ -13,10 +24,15 @@ Group = Selection | Ordering
 
 
 class Knowledge:
-    """Values may fall outside their bounds: a solved group then opens again if it must."""
+    """All the groups of a problem, kept up to date one answer at a time.
+
+    An answer touches only its item's groups. A value may fall outside its bounds: a solved group then
+    opens again if it must.
+    """
 
     def __init__(self, problem: Problem, values: Mapping[int, float] | None = None) -> None:
-        self.bounds = bounds = Bounds(problem)
+        bounds = Bounds(problem)
+        self.bounds = bounds
         self.known = bounds.known
         is_point = problem.lower == problem.upper
         by_lower = problem.by_group(problem.ranked(problem.lower, ~is_point))
@@ -34,15 +50,18 @@ class Knowledge:
         self.groups_of = problem.groups_by_item()
         self.open_count = sum(not group.solved for group in self.groups)
         self.mandatory = [False] * problem.size
+        """Whether `newly_mandatory` has reported each item."""
         for item, value in (values or {}).items():
             self.learn(item, value)
 
     def learn(self, item: int, value: float) -> list[int]:
         """Take in an answer. Returns the groups that it solved or reopened."""
-        bounds, turned = self.bounds, []
+        bounds = self.bounds
+        changed = []
         if bounds.known[item]:
             return []
-        bounds.lo[item] = bounds.hi[item] = value
+        bounds.lo[item] = value
+        bounds.hi[item] = value
         bounds.known[item] = True
         for index in self.groups_of[item]:
             group = self.groups[index]
@@ -50,11 +69,11 @@ class Knowledge:
             group.learn(item, value)
             if group.solved != was_solved:
                 self.open_count += 1 if was_solved else -1
-                turned.append(index)
-        return turned
+                changed.append(index)
+        return changed
 
     def lose(self, item: int) -> list[int]:
-        """A failed item keeps its bounds, so that changes nothing."""
+        """Take in that an item failed. It keeps its bounds, so no group changes."""
         return []
 
     def open_groups(self) -> list[int]:
@@ -85,7 +104,7 @@ class Knowledge:
                 yield from self.groups[index].partners(item)
 
     def enforced_by(self, item: int) -> int | None:
-        """An item that this one's prediction enforces."""
+        """An item that becomes mandatory if this item's prediction is right, or None."""
         if not self.bounds.known[item]:
             for index in self.groups_of[item]:
                 if (other := self.groups[index].enforced_by(item)) is not None:
@@ -109,7 +128,10 @@ class Knowledge:
 
 
 def linked_sets(sets: Sequence[Sequence[int]]) -> list[list[int]]:
-    """The positions of the sets, gathered wherever a chain of shared items joins them."""
+    """The connected components of the sets, where two sets are linked if they share an item.
+
+    Each component is a list of positions in `sets`.
+    """
     first_holder: dict[int, int] = {}
     links = [
         (first_holder[item], at)

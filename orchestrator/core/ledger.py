@@ -20,6 +20,8 @@ from collections.abc import Sequence
 
 
 class Ledger:
+    """The account of charges and admissions. A strategy asks only the items that it `admits`."""
+
     def __init__(self, costs: Sequence[float], gamma: float) -> None:
         self._gamma = gamma
         self._room = list(costs)

@@ -23,6 +23,8 @@ def edge_within(best: float, distance: float) -> float:
 
 
 class MeasuredSelection(Selection):
+    """A `Selection` whose answer counts only once it is measured, as with `within` or `measure_winners`."""
+
     __slots__ = ("_best", "_distance", "_edge", "_first_unknown", "_takes_all_to_the_edge")
 
     def __init__(
@@ -31,7 +33,7 @@ class MeasuredSelection(Selection):
         super().__init__(bounds, by_lower, by_upper, top)
         self._distance = within or 0.0
         self._takes_all_to_the_edge = within is not None
-        """Otherwise the answer is exactly k items, even if more tie."""
+        """True with `within`. Otherwise the answer is exactly k items, even if more tie."""
         self._best: list[float] = []
         """The k best values, negated, so that the heap's root is the k-th."""
         self._edge = inf
@@ -48,12 +50,14 @@ class MeasuredSelection(Selection):
         self.solved = self._is_solved()
 
     def _take(self, value: float) -> None:
+        """Add a value to the k best, and move the edge."""
         (heappush if len(self._best) < self.top else heappushpop)(self._best, -value)
         if len(self._best) == self.top:
             self._edge = -self._best[0] + self._distance - self._bounds.tolerance
 
     def _is_solved(self) -> bool:
-        order, bounds = self.members, self._bounds
+        order = self.members
+        bounds = self._bounds
         while self._first_unknown < len(order) and bounds.known[order[self._first_unknown]]:
             self._first_unknown += 1
         return self._first_unknown == len(order) or bounds.lo[order[self._first_unknown]] >= self._edge
@@ -81,7 +85,8 @@ class MeasuredSelection(Selection):
 
     def candidates(self) -> list[int]:
         ceiling = self._highest_edge()
-        lo, known = self._bounds.lo, self._bounds.known
+        lo = self._bounds.lo
+        known = self._bounds.known
         return [item for item in self.members if lo[item] < ceiling or (known[item] and lo[item] == ceiling)]
 
     def decisive_range(self, item: int) -> tuple[float, float]:
@@ -105,16 +110,21 @@ class MeasuredSelection(Selection):
         return lower < least_edge or (low_is_open and lower == least_edge)
 
     def newly_mandatory(self) -> list[int]:
-        order, lower, upper = self.members, self._bounds.lower, self._bounds.upper
-        start = self._next_proof
-        while self._next_proof < len(order) and self._is_under_every_edge(lower[order[self._next_proof]]):
-            self._next_proof += 1
-        return [item for item in order[start : self._next_proof] if lower[item] < upper[item]]
+        order = self.members
+        lower = self._bounds.lower
+        upper = self._bounds.upper
+        start = self._next_untested
+        while self._next_untested < len(order) and self._is_under_every_edge(
+            lower[order[self._next_untested]]
+        ):
+            self._next_untested += 1
+        return [item for item in order[start : self._next_untested] if lower[item] < upper[item]]
 
     def witness_set(self) -> tuple[int, ...]:
         return (self.members[self._first_unknown],)
 
     def partners(self, item: int) -> Iterator[int]:
+        """None: the lowest unknown item is needed by itself, so there is no use for pairs."""
         return iter(())
 
     def provable_without(self, lost: list[int]) -> bool:

@@ -10,10 +10,14 @@ _LEAST_CORRELATION = 0.7
 
 
 def likely_cause(values: Floats, lower: Floats, upper: Floats, predictions: Floats, groups: Ints) -> str:
-    """Each array has an element for each value that missed. `groups` numbers a group of its item."""
+    """Try an offset, a factor and a straight line, and name the first whose undoing mends most misses.
 
-    def explains(mended: Floats) -> bool:
-        return bool(((lower <= mended) & (mended <= upper)).mean() >= _SHARE_EXPLAINED)
+    Each array has an element for each value that missed its bounds. `groups` holds the number of one
+    group that its item is in.
+    """
+
+    def explains(corrected: Floats) -> bool:
+        return bool(((lower <= corrected) & (corrected <= upper)).mean() >= _SHARE_EXPLAINED)
 
     with np.errstate(all="ignore"):
         errors = values - predictions

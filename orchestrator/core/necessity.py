@@ -1,9 +1,12 @@
-"""Which items are mandatory, for all groups at once and with any of the values unknown.
+"""Which items are mandatory, and which pairs are witness pairs, for all groups at once.
 
-An item is mandatory if it is needed even when every other value is known. For the best k of a
-group, that is when the k-th least of the other values lies strictly inside its interval. For a
-sort, it is when any other value of the group does. Where answers must be measured, it is when that
-k-th value, plus any distance `within`, lies above the item's lower bound.
+This is the vectorised counterpart of `knowledge.py`, for judging a whole table instead of following a
+run. Any of the values may be unknown.
+
+An item is *mandatory* if every proof needs it: its group stays open even when every other value is known.
+For the best k of a group, that is when the k-th least of the other values lies strictly inside its
+interval. For a sort, it is when any other value of the group does. Where answers must be measured, it is
+when that k-th value, plus any distance `within`, lies above the item's lower bound.
 """
 
 from typing import NamedTuple
@@ -12,11 +15,14 @@ import numpy as np
 
 from orchestrator.core.problem import Floats, Ints, Mask, Problem
 
-# Pairs beyond this many a membership are left out, which can only lower a bound built on them.
+# To limit memory, at most this many witness pairs are listed for each entry of `members`. Leaving pairs
+# out is safe: a floor under the optimum that is built on fewer pairs is only lower.
 _MOST_PAIRS_A_MEMBERSHIP = 20
 
 
 class Necessity(NamedTuple):
+    """For each item, whether it is mandatory, as far as the known values tell."""
+
     certain: Mask
     """Mandatory whatever the unknown values are."""
     possible: Mask
@@ -35,18 +41,25 @@ def extremes(problem: Problem, values: Floats) -> tuple[Floats, Floats]:
 
 
 def necessity(problem: Problem, values: Floats) -> Necessity:
-    """`values` holds NaN where a value is unknown. O(m log m) for m memberships."""
+    """Which items must be mandatory, and which may be. `values` holds NaN where a value is unknown.
+
+    It takes O(m log m) for m memberships, which are the entries of `problem.members`.
+    """
     low, high = extremes(problem, values)
     if problem.sort:
         certain, possible = _holds_another(problem, low, high)
     else:
-        lower, upper = problem.lower[problem.members], problem.upper[problem.members]
-        least, most = kth_of_others(problem, low), kth_of_others(problem, high)
+        lower = problem.lower[problem.members]
+        upper = problem.upper[problem.members]
+        least = kth_of_others(problem, low)
+        most = kth_of_others(problem, high)
         if problem.measures_answers:
             distance = problem.within or 0.0
-            certain, possible = least + distance > lower, most + distance > lower
+            certain = least + distance > lower
+            possible = most + distance > lower
         else:
-            certain, possible = (least > lower) & (most < upper), (most > lower) & (least < upper)
+            certain = (least > lower) & (most < upper)
+            possible = (most > lower) & (least < upper)
     return Necessity(
         problem.any_membership(certain) & problem.askable,
         problem.any_membership(possible) & problem.askable,
@@ -54,12 +67,15 @@ def necessity(problem: Problem, values: Floats) -> Necessity:
 
 
 def mandatory_items(problem: Problem, values: Floats) -> Mask:
+    """The items that these values prove mandatory. With the predictions, the prediction mandatory ones."""
     return necessity(problem, values).certain
 
 
 def kth_of_others(problem: Problem, numbers: Floats) -> Floats:
     """For each membership, the k-th least number of the group's other items, or infinity."""
-    own, starts, owners = numbers[problem.members], problem.starts[:-1], problem.owners
+    own = numbers[problem.members]
+    starts = problem.starts[:-1]
+    owners = problem.owners
     if problem.top == 1:
         kth = np.minimum.reduceat(own, starts)
         is_least = own == kth[owners]
@@ -75,10 +91,17 @@ def kth_of_others(problem: Problem, numbers: Floats) -> Floats:
 
 
 def _holds_another(problem: Problem, low: Floats, high: Floats) -> tuple[Mask, Mask]:
-    """For each membership, whether its interval must, and whether it may, hold another value."""
-    # Ranks, shifted group by group, put all the groups on one axis without any overlap.
+    """For each membership, whether its interval must, and whether it may, hold another item's value.
+
+    Each value lies between its `low` and its `high`. An interval must hold it if it holds that whole
+    range, and may if it meets the range.
+    """
+    # Replace each number by its rank, and shift each group's ranks beyond those of the group before. One
+    # sorted array then serves all the groups.
     distinct, ranks = np.unique(np.stack((problem.lower, problem.upper, low, high)), return_inverse=True)
     lower, upper, least, most = ranks.reshape(4, -1)[:, problem.members] + problem.owners * len(distinct)
+    # With the ranges sorted by their start: the least end from each position on, and the second least,
+    # which is needed where the least may be the item's own.
     order = np.argsort(least)
     beyond = np.iinfo(np.int64).max
     ends = np.append(most[order], beyond)
@@ -97,18 +120,24 @@ def witness_pairs(problem: Problem, values: Floats, among: Mask) -> list[tuple[i
     When every value is known and `among` is the items that are not mandatory, covering these pairs
     is also enough.
     """
-    lower, upper = problem.lower, problem.upper
+    lower = problem.lower
+    upper = problem.upper
     if problem.measures_answers:
         return []
     if problem.sort:
         ranked = problem.ranked(lower, upper)
-        items, owners = ranked[among[ranked]], problem.owners[among[ranked]]
-        first, second = items[:-1], items[1:]
+        items = ranked[among[ranked]]
+        owners = problem.owners[among[ranked]]
+        first = items[:-1]
+        second = items[1:]
         same_group = owners[:-1] == owners[1:]
-        first, second = first[same_group], second[same_group]
+        first = first[same_group]
+        second = second[same_group]
     else:
         low, high = extremes(problem, values)
         eligible = among[problem.members]
+        # A pair joins an item that no other values can rule out of the answer to one that no other values
+        # can prove to be in it. If the two overlap, only a query of one of them can settle their order.
         never_out = eligible & (kth_of_others(problem, low) > lower[problem.members])
         never_in = eligible & (kth_of_others(problem, high) < upper[problem.members])
         first, second = _pair_up(problem, never_out, never_in)
@@ -117,9 +146,13 @@ def witness_pairs(problem: Problem, values: Floats, among: Mask) -> list[tuple[i
 
 
 def _pair_up(problem: Problem, left: Mask, right: Mask) -> tuple[Ints, Ints]:
-    """Every left membership with every right one of the same group."""
-    owners, members = problem.owners, problem.members
-    # Dropping the items that reach nobody on the other side keeps the product small.
+    """Pair each membership flagged in `left` with each flagged in `right` in the same group.
+
+    Returns the pairs' first items and their second items.
+    """
+    owners = problem.owners
+    members = problem.members
+    # An item that overlaps none on the other side gives no witness pair, so drop it before pairing.
     reach = np.maximum.reduceat(np.where(left, problem.upper[members], -np.inf), problem.starts[:-1])
     right = right & (problem.lower[members] < reach[owners])
     reach = np.minimum.reduceat(np.where(right, problem.lower[members], np.inf), problem.starts[:-1])

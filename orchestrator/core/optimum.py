@@ -1,4 +1,9 @@
-"""The offline optimum: the least cost of a set of queries that proves every answer."""
+"""The offline optimum: the least cost of a set of queries that proves every answer, given hindsight.
+
+The paper's *offline algorithm* finds it from the values. It takes the mandatory items, which every proof
+needs. Among the rest there are witness pairs, of which every proof needs one item, and it adds a cheapest
+set that holds an item of each pair: a minimum vertex cover.
+"""
 
 import math
 from dataclasses import replace
@@ -12,7 +17,8 @@ from orchestrator.core.problem import Floats, Mask, Problem
 
 def widened(problem: Problem, values: Floats) -> Problem:
     """The problem with each broken bound moved just past its value, so that an optimum exists."""
-    below, above = values < problem.lower, values > problem.upper
+    below = values < problem.lower
+    above = values > problem.upper
     if not (below.any() or above.any()):
         return problem
     return replace(
@@ -23,7 +29,7 @@ def widened(problem: Problem, values: Floats) -> Problem:
 
 
 def offline_queries(problem: Problem, values: Floats, mandatory: Mask, seconds: float) -> tuple[Mask, Cover]:
-    """The mandatory items and a cheapest cover of the witness pairs among the rest."""
+    """The offline algorithm. Returns all the items that it chooses, and the vertex cover among them."""
     pairs = witness_pairs(problem, values, problem.askable & ~mandatory)
     items = list({item for pair in pairs for item in pair})
     cover = minimum_cover(pairs, dict(zip(items, problem.cost[items].tolist(), strict=True)), seconds)
@@ -33,10 +39,10 @@ def offline_queries(problem: Problem, values: Floats, mandatory: Mask, seconds: 
 
 
 def optimum_range(problem: Problem, values: Floats, mandatory: Mask, seconds: float) -> tuple[float, float]:
-    """Bounds on the optimum without a tolerance, which hold whatever the unknown values are.
+    """A least and a greatest cost for the optimum, which hold whatever the unknown values are.
 
-    The lower one is the offline algorithm on what is certain. The upper one is the cost of a set
-    that is checked to suffice.
+    The least is that of the offline algorithm on the items and pairs that are certain. The greatest is
+    the cost of a set that is checked to be a proof. Any tolerance is ignored.
     """
     chosen, cover = offline_queries(problem, values, mandatory, seconds)
     floor = math.fsum([*problem.cost[mandatory].tolist(), cover.lower_bound])
@@ -44,6 +50,8 @@ def optimum_range(problem: Problem, values: Floats, mandatory: Mask, seconds: fl
     enough = chosen & known
     unproven = ~_proven(problem, values, enough)
     if unproven.any():
+        # Where the chosen items do not solve a group, add its other known values. Where even those would
+        # not solve it, add its unknown items too.
         hopeless = ~_proven(problem, values, known)[problem.owners]
         wanted = unproven[problem.owners] & (known[problem.members] | hopeless)
         enough |= problem.any_membership(wanted & _contends(problem)) & problem.askable
@@ -53,7 +61,8 @@ def optimum_range(problem: Problem, values: Floats, mandatory: Mask, seconds: fl
 
 def _proven(problem: Problem, values: Floats, asked: Mask) -> Mask:
     """For each group, whether the values of `asked` solve it."""
-    lo, hi = np.where(asked, values, problem.lower), np.where(asked, values, problem.upper)
+    lo = np.where(asked, values, problem.lower)
+    hi = np.where(asked, values, problem.upper)
     starts = problem.starts[:-1]
     if problem.measures_answers:
         known = lo == hi

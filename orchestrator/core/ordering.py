@@ -1,7 +1,8 @@
-"""What is known about a group that is to be sorted.
+"""What is known about a group that is to be sorted. `knowledge.py` defines the terms.
 
-Two items *conflict* while neither is certain to come first, within the tolerance. The group is
-solved when none do. The pairs are never listed: a tree finds an item's rivals in O(log n) each.
+Two items *conflict* while neither is certain to come first, within the tolerance. The group is solved
+when none do. There can be n² conflicts, so they are never listed. Instead the unknown items are sorted by
+lower bound, and a tree over their upper bounds finds each of an item's conflicts in O(log n).
 """
 
 from bisect import bisect_left
@@ -14,7 +15,10 @@ from orchestrator.core.bounds import Bounds
 
 
 class _MaxTree:
-    """A row of numbers, from which those above a floor can be listed."""
+    """A segment tree of maxima over a row of numbers, which lists those above a given floor.
+
+    Node 1 is the root, and node n has the children 2n and 2n + 1. So `n ^ 1` is n's sibling.
+    """
 
     __slots__ = ("_leaves", "_nodes")
 
@@ -26,7 +30,10 @@ class _MaxTree:
         self._nodes = [-inf] + [number for level in reversed(levels) for number in level]
 
     def remove(self, position: int) -> None:
-        nodes, node, largest = self._nodes, position + self._leaves, -inf
+        """Set a number to minus infinity, and update the maxima above it."""
+        nodes = self._nodes
+        node = position + self._leaves
+        largest = -inf
         while node and nodes[node] != largest:
             nodes[node] = largest
             if nodes[node ^ 1] > largest:
@@ -35,7 +42,9 @@ class _MaxTree:
 
     def above(self, floor: float, end: int) -> Iterator[int]:
         """The positions before `end` whose number exceeds `floor`, from right to left."""
-        nodes, leaves = self._nodes, self._leaves
+        nodes = self._nodes
+        leaves = self._leaves
+        # Climb from the leaf at `end`. The left siblings on the way hold all the earlier positions.
         edge = end + leaves
         while edge > 1:
             if edge & 1 and nodes[edge - 1] > floor:
@@ -53,29 +62,38 @@ class _MaxTree:
 
 
 class Ordering:
+    """One group that is to be sorted: its conflicts, its mandatory items and its witness pairs."""
+
     def __init__(self, bounds: Bounds, by_lower: Sequence[int]) -> None:
-        self._bounds, self.members = bounds, by_lower
+        self._bounds = bounds
+        self.members = by_lower
         self._order = [item for item in by_lower if not bounds.known[item]]
+        """The items that were unknown at the start, by lower bound. The trees use these positions."""
         self._position = {item: at for at, item in enumerate(self._order)}
         self._starts = [bounds.lo[item] + bounds.tolerance for item in self._order]
         ends = [bounds.hi[item] for item in self._order]
-        self._unknown, self._unstruck = _MaxTree(ends), _MaxTree(ends)
+        self._unknown = _MaxTree(ends)
+        self._holding_no_value = _MaxTree(ends)
         # Unknown items that conflict with a known value. Only their own query can settle that.
-        self._struck: OrderedDict[int, None] = OrderedDict()
+        self._holding_a_value: OrderedDict[int, None] = OrderedDict()
         self._unreported = [] if bounds.tolerance else self._enclosing()
+        """Mandatory items that `newly_mandatory` has yet to return."""
         self._first_conflict = 0
         for item in by_lower:
             if bounds.known[item]:
-                self._strike(bounds.lo[item])
+                self._mark_holders_of(bounds.lo[item])
         self.solved = self._is_solved()
 
     def _enclosing(self) -> list[int]:
-        """The items whose interval holds another's."""
-        lo, hi = self._bounds.lo, self._bounds.hi
+        """The items whose interval holds another's. They are mandatory, whatever the values are."""
+        lo = self._bounds.lo
+        hi = self._bounds.hi
         ranked = sorted(self._order, key=lambda item: (lo[item], -hi[item]))
-        found, least_end = [], inf
+        found = []
+        least_end = inf
         for at in range(len(ranked) - 1, -1, -1):
-            item, before = ranked[at], ranked[at - 1]
+            item = ranked[at]
+            before = ranked[at - 1]
             if hi[item] >= least_end or (at and (lo[before], hi[before]) == (lo[item], hi[item])):
                 found.append(item)
             least_end = min(least_end, hi[item])
@@ -84,23 +102,26 @@ class Ordering:
     def learn(self, item: int, value: float) -> None:
         """Take in an answer that `Bounds` already holds."""
         self._unknown.remove(self._position[item])
-        self._unstruck.remove(self._position[item])
-        self._struck.pop(item, None)
-        self._strike(value)
+        self._holding_no_value.remove(self._position[item])
+        self._holding_a_value.pop(item, None)
+        self._mark_holders_of(value)
         self.solved = self._is_solved()
 
-    def _strike(self, value: float) -> None:
+    def _mark_holders_of(self, value: float) -> None:
+        """Note the unknown items that conflict with this value, and did with no earlier one."""
         end = bisect_left(self._starts, value)
-        for at in list(self._unstruck.above(value + self._bounds.tolerance, end)):
-            self._unstruck.remove(at)
-            self._struck[self._order[at]] = None
+        for at in list(self._holding_no_value.above(value + self._bounds.tolerance, end)):
+            self._holding_no_value.remove(at)
+            self._holding_a_value[self._order[at]] = None
             self._unreported.append(self._order[at])
 
     def _is_solved(self) -> bool:
-        if self._struck:
+        if self._holding_a_value:
             return False
-        # Conflicts between unknown items only ever vanish, so no position is passed twice.
-        order, known = self._order, self._bounds.known
+        # Conflicts between unknown items only ever vanish, so the search goes on from where it last
+        # stopped.
+        order = self._order
+        known = self._bounds.known
         while self._first_conflict < len(order):
             item = order[self._first_conflict]
             if not known[item] and self.contends(item):
@@ -110,7 +131,8 @@ class Ordering:
 
     def answer(self) -> list[int]:
         """The order of a solved group."""
-        lo, hi = self._bounds.lo, self._bounds.hi
+        lo = self._bounds.lo
+        hi = self._bounds.hi
         return sorted(self.members, key=lambda item: (lo[item] + hi[item], lo[item], hi[item]))
 
     def guess(self) -> list[int]:
@@ -122,28 +144,30 @@ class Ordering:
 
     def contends(self, item: int) -> bool:
         """Whether this unknown item conflicts with another."""
-        return item in self._struck or next(self.partners(item), None) is not None
+        return item in self._holding_a_value or next(self.partners(item), None) is not None
 
     def contenders(self) -> Iterator[int]:
-        yield from self._struck
+        yield from self._holding_a_value
         for at in range(self._first_conflict, len(self._order)):
             item = self._order[at]
-            if not self._bounds.known[item] and item not in self._struck and self.contends(item):
+            if not self._bounds.known[item] and item not in self._holding_a_value and self.contends(item):
                 yield item
 
     def newly_mandatory(self) -> list[int]:
         """Items whose interval has come to hold another item's value or interval."""
-        found, self._unreported = self._unreported, []
+        found = self._unreported
+        self._unreported = []
         return found
 
     def partners(self, item: int) -> Iterator[int]:
         """The unknown items that conflict with this one. Each forms a witness pair with it."""
-        return self._reaching(item, self._starts[self._position[item]], self._bounds.hi[item])
+        return self._overlapping(item, self._starts[self._position[item]], self._bounds.hi[item])
 
     def nearest_partners(self, item: int) -> Iterator[int]:
         """The same items as `partners`, beginning with those that start just below this one."""
         own = self._position[item]
-        low, end = self._starts[own], bisect_left(self._starts, self._bounds.hi[item])
+        low = self._starts[own]
+        end = bisect_left(self._starts, self._bounds.hi[item])
         for at in self._unknown.above(low, min(own, end)):
             yield self._order[at]
         for at in self._unknown.above(low, end):
@@ -154,18 +178,21 @@ class Ordering:
     def enforced_by(self, item: int) -> int | None:
         """An item that becomes mandatory if this one's prediction is right."""
         prediction = self._bounds.prediction[item]
-        return next(self._reaching(item, prediction, prediction), None)
+        return next(self._overlapping(item, prediction, prediction), None)
 
-    def _reaching(self, item: int, low: float, high: float) -> Iterator[int]:
+    def _overlapping(self, item: int, low: float, high: float) -> Iterator[int]:
+        """The other unknown items that end above `low` and, with the tolerance added, start below `high`."""
         for at in self._unknown.above(low, bisect_left(self._starts, high)):
             if self._order[at] != item:
                 yield self._order[at]
 
     def clusters(self, contenders: list[int]) -> list[list[int]]:
         """Split contenders into chains of overlapping intervals."""
-        lo, hi = self._bounds.lo, self._bounds.hi
+        lo = self._bounds.lo
+        hi = self._bounds.hi
         ranked = sorted(contenders, key=self._position.__getitem__)
-        chains, reach = [[ranked[0]]], hi[ranked[0]]
+        chains = [[ranked[0]]]
+        reach = hi[ranked[0]]
         for item in islice(ranked, 1, None):
             if lo[item] >= reach:
                 chains.append([])
@@ -174,5 +201,5 @@ class Ordering:
         return chains
 
     def provable_without(self, lost: list[int]) -> bool:
-        """False if one of `lost` holds a known value, which only its own query could settle."""
-        return not any(item in self._struck for item in lost)
+        """False if a failed item's interval holds a known value, which only its own query could settle."""
+        return not any(item in self._holding_a_value for item in lost)

@@ -1,4 +1,4 @@
-"""An instance as arrays."""
+"""An instance as arrays, in which items and groups are numbers."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from orchestrator.model.instance import LARGEST_NUMBER, Instance
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-# An infinite bound would mean that the item has none.
+# The far end of a range such as ">10000". It is finite, because an infinite bound means "no bounds".
 _BEYOND_ANY_VALUE = 2 * LARGEST_NUMBER
 
 
@@ -26,10 +26,14 @@ def add_cost(spent: float, cost: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Lower is always better here: for the goal `max`, every number is multiplied by `sign`, -1.
+    """The items, the groups and the question, in the form that the algorithms work on.
 
-    Group g's items are `members[starts[g]:starts[g + 1]]`. An item without bounds has infinite ones,
-    and its prediction is NaN if it has none.
+    Lower is always better here: for the goal `max`, every number is multiplied by `sign`, which is -1.
+    `lower`, `upper`, `prediction` and `cost` have an entry for each item. An item without bounds has
+    infinite ones, and its prediction is NaN if it has none. Equal bounds are a known value.
+
+    A *membership* is one item's place in one group. `members` lists the item of each, group after group,
+    so group g's items are `members[starts[g]:starts[g + 1]]`.
     """
 
     lower: Floats
@@ -48,6 +52,7 @@ class Problem:
     """Whether an answer counts only once its items are measured. `within` implies it."""
     sign: float = 1.0
     marked_mandatory: Mask | None = None
+    """The table's `predicted_mandatory` column, if it has one."""
 
     @classmethod
     def of(cls, instance: Instance) -> Self:
@@ -125,12 +130,16 @@ class Problem:
         return [flat[start:end] for start, end in pairwise(self.starts.tolist())]
 
     def groups_by_item(self) -> list[tuple[int, ...]]:
+        """For each item, the groups that it is in."""
         flat = tuple(self.owners[np.argsort(self.members, kind="stable")].tolist())
         ends = np.cumsum(np.bincount(self.members, minlength=self.size)).tolist()
         return [flat[start:end] for start, end in pairwise([0, *ends])]
 
     def ranked(self, *keys: Floats | Mask) -> Ints:
-        """`members`, with each group sorted by the keys, which are given per item, then by item."""
+        """`members`, with each group sorted. Each key has an entry for each item, and the first counts most.
+
+        Ties are broken by the item's number.
+        """
         order = np.lexsort(keys[::-1])
         rank = np.empty(self.size, np.int64)
         rank[order] = np.arange(self.size)
@@ -165,7 +174,9 @@ class Problem:
             return self
         items = list(ranges)
         least, most = np.array(list(ranges.values())).T
-        lower, upper, prediction = self.lower.copy(), self.upper.copy(), self.prediction.copy()
+        lower = self.lower.copy()
+        upper = self.upper.copy()
+        prediction = self.prediction.copy()
         misses = (least >= upper[items]) | (most <= lower[items])
         lower[items] = np.where(
             misses, np.maximum(least, -_BEYOND_ANY_VALUE), np.maximum(least, lower[items])
@@ -182,7 +193,7 @@ class Problem:
         return replace(self, measures_answers=True)
 
     def only(self, groups: Sequence[int]) -> Self:
-        """The problem with just these groups, in ascending order. Items keep their numbers."""
+        """The problem with just these groups, which keep their order. Items keep their numbers."""
         kept = np.zeros(self.group_count, bool)
         kept[list(groups)] = True
         starts = np.concatenate(([0], np.cumsum(np.diff(self.starts)[kept])))

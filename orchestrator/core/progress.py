@@ -13,18 +13,21 @@ class GroupProgress(Protocol):
     @property
     def members(self) -> Sequence[int]: ...
 
-    def answer(self) -> list[int]: ...
+    def answer(self) -> list[int]:
+        """The items of a solved group's answer."""
 
-    def guess(self) -> list[int]: ...
+    def guess(self) -> list[int]:
+        """The likeliest answer while the group is open."""
 
     def candidates(self) -> list[int]:
         """The items that may yet be in the answer."""
 
 
 class Progress(Protocol):
-    """`Knowledge` is this for bounds, `Screening` for predictions alone, and `Race` for noisy readings.
+    """The state of all the groups' answers, kept up to date one value at a time.
 
-    Only in a race can an item have several queries. Elsewhere a query's number is its item's.
+    `Knowledge` implements it for bounds, `Screening` for predictions alone, and `Race` for noisy
+    readings. Only in a race can an item have several queries. Elsewhere a query's number is its item's.
     """
 
     @property
@@ -40,10 +43,10 @@ class Progress(Protocol):
     def open_count(self) -> int: ...
 
     def learn(self, query: int, value: float, /) -> list[int]:
-        """Take in a value, once however often it is told. Returns the groups that it turned."""
+        """Take in a value, unless the query has one. Returns the groups that it solved or reopened."""
 
     def lose(self, query: int, /) -> list[int]:
-        """Take in that a query failed, likewise."""
+        """Take in that a query failed. Returns the groups that this solved or reopened."""
 
     def contends(self, query: int, /) -> bool:
         """Whether the query has no value yet, and its value could still change some answer."""

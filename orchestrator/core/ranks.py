@@ -1,4 +1,4 @@
-"""Rank statistics, which need no common scale or offset."""
+"""Rank statistics, which compare predictions with values even if their scales and offsets differ."""
 
 import math
 from collections.abc import Sequence
@@ -18,6 +18,7 @@ class RankAgreement(NamedTuple):
     correlation: float
     """Spearman's, averaged over the groups with more weight for the larger."""
     freedom: int
+    """The degrees of freedom. By chance alone, the correlation has a variance of 1 / freedom."""
 
     @property
     def is_worse_than_chance(self) -> bool:
@@ -25,9 +26,13 @@ class RankAgreement(NamedTuple):
 
 
 def rank_agreement(predictions: Floats, values: Floats, groups: Ints) -> RankAgreement | None:
-    """`groups` numbers each element's group. None if no group has two predictions and two values."""
+    """The rank correlation within groups. `groups` holds the number of each element's group.
+
+    None if there is no group in which both the predictions and the values vary.
+    """
     sizes = np.bincount(groups)
     middles = (np.cumsum(sizes) - (sizes + 1) / 2)[groups]
+    # Sorting by group first ranks all the groups at once. Each group's ranks are then centred on 0.
     x, y = (_ranks(groups * len(groups) + _dense(column)) - middles for column in (predictions, values))
     spreads = np.sqrt(np.bincount(groups, x * x) * np.bincount(groups, y * y))
     usable = spreads > 0
@@ -52,11 +57,12 @@ def excess_of_ranks(first: Sequence[float], second: Sequence[float]) -> float:
 
 
 def _dense(numbers: Floats) -> Ints:
+    """Each number's position among the distinct numbers."""
     return np.unique(numbers, return_inverse=True)[1]
 
 
 def _ranks(keys: Ints | Floats) -> Floats:
-    """From 0, with equal keys sharing the mean of their ranks. SciPy's takes a second to import."""
+    """Ranks from 0, with equal keys sharing the mean of theirs. SciPy has this, but is slow to import."""
     _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
     ranks: Floats = (np.cumsum(counts) - (counts + 1) / 2)[inverse]
     return ranks

@@ -1,9 +1,12 @@
-"""What is known about a group whose best k items are wanted.
+"""What is known about a group whose best k items are wanted. `knowledge.py` defines the terms.
 
-Theory of operation: everything follows from the k + 1 least lower bounds and the k + 1 least upper
-bounds, a known value being both. Each is a short sorted list that an answer mends in place, so an
-answer costs O(k) however large the group is. Intervals are open, which settles ties: a known value
-sorts before an equal lower bound and after an equal upper bound.
+Theory of operation: whether the group is solved, and which items contend or are mandatory, all follows
+from the k + 1 least lower bounds and the k + 1 least upper bounds. A known value counts as both of its
+item's bounds. Each of the two is a short sorted list that an answer updates in place, so an answer costs
+O(k) however large the group is.
+
+Intervals are open, which settles ties: a known value sorts before an equal lower bound, and after an
+equal upper bound.
 """
 
 from bisect import bisect_left, insort
@@ -15,6 +18,8 @@ from orchestrator.core.bounds import Bounds
 
 
 class Selection:
+    """One group whose `top` least items are wanted. The comments call that number k."""
+
     __slots__ = (
         "_bounds",
         "_by_lower",
@@ -22,7 +27,7 @@ class Selection:
         "_kept_values",
         "_lows",
         "_next_low",
-        "_next_proof",
+        "_next_untested",
         "_skip",
         "_undecided",
         "best_value",
@@ -32,15 +37,28 @@ class Selection:
     )
 
     def __init__(self, bounds: Bounds, by_lower: Sequence[int], by_upper: Sequence[int], top: int) -> None:
-        """Both orders settle ties as described above, and then by item."""
-        self._bounds, self._by_lower, self.members, self.top = bounds, by_lower, by_lower, top
-        lo, hi, known = bounds.lo, bounds.hi, bounds.known
+        """Take the members sorted by each bound, with ties settled as the module describes, then by item."""
+        self._bounds = bounds
+        self._by_lower = by_lower
+        self.members = by_lower
+        self.top = top
+        lo = bounds.lo
+        hi = bounds.hi
+        known = bounds.known
         self._lows = [(lo[item], not known[item], item) for item in by_lower[: top + 1]]
+        """Sorted entries (lower bound, is unknown, item). The first k + 1 are the group's least."""
         self._highs = [(hi[item], known[item], item) for item in by_upper[: top + 1]]
+        """Sorted entries (upper bound, is known, item): the group's k + 1 least."""
         self._next_low = top + 1
-        self._kept_values = self._next_proof = 0
+        """The first position in `_by_lower` that has not been considered for `_lows`."""
+        self._kept_values = 0
+        """How many answers `_lows` holds. Only the k + 1 least can ever matter."""
+        self._next_untested = 0
+        """The first position in `_by_lower` that `newly_mandatory` has not reached."""
         self._undecided: tuple[int, ...] = ()
+        """The items that it has reached, and could not yet prove mandatory."""
         self._skip: dict[int, int] = {}
+        """For the start of a long run of known items in `_by_lower`, a position to jump to."""
         first_known = next(filter(known.__getitem__, by_lower), None)
         self.best_value = inf if first_known is None else lo[first_known]
         self.solved = len(by_lower) <= top or self._proven_prefix() is not None
@@ -50,12 +68,16 @@ class Selection:
         if len(self._by_lower) > self.top:
             if value < self.best_value:
                 self.best_value = value
-            self._mend_lows(item, value)
-            self._mend_highs(item, value)
+            self._update_lows(item, value)
+            self._update_highs(item, value)
             self.solved = self._proven_prefix() is not None
 
-    def _mend_lows(self, item: int, value: float) -> None:
-        bounds, lows, top, order = self._bounds, self._lows, self.top, self._by_lower
+    def _update_lows(self, item: int, value: float) -> None:
+        """Replace the item's lower bound by its value, then add the bounds that now belong in the list."""
+        bounds = self._bounds
+        lows = self._lows
+        top = self.top
+        order = self._by_lower
         old = (bounds.lower[item], True, item)
         at = bisect_left(lows, old)
         if at < len(lows) and lows[at] == old:
@@ -76,9 +98,12 @@ class Selection:
                 insort(lows, entry)
             self._next_low += 1
 
-    def _mend_highs(self, item: int, value: float) -> None:
-        bounds, highs = self._bounds, self._highs
-        old, new = (bounds.upper[item], False, item), (value, True, item)
+    def _update_highs(self, item: int, value: float) -> None:
+        """Replace the item's upper bound by its value."""
+        bounds = self._bounds
+        highs = self._highs
+        old = (bounds.upper[item], False, item)
+        new = (value, True, item)
         at = bisect_left(highs, old)
         if at < len(highs) and highs[at] == old:
             if new > highs[-1]:  # Only a value on or above its bound can leave the list.
@@ -92,19 +117,22 @@ class Selection:
             insort(highs, new)
 
     def _proven_prefix(self) -> int | None:
-        """If the group is solved: how many of the lowest items its answer must hold.
+        """None if the group is open. Otherwise, how many items of its answer are taken from `_lows`.
 
-        The rest of the answer is the items with the least upper bounds. Without a tolerance there
-        is no rest.
+        A set of k items is a right answer if none of its upper bounds exceeds, by more than the
+        tolerance, the lower bound of an item that is left out. It is enough to try k + 1 sets: the
+        `count` items with the least lower bounds, filled up with those that have the least upper bounds.
         """
-        lows, hi, slack = self._lows, self._bounds.hi, self._bounds.tolerance
-        reach = self._highs[self.top - 1][0]
-        limit = lows[self.top][0] + slack
+        lows = self._lows
+        hi = self._bounds.hi
+        tolerance = self._bounds.tolerance
+        reach = self._highs[self.top - 1][0]  # The greatest upper bound in the set that is tried.
+        limit = lows[self.top][0] + tolerance
         for count in range(self.top + 1):
             low, _, item = lows[count]
             if reach > limit:
                 break
-            if reach <= low + slack:
+            if reach <= low + tolerance:
                 return count
             if hi[item] > reach:
                 reach = hi[item]
@@ -123,7 +151,8 @@ class Selection:
     def candidates(self) -> list[int]:
         """The items, known or not, that may yet be in the answer."""
         leaders = {item for _, _, item in self._highs[: self.top]}
-        ceiling, lo = self._highs[self.top - 1][0], self._bounds.lo
+        ceiling = self._highs[self.top - 1][0]
+        lo = self._bounds.lo
         return [item for item in self.members if lo[item] < ceiling or item in leaders]
 
     def least_values(self) -> list[float]:
@@ -133,8 +162,11 @@ class Selection:
 
     def unknown(self) -> Iterator[int]:
         """The unknown items by lower bound. Runs of known ones are jumped over."""
-        order, known, skip = self._by_lower, self._bounds.known, self._skip
-        at, end = 0, len(order)
+        order = self._by_lower
+        known = self._bounds.known
+        skip = self._skip
+        at = 0
+        end = len(order)
         while at < end:
             if known[order[at]]:
                 start = at
@@ -147,12 +179,13 @@ class Selection:
                 at += 1
 
     def count_starting(self, start: float, end: float) -> int:
-        """How many members were given a lower bound from `start` up to, and without, `end`."""
-        order, lower = self._by_lower, self._bounds.lower.__getitem__
+        """How many members have a given lower bound that is at least `start` and less than `end`."""
+        order = self._by_lower
+        lower = self._bounds.lower.__getitem__
         return bisect_left(order, end, key=lower) - bisect_left(order, start, key=lower)
 
     def decisive_range(self, item: int) -> tuple[float, float]:
-        """An unknown item is needed if the k-th least of the other values falls strictly inside this."""
+        """The range in which the k-th least of the other values makes this unknown item needed."""
         bounds = self._bounds
         return bounds.lo[item] + bounds.tolerance, bounds.hi[item] - bounds.tolerance
 
@@ -168,8 +201,10 @@ class Selection:
         """The items that contend, by lower bound."""
         if self.solved:
             return
-        lo, hi = self._bounds.lo, self._bounds.hi
-        ceiling, floor = self._highs[self.top - 1][0], self._lows[self.top][0]
+        lo = self._bounds.lo
+        hi = self._bounds.hi
+        ceiling = self._highs[self.top - 1][0]
+        floor = self._lows[self.top][0]
         for item in self.unknown():
             if lo[item] >= ceiling:
                 return
@@ -179,25 +214,35 @@ class Selection:
     def newly_mandatory(self) -> list[int]:
         """Items, asked or not, that are now proven mandatory. Each is reported once.
 
-        An item is mandatory if the k-th least of the other values lies inside its interval. That
-        is certain once the lower bounds cannot rule it out and the upper bounds cannot rule it in.
+        An item is mandatory if the k-th least of the other values lies inside its interval. That is
+        certain once two things hold: the others' k-th least lower bound shows that this value is above
+        the item's lower bound, and their k-th least upper bound shows that it is below the item's upper
+        bound. The first becomes true for the items in order of lower bound. Each then waits in
+        `_undecided` for the second.
         """
-        order, top = self._by_lower, self.top
+        order = self._by_lower
+        top = self.top
         if len(order) <= top:
             return []
-        lower, upper = self._bounds.lower, self._bounds.upper
+        lower = self._bounds.lower
+        upper = self._bounds.upper
         low, low_is_open, _ = self._lows[top - 1]
-        at, undecided = self._next_proof, list(self._undecided)
+        at = self._next_untested
+        undecided = list(self._undecided)
         while at < len(order) and (lower[order[at]] < low or (low_is_open and lower[order[at]] == low)):
             if lower[order[at]] < upper[order[at]]:
                 undecided.append(order[at])
             at += 1
-        self._next_proof = at
+        self._next_untested = at
         if not undecided:
             return []
-        hi, known, last, following = self._bounds.hi, self._bounds.known, *self._highs[top - 1 :]
-        found, left = [], []
+        hi = self._bounds.hi
+        known = self._bounds.known
+        last, following = self._highs[top - 1 :]
+        found = []
+        left = []
         for item in undecided:
+            # The k-th least upper bound of the other items.
             high, high_is_value, _ = following if (hi[item], known[item], item) <= last else last
             if high < upper[item] or (high == upper[item] and not high_is_value):
                 found.append(item)
@@ -207,12 +252,18 @@ class Selection:
         return found
 
     def witness_set(self) -> tuple[int, ...]:
-        """One or two unknown items of an open group, of which every proof needs at least one."""
-        widest = self._lows[0][2]
+        """One or two unknown items of an open group, of which every proof needs at least one.
+
+        Of the k items with the least lower bounds, it takes the one that ends highest. The other is the
+        item with the next lower bound, unless that is known.
+        """
+        ends_highest = self._lows[0][2]
         if self.top > 1:
-            widest = max((item for _, _, item in self._lows[: self.top]), key=self._bounds.hi.__getitem__)
+            ends_highest = max(
+                (item for _, _, item in self._lows[: self.top]), key=self._bounds.hi.__getitem__
+            )
         _, unknown, following = self._lows[self.top]
-        return (widest, following) if unknown else (widest,)
+        return (ends_highest, following) if unknown else (ends_highest,)
 
     def partners(self, item: int) -> Iterator[int]:
         """Items that form a witness pair with this unknown one: all of them if k is 1."""
@@ -232,16 +283,22 @@ class Selection:
         return other if other is not None and self._bounds.predicted_inside(item, other) else None
 
     def clusters(self, contenders: list[int]) -> list[list[int]]:
-        """Split contenders into sets that cannot affect one another through this group."""
+        """Split contenders into independent sets. Here they all compete for the same places, so it is one."""
         return [contenders]
 
     def provable_without(self, lost: list[int]) -> bool:
-        """Whether some values of the other items would solve the group while `lost` stay unknown."""
-        lo, hi, slack = self._bounds.lo, self._bounds.hi, self._bounds.tolerance
-        least, most = self._lows[self.top - 1][0], self._highs[self.top][0]
+        """Whether some values of the other items would solve the group while the `lost` ones stay unknown.
+
+        That takes a possible cut between the answer and the rest with each lost item wholly on one side.
+        """
+        lo = self._bounds.lo
+        hi = self._bounds.hi
+        tolerance = self._bounds.tolerance
+        least = self._lows[self.top - 1][0]
+        most = self._highs[self.top][0]
         return any(
-            least <= cut + slack
+            least <= cut + tolerance
             and cut <= most
-            and all(hi[item] <= cut + slack or lo[item] >= cut for item in lost)
+            and all(hi[item] <= cut + tolerance or lo[item] >= cut for item in lost)
             for cut in (most, *(lo[item] for item in lost))
         )

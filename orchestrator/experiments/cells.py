@@ -99,7 +99,9 @@ def failed_rows(spec: Spec, scenario: Scenario, error: Exception) -> list[Row]:
 
 class _Hindsight:
     def __init__(self, problem: Problem, values: Floats, seconds: float) -> None:
-        self.problem, self.values, self._seconds = problem, values, seconds
+        self.problem = problem
+        self.values = values
+        self._seconds = seconds
         self.evaluation = evaluate_problem(problem, values, seconds)
         self.strays = bool((problem.askable & ((values <= problem.lower) | (values >= problem.upper))).any())
 
@@ -117,7 +119,8 @@ class _Hindsight:
 
 
 async def _run_scenario(spec: Spec, scenario: Scenario) -> list[Row]:
-    family, hindsight = spec.instances[scenario.family], None
+    family = spec.instances[scenario.family]
+    hindsight = None
     try:
         if isinstance(family, LowerBound):
             problem = Problem.of(instance := family.adversary().instance)
@@ -128,7 +131,8 @@ async def _run_scenario(spec: Spec, scenario: Scenario) -> list[Row]:
             hindsight = _Hindsight(problem, values, spec.cover_seconds) if problem.has_bounds else None
     except Exception as error:
         return failed_rows(spec, scenario, error)
-    rows, ids = [], [item.id for item in instance.items]
+    rows = []
+    ids = [item.id for item in instance.items]
     for row, settings in _cells(spec, scenario):
         try:
             if settings.accuracy is None and not problem.has_bounds:
@@ -190,7 +194,8 @@ def _judge(
 ) -> Row:
     if outcome.knowledge.open_count:
         return row._replace(status="failed", note="the strategy left groups open")
-    optimum, errors = hindsight.evaluation.optimum, hindsight.errors(strategy)
+    optimum = hindsight.evaluation.optimum
+    errors = hindsight.errors(strategy)
     row = row._replace(
         items=hindsight.problem.size,
         queries=len(outcome.asked),
@@ -210,8 +215,10 @@ def _judge(
     if (theorem := strategy.theorem) is None:
         return row
     if theorem.unit == "cost":
-        least, used = optimum.upper, outcome.cost
+        least = optimum.upper
+        used = outcome.cost
     else:
-        least, used = hindsight.fewest_queries, len(outcome.asked)
+        least = hindsight.fewest_queries
+        used = len(outcome.asked)
     bound = theorem.limit(theorem.factor(settings), least, errors)
     return row._replace(bound=bound, bound_on=theorem.unit, held=used <= bound * (1 + 1e-12))

@@ -50,7 +50,8 @@ def example_texts() -> dict[str, tuple[str, str]]:
     unbounded: list[list[object]] = [["id", "prediction", "value", "groups"]]
     for metal in _METALS:
         for ligand in range(1, _LIGANDS + 1):
-            name, groups = f"{metal}-L{ligand:02}", f"{metal} complexes|ligand L{ligand:02}"
+            name = f"{metal}-L{ligand:02}"
+            groups = f"{metal} complexes|ligand L{ligand:02}"
             prediction = round(_MARGIN + (100 - 2 * _MARGIN) * rng.betavariate(2, 3), 1)
             value = round(prediction + rng.triangular(0.2 - _MARGIN, _MARGIN - 0.2), 2)
             bounded.append(

@@ -73,7 +73,8 @@ class Hypergraph(_Family):
         return self
 
     def make(self, rng: random.Random) -> Table:
-        intervals, largest = _unit_intervals(rng, self.items, self.spread), min(self.size, self.items)
+        intervals = _unit_intervals(rng, self.items, self.spread)
+        largest = min(self.size, self.items)
         groups = [
             rng.sample(range(self.items), rng.randint(2, largest))
             for _ in range(self.groups or self.items // 2)
@@ -159,7 +160,9 @@ class Reduction(_FromStructure):
         intervals = [(8.0 * vertex, 8.0 * vertex + 3) for vertex in range(self.structure.size)]
         groups: list[tuple[int, int]] = []
         for low, high in sorted({(min(edge), max(edge)) for edge in self.structure.groups}):
-            start, end, link = intervals[low][1] - 0.5, intervals[high][0] + 0.5, len(intervals)
+            start = intervals[low][1] - 0.5
+            end = intervals[high][0] + 0.5
+            link = len(intervals)
             intervals += [(start, (start + end) / 2 + 0.25), ((start + end) / 2 - 0.25, end)]
             groups += [(low, link), (link, link + 1), (link + 1, high)]
         return _table(intervals, [(lower + upper) / 2 for lower, upper in intervals], groups)
@@ -223,7 +226,8 @@ def generate(family: Generated, seed: int, error: float | None, spoil: Spoil) ->
 
     With one seed, the instance is the same at every error, and more error spoils more of the same items.
     """
-    table, rng = family.make(random.Random(seed)), random.Random(f"spoil {seed}")
+    table = family.make(random.Random(seed))
+    rng = random.Random(f"spoil {seed}")
     if error is None:
         return table
     ranges = _ranges_of_groups(table)
@@ -232,7 +236,8 @@ def generate(family: Generated, seed: int, error: float | None, spoil: Spoil) ->
         lower, upper = (
             (item["lower"], item["upper"]) if "lower" in item else ranges.get(item["id"], (value, value))
         )
-        luck, wrong = rng.random(), rng.uniform(lower, upper)
+        luck = rng.random()
+        wrong = rng.uniform(lower, upper)
         if spoil == "adversarial":
             wrong = lower + (upper - lower) * (0.001 if value - lower > upper - value else 0.999)
         item["prediction"] = just_inside(wrong if luck < error else value, lower, upper)

@@ -53,7 +53,8 @@ class Store:
 
 @contextmanager
 def open_store(directory: Path, identity: Mapping[str, Any]) -> Iterator[Store]:
-    path, spec = directory / FILE_NAME, json.dumps(identity, sort_keys=True)
+    path = directory / FILE_NAME
+    spec = json.dumps(identity, sort_keys=True)
     try:
         with lock(directory), closing(sqlite3.connect(path)) as database:
             (version,) = database.execute("PRAGMA user_version").fetchone()

@@ -30,7 +30,8 @@ def run_sweep(spec: Spec, store: Store, cluster: "Cluster | None" = None) -> Ite
                 expected += paces.get(spec.scenario(number).family, _BATCH_SECONDS)
             if expected >= _BATCH_SECONDS:
                 yield batch
-                batch, expected = [], 0.0
+                batch = []
+                expected = 0.0
         if batch:
             yield batch
 

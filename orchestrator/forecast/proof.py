@@ -91,7 +91,8 @@ async def proof_forecast(
     problem: Problem, ids: list[str], settings: Settings, past: PastErrors | None = None
 ) -> ProofForecast:
     strategy = strategy_for(settings.strategy, problem)
-    knowledge, rng = Knowledge(problem), np.random.default_rng(settings.seed)
+    knowledge = Knowledge(problem)
+    rng = np.random.default_rng(settings.seed)
     bills = []
     for values in _scenarios(problem, past, rng):
         outcome = await simulate(problem, settings, values.tolist().__getitem__)

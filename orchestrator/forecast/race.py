@@ -61,7 +61,8 @@ def race_forecast(run: Run, race: Race) -> RaceForecast:
 
 
 def _readings_for_a_tie(race: Race) -> int | None:
-    test, risk = race.rules.test, min(group.risk for group in race.groups)
+    test = race.rules.test
+    risk = min(group.risk for group in race.groups)
     if not isinstance(test, KnownNoise):
         return None
     tie = Leads(np.zeros((1, 1)), np.zeros((1, 1)), race.rules.tolerance)

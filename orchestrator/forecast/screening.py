@@ -51,7 +51,8 @@ class ScreeningForecast(Forecast):
 
 
 def screening_forecast(run: Run, screening: Screening) -> ScreeningForecast:
-    problem, concurrency = run.problem, run.state.settings.concurrency
+    problem = run.problem
+    concurrency = run.state.settings.concurrency
     return ScreeningForecast(
         strategy=run.strategy.name,
         concurrency=concurrency,

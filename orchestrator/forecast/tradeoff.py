@@ -41,7 +41,8 @@ async def tradeoffs(
 ) -> list[Tradeoff]:
     """Replayed on fully measured groups, with bounds fitted without them. If those are few, also
     simulated on the table's own groups, with the measured errors dealt out at random."""
-    rng, errors = np.random.default_rng(0), measured_errors(rows)
+    rng = np.random.default_rng(0)
+    errors = measured_errors(rows)
     if not tolerances:
         spread = float(np.median(np.abs(errors)) * np.nanmedian(rows[0].scale))
         tolerances = sorted({0.0, float(f"{spread:.1g}"), float(f"{3 * spread:.1g}")})
@@ -92,7 +93,8 @@ def _groups(rows: Rows, needed: Floats, top: int) -> list[list[int]]:
 
 
 def _sample(groups: list[list[int]], count: int, rng: np.random.Generator) -> list[list[int]]:
-    chosen, size = [], 0
+    chosen = []
+    size = 0
     for at in rng.permutation(len(groups))[:count].tolist():
         if size < _MOST_MEMBERSHIPS:
             chosen.append(groups[at])

@@ -51,7 +51,8 @@ class Calibration:
 
     def bounds(self, prediction: Floats, scale: Floats, limits: tuple[float, float]) -> tuple[Floats, Floats]:
         """Never equal, which would pass for a known value."""
-        lower, upper = prediction + self.low * scale, prediction + self.high * scale
+        lower = prediction + self.low * scale
+        upper = prediction + self.high * scale
         # Intervals are open, so a value that ties with the quantile needs a hair more room.
         size = np.abs(lower) + np.abs(upper) + np.abs(prediction)
         hair = np.maximum(1e-9 * (upper - lower), 1e-14 * np.maximum(size, 1e-100))

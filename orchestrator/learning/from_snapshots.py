@@ -58,9 +58,11 @@ def learn(
         else:
             item["prediction"] = problem.sign * prediction + 0.0
             item.pop("predicted_mandatory", None)  # It would take the place of the new predictions.
-    before = after = None
+    before = None
+    after = None
     if held_out := int(len(history) * _HELD_OUT_SHARE):
-        earlier, latest = history[:-held_out], history[-held_out:]
+        earlier = history[:-held_out]
+        latest = history[-held_out:]
         own = _Learnt(problem.prediction, mandatory_items(problem, problem.prediction), 0)
         before, after = (
             _mean_error(problem, guess, latest, target) for guess in (own, _fit(problem, earlier, target))
@@ -86,7 +88,8 @@ def _fit(problem: Problem, history: Floats, target: Target) -> _Learnt:
             problem.prediction, majority_set(problem, _filled(problem, history)), problem.size * math.log(2)
         )
     if target == "hop":
-        predictions, log_count = least_hop_predictions(problem, history), 0.0
+        predictions = least_hop_predictions(problem, history)
+        log_count = 0.0
     else:
         predictions, log_count = best_weights(problem, _filled(problem, history))
     return _Learnt(predictions, mandatory_items(problem, predictions), log_count)
@@ -113,7 +116,8 @@ def _filled(problem: Problem, history: Floats) -> Floats:
 
 def _bound_from_history(table: Table, history: Floats) -> int:
     """Give missing bounds the range of the item's readings, and a little more. Returns how many."""
-    least, most = np.fmin.reduce(history), np.fmax.reduce(history)
+    least = np.fmin.reduce(history)
+    most = np.fmax.reduce(history)
     ranges = most - least
     # An item that never varied is not thereby known: it gets the narrowest margin of the others.
     margins = _MARGIN_SHARE * np.where(ranges > 0, ranges, ranges[ranges > 0].min(initial=math.inf))

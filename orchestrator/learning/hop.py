@@ -17,7 +17,8 @@ def least_hop_predictions(problem: Problem, history: Floats) -> Floats:
     nearest to the median is taken.
     """
     positions = Positions(problem.lower, problem.upper)
-    by_start, by_end = np.argsort(positions.starts), np.argsort(positions.ends)
+    by_start = np.argsort(positions.starts)
+    by_end = np.argsort(positions.ends)
     entering = positions.starts[by_start], positions.ends[by_start]
     leaving = positions.ends[by_end], positions.starts[by_end]
     predictions = problem.prediction.copy()
@@ -25,7 +26,8 @@ def least_hop_predictions(problem: Problem, history: Floats) -> Floats:
         samples = np.sort(history[~np.isnan(history[:, item]), item])
         if not len(samples) or not len(positions.candidates(item)):
             continue
-        places, median = positions.of(samples), np.median(samples, keepdims=True)
+        places = positions.of(samples)
+        median = np.median(samples, keepdims=True)
         own = positions.starts[item], positions.ends[item] - 1
         # One position more on each side, in case the nearest gap holds no float.
         first, last = np.clip((places[0] - 1, places[-1] + 1), *own)
@@ -44,7 +46,8 @@ def _steps(places: Ints, first: int, last: int, edges: tuple[Ints, Ints], sign: 
     """How the total changes at each position, as intervals are entered (+1) or left (-1)."""
     here, other_end = edges
     span = slice(*np.searchsorted(here, (first, last), "right"))
-    before_here, before_other = np.searchsorted(places, here[span]), np.searchsorted(places, other_end[span])
+    before_here = np.searchsorted(places, here[span])
+    before_other = np.searchsorted(places, other_end[span])
     inside = sign * (before_other - before_here)
     outside = before_here if sign > 0 else len(places) - before_here
     return np.bincount(here[span] - first, sign * (outside - inside), last - first + 1).astype(float)

@@ -19,7 +19,8 @@ from orchestrator.core.race.significance import NO_MARGIN, BoundedReadings, Know
 _FALSE_ALARMS = 1e-3
 _FEWEST_FOR_TWO_VALUES = 6
 # The limits within which SciPy's p-value for the Shapiro-Wilk test is of use.
-_FEWEST_FOR_A_SHAPE, _MOST_FOR_A_SHAPE = 10, 5000
+_FEWEST_FOR_A_SHAPE = 10
+_MOST_FOR_A_SHAPE = 5000
 _CONTESTS_FOR_A_SHAPE = 5
 # Many readings make any departure significant. These say when it is also large enough to matter.
 _LEAST_SHAPIRO_W = 0.9
@@ -90,7 +91,9 @@ class Evidence:
         return _Spread(sum(each.squares for each in spreads), sum(each.degrees for each in spreads))
 
     def _examine(self, index: int) -> Iterator[Objection]:
-        group, test, readings = self._groups[index], self._rules.test, self._rules.readings
+        group = self._groups[index]
+        test = self._rules.test
+        readings = self._rules.readings
         if self._misses_bounds(group.members) and self._relies_on_bounds(group):
             yield Objection.BOUNDS
         read = [item for item in group.field if readings.count(item)]
@@ -172,7 +175,8 @@ class Evidence:
         """That the mean of these readings lies so far to one side of the true mean."""
         from scipy.special import ndtr, stdtr
 
-        test, distance = self._rules.test, excess * math.sqrt(len(values))
+        test = self._rules.test
+        distance = excess * math.sqrt(len(values))
         if isinstance(test, KnownNoise):
             return float(ndtr(-distance / test.noise))
         if isinstance(test, BoundedReadings):

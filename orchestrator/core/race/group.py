@@ -55,11 +55,14 @@ class RacedGroup:
         self._next_round()
 
     def _not_ruled_out(self) -> Sequence[int]:
-        top, lower, upper = self._rules.top, self._readings.lower, self._readings.upper
+        top = self._rules.top
+        lower = self._readings.lower
+        upper = self._readings.upper
         if top is None or len(self.members) <= top:
             return self.members
         surest = sorted(self.members, key=upper.__getitem__)[:top]
-        cut, kept = upper[surest[-1]], set(surest)
+        cut = upper[surest[-1]]
+        kept = set(surest)
         return [item for item in self.members if lower[item] < cut or item in kept]
 
     # What the rest of the run asks
@@ -108,7 +111,8 @@ class RacedGroup:
 
     def _is_contradicted_by(self, item: int) -> bool:
         """Whether an item's new level shows some item of the answer behind one that it was put before."""
-        rules, answer = self._rules, self.answer()
+        rules = self._rules
+        answer = self.answer()
         if item not in answer:
             pairs = [(winner, item) for winner in answer]
         elif rules.top is None:
@@ -133,7 +137,8 @@ class RacedGroup:
         self._score()
         self._withdraw_lost_leads()
         # An item that cannot be read goes last, so that the others can still race among themselves.
-        given_up, scores = self._readings.given_up, self._scores
+        given_up = self._readings.given_up
+        scores = self._scores
         self.ranking = sorted(self.field, key=lambda item: (item in given_up, scores[item]))
         self._drop_eliminated()
         self._test(needed := self._pairs_to_win())
@@ -148,7 +153,8 @@ class RacedGroup:
             self._note_the_stall()
 
     def _note_the_stall(self) -> None:
-        contenders, level = set(self.candidates()), self._readings.level
+        contenders = set(self.candidates())
+        level = self._readings.level
         self._given_up = contenders & self._readings.given_up
         contenders -= self._given_up
         lowest = min(map(level.__getitem__, contenders), default=0)
@@ -156,7 +162,8 @@ class RacedGroup:
 
     def _score(self) -> None:
         """Estimate the means from differences to the most read item, so that shared effects cancel."""
-        readings, scores = self._readings, self._scores
+        readings = self._readings
+        scores = self._scores
         read = [item for item in self.field if readings.level[item] and not readings.is_fixed(item)]
         if not (moved := [item for item in read if readings.level[item] != self._scored_at.get(item)]):
             return
@@ -201,12 +208,14 @@ class RacedGroup:
         return pair[1] in self.wins.get(pair[0], ()) or self._rules.wins_by_bounds(*pair)
 
     def _pairs_to_win(self) -> list[Pair]:
-        ranking, top = self.ranking, self._rules.top
+        ranking = self.ranking
+        top = self._rules.top
         pairs = combinations(ranking, 2) if top is None else product(ranking[:top], ranking[top:])
         return [pair for pair in pairs if not self._is_won(pair)]
 
     def _test(self, needed: Sequence[Pair]) -> None:
-        rules, top = self._rules, self._rules.top
+        rules = self._rules
+        top = self._rules.top
         extra = self._pairs_of_runners_up({rival for _, rival in needed})
         won = rules.won([*needed, *extra], rules.tolerance, self.risk)
         outright = set() if top is None else set(rules.won(won, NO_MARGIN, self.risk))
@@ -234,7 +243,8 @@ class RacedGroup:
         return [item for item in self.answer() if not (readings.is_fixed(item) or readings.values(item))]
 
     def _next_counts(self, unread: Sequence[int]) -> dict[int, int]:
-        rules, readings = self._rules, self._readings
+        rules = self._rules
+        readings = self._readings
         counts = {item: readings.count(item) + 1 for item in unread if item not in readings.given_up}
         for pair in self.undecided:
             look = readings.next_look(rules.level_of(pair))
@@ -251,7 +261,8 @@ class RacedGroup:
 
         None if the readings so far give no reason to expect an end.
         """
-        rules, readings = self._rules, self._readings
+        rules = self._rules
+        readings = self._readings
         counts = dict(self.wanted)
         foreseen = 0
         for batch, leads in rules.leads(self.undecided, rules.tolerance):

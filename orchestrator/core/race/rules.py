@@ -33,7 +33,8 @@ class Rules:
         return min(level[pair[0]], level[pair[1]])
 
     def wins_by_bounds(self, item: int, rival: int) -> bool:
-        worst, rivals_best = self.readings.upper[item], self.readings.lower[rival]
+        worst = self.readings.upper[item]
+        rivals_best = self.readings.lower[rival]
         return worst <= max(rivals_best, self.tolerance.factor * rivals_best + self.tolerance.shift)
 
     def leads(self, pairs: Iterable[Pair], margin: Margin) -> Iterator[tuple[Sequence[Pair], Leads]]:

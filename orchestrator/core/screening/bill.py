@@ -21,7 +21,9 @@ def bills(screening: Screening, accuracies: Sequence[float], free: Iterable[int]
 
     An accuracy that the past groups are too few for is left out.
     """
-    sample, draw, problem = screening.sample, screening.draw, screening.problem
+    sample = screening.sample
+    draw = screening.draw
+    problem = screening.problem
     if sample is None or not sample.is_complete:
         return []
     memberships = np.bincount(problem.members, minlength=problem.size)

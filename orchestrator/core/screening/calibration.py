@@ -96,9 +96,11 @@ def split_within(present: Split, accuracy: float, groups: int | None) -> Split |
 
     Its n is no greater and its k no less, so its threshold is no lower: nothing more is measured.
     """
-    found, rank = None, present.rank
+    found = None
+    rank = present.rank
     while (split := smallest_split(present.training, rank, accuracy, groups)).held_out <= present.held_out:
-        found, rank = split, rank + 1
+        found = split
+        rank = rank + 1
     return found
 
 
@@ -117,7 +119,8 @@ def most_wrong(split: Split, groups: int, confidence: float) -> int:
     from scipy.special import betaln
 
     wrong = np.arange(groups + 1)
-    below, above = split.rank, split.held_out + 1 - split.rank
+    below = split.rank
+    above = split.held_out + 1 - split.rank
     log_ways = -np.log(groups + 1) - betaln(wrong + 1, groups - wrong + 1)
     chances = np.exp(log_ways + betaln(wrong + below, groups - wrong + above) - betaln(below, above))
     return min(groups, int(np.searchsorted(np.cumsum(chances), confidence)))

@@ -115,7 +115,9 @@ def lineups_of(problem: Problem, ties: Sequence[int]) -> list[tuple[tuple[int, .
     """For each group, its members and its lineup. The members with a fixed value come last."""
     luck = np.array(ties) / problem.size
     is_fixed = problem.lower == problem.upper
-    prediction, cost, lower = problem.prediction.tolist(), problem.cost.tolist(), problem.lower.tolist()
+    prediction = problem.prediction.tolist()
+    cost = problem.cost.tolist()
+    lower = problem.lower.tolist()
     fixed_counts = np.bincount(problem.owners[is_fixed[problem.members]], minlength=problem.group_count)
     found = []
     ranked = problem.by_group(problem.ranked(is_fixed, problem.prediction, luck))

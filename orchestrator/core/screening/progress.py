@@ -242,7 +242,9 @@ class Screening:
     def _next_target(self, index: int) -> int | None:
         """The walk's own position if it stops there. None if that depends on the rest of the pilot."""
         group = self.groups[index]
-        walk, sample, top = group.walk, self.sample, self.question.top
+        walk = group.walk
+        sample = self.sample
+        top = self.question.top
         size = len(walk.lineup.predictions)
         if walk.position == size or index in self.pilot:
             return size

@@ -87,7 +87,8 @@ class Rule:
 
     def _features(self, walk: Walk) -> tuple[float, ...] | None:
         """In the order of the prior weights. None if the numbers are too extreme to work with."""
-        model, predictions = self.model, walk.lineup.predictions
+        model = self.model
+        predictions = walk.lineup.predictions
         try:
             outlook = model.outlook(walk)
             gap = (predictions[walk.challenger] - predictions[0]) / model.prediction_unit
@@ -136,7 +137,8 @@ def _ridge_logistic(features: Floats, outcomes: Floats) -> list[float]:
     pull = np.array([_PULL_ON_THE_CONSTANT] + [_PULL_TO_THE_PRIOR] * (len(prior) - 1))
 
     def loss_and_gradient(weights: Floats) -> tuple[float, Floats]:
-        log_odds, shift = features @ weights, weights - prior
+        log_odds = features @ weights
+        shift = weights - prior
         loss = (np.logaddexp(0, log_odds) - outcomes * log_odds).sum() + (pull * shift**2).sum() / 2
         return float(loss), features.T @ (expit(log_odds) - outcomes) + pull * shift
 

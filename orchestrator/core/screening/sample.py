@@ -22,7 +22,9 @@ class Trace(NamedTuple):
 
     @classmethod
     def of(cls, group: MeasuredGroup, rule: Rule, question: Question) -> "Trace":
-        stops, urges, score = [], [], math.inf
+        stops = []
+        urges = []
+        score = math.inf
         for walk, is_wrong, _ in group.stops(question):
             stops.append(walk.position)
             urges.append(rule.urge(walk))

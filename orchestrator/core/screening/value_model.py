@@ -60,7 +60,8 @@ class ValueModel(NamedTuple):
         spreads = np.sqrt(sxx / (freedom + 1)) + _LEAST_RELATIVE_SPREAD
 
         def misfit(guess: Floats) -> float:
-            slope, growth = guess[0], guess[2]
+            slope = guess[0]
+            growth = guess[2]
             variance, weight, slope_weight = np.exp(guess[[1, 3, 4]])
             expected = weight * variance * spreads**growth
             explained = (slope * slope_weight + sxy) ** 2 / (slope_weight + sxx)
@@ -91,7 +92,8 @@ class ValueModel(NamedTuple):
         )
 
     def outlook(self, walk: Walk) -> Outlook:
-        x_unit, y_unit = self.prediction_unit, self.value_unit
+        x_unit = self.prediction_unit
+        y_unit = self.value_unit
         sxx = walk.sxx / x_unit / x_unit
         sxy = walk.sxy / x_unit / y_unit
         syy = walk.syy / y_unit / y_unit
@@ -125,7 +127,8 @@ def _sums(groups: Sequence[MeasuredGroup]) -> Floats:
             x = np.array(group.lineup.predictions[:LEADERS])
             y = np.array(group.values[:LEADERS])
             if len(x) > 1:
-                x, y = x - x.mean(), y - y.mean()
+                x = x - x.mean()
+                y = y - y.mean()
                 rows.append((len(x) - 1, x @ x, x @ y, y @ y))
     sums = np.array(rows, float).reshape(-1, 4)
     finite: Floats = sums[np.isfinite(sums).all(axis=1)].T

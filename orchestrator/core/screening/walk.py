@@ -71,7 +71,11 @@ class Walk:
         self.since_change = 1
         """How many values have come since the answer last changed, that one included."""
         # x is a prediction and y a value. The sums are of products of deviations from the means.
-        self.mean_x = self.mean_y = self.sxx = self.sxy = self.syy = 0.0
+        self.mean_x = 0.0
+        self.mean_y = 0.0
+        self.sxx = 0.0
+        self.sxy = 0.0
+        self.syy = 0.0
         self.mean_cost = fsum(lineup.costs) / max(1, len(lineup.costs))
         self.prediction_spread = spread_of(lineup)
         self._best: list[float] = []
