@@ -10,15 +10,24 @@ from typing import Annotated
 import typer
 
 from orchestrator.cli import by_hand, experiments, planning, preparing, running, sharing, stored, trying
-from orchestrator.cli.output import BAD_INPUT, INTERRUPTED, note
+from orchestrator.cli.help import CommandWithSections
+from orchestrator.cli.layout import PROGRAM, WIDTH, fitted
+from orchestrator.cli.output import BAD_INPUT, INTERRUPTED, say_error, say_warning
 from orchestrator.model import vocabulary
 from orchestrator.model.errors import InputError, InputWarning, StorageError
 
 _FILES_WANTED = 10_000
 
+
+def _epilog(*examples: str) -> str:
+    lines = [line for example in examples for line in fitted(f"  {PROGRAM} {example}", WIDTH - 2)]
+    # Click leaves a paragraph that starts with \b as it is.
+    return "\n".join(["\b", "Example:", *lines])
+
+
 app = typer.Typer(
     help="Buy only the measurements that tell which items are best.",
-    epilog="Example: orchestrator example && orchestrator run molecules.csv --accuracy 0.95 --oracle replay",
+    epilog=_epilog("example", "run molecules.csv --accuracy 0.95 --oracle replay"),
     no_args_is_help=True,
     add_completion=False,
     # A traceback's local variables could hold secrets.
@@ -47,7 +56,7 @@ for command, example in (
     (experiments.sweep, "sweep tradeoffs.toml --ray local"),
     (sharing.schema, "schema instance"),
 ):
-    app.command(example.split()[0], epilog=f"Example: orchestrator {example}")(command)
+    app.command(example.split()[0], cls=CommandWithSections, epilog=_epilog(example))(command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -65,7 +74,7 @@ def _options(
     ] = False,
 ) -> None:
     warnings.simplefilter("default", InputWarning)
-    warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+    warnings.showwarning = lambda message, *_, **__: say_warning(message)
 
 
 def _allow_many_files() -> None:
@@ -84,10 +93,10 @@ def main() -> None:
     try:
         app(prog_name="orchestrator")
     except (InputError, StorageError) as error:
-        note(f"error: {error}")
+        say_error(error)
         sys.exit(BAD_INPUT)
     except MemoryError:
-        note("error: there is not enough memory for this input; allow about 4 kB an item")
+        say_error("there is not enough memory for this input; allow about 4 kB an item")
         sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

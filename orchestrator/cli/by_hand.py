@@ -6,7 +6,16 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import UNFINISHED, command, note, say, say_exactly, say_json
+from orchestrator.cli.output import (
+    UNFINISHED,
+    command,
+    introduced,
+    note,
+    say,
+    say_exactly,
+    say_json,
+    say_warning,
+)
 from orchestrator.model.errors import some, warn_of_input
 
 
@@ -51,12 +60,10 @@ def ask(
     elif out is None:
         say_exactly(csv_text(rows))
     elif batch.queries:
-        say(
-            f"{len(batch.queries):,} to measure. Fill in the `value` column of {out}, then: "
-            f"{command('tell', directory, out)}"
-        )
+        task = f"{len(batch.queries):,} to measure. Fill in the `value` column of {out}, then:"
+        say(introduced(task, command("tell", directory, out)))
     if batch.note and again:
-        note(f"warning: {batch.note}. Look for their values before you measure them.")
+        say_warning(f"{batch.note}. Look for their values before you measure them.")
     elif batch.note and (is_refuted or not as_json):
         note(f"{'No more' if batch.queries else 'Nothing'} for now: {batch.note}.")
     if is_refuted:
@@ -93,7 +100,7 @@ def tell(
         told = told_in(run, Source.of(file), o.reading(column, encoding, decimal, sheet), recipient)
         tickets = recipient.tickets or {}
         if not (told or tickets):
-            note(f"warning: the `value` column of {file} is blank; was the file saved?")
+            say_warning(f"the `value` column of {file} is blank; was the file saved?")
         earlier = set(run.state.results())
         take_back(run, told, correct=correct)
         run.record(ticket_entries(run, tickets))

@@ -7,7 +7,16 @@ from typing import Annotated, Literal
 from typer import Argument, Exit, Option
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import BROKEN_BOUND, INTERRUPTED, note, say, say_json, say_table
+from orchestrator.cli.output import (
+    BROKEN_GUARANTEE,
+    INTERRUPTED,
+    note,
+    say,
+    say_error,
+    say_json,
+    say_table,
+    say_warning,
+)
 from orchestrator.model.errors import InputError, dotted, validated
 from orchestrator.model.words import between, counted
 
@@ -36,7 +45,7 @@ def evaluate(
     instance = table.instance(goal=goal, top=top, within=within)
     found = api.evaluate(instance, table.values, cover_seconds=cover_seconds)
     if blank := sum(item.lower != item.upper and item.id not in table.values for item in instance.items):
-        note(f"warning: {counted(blank, 'item')} of {file} have no value, so the figures are ranges")
+        say_warning(f"{counted(blank, 'item')} of {file} have no value, so the figures are ranges")
     if as_json:
         say_json(found)
         return
@@ -150,8 +159,8 @@ def sweep(
                 say(f"{count:,} {meaning}. The first: {next(store.rows(condition)).note}")
         say("Wrote " + ", ".join(map(str, written)))
         if broken := store.count("NOT held"):
-            note(
-                f"error: A BOUND WAS BROKEN in {counted(broken, 'cell')}. This is a bug; "
+            say_error(
+                f"A BOUND WAS BROKEN in {counted(broken, 'cell')}. This is a bug; "
                 f"the first is {next(store.rows('NOT held'))}"
             )
-            raise Exit(BROKEN_BOUND)
+            raise Exit(BROKEN_GUARANTEE)

@@ -88,7 +88,8 @@ Strategy = Annotated[
     ),
 ]
 Gamma = Annotated[
-    float | None, Option(metavar="X", help="The worst-case factor over the optimum; 2 by default.")
+    float | None,
+    Option(metavar="X", help="Spend at most X times the cost of the cheapest proof; 2 by default."),
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="For all random choices; 0 by default.")]
 Concurrency = Annotated[int | None, Option(metavar="N", help="The most queries in flight; 8 by default.")]
@@ -151,7 +152,7 @@ def past_at(
     sheet: str | None,
     decimal: Literal[".", ","] | None,
 ) -> "Past | None":
-    """`how` is how the run's own table is read. Without `column`, its headers serve the past too."""
+    """Read what `--past` names. Without `--past-column`, it has the headers of the run's table (`how`)."""
     from orchestrator.runtime.past import read_past
 
     if path is None:
@@ -175,7 +176,11 @@ def past_reading(
 
 
 def known_at(paths: Sequence[Path] | None, own: "Reading", how: "Reading | None" = None) -> list["KnownFile"]:
-    """`own` is what the flags for --known say. Without `--known-column`, the table's headers may serve."""
+    """The files that `--known` names, each with the way to read it.
+
+    `own` comes from `--known-column` and the like. Where those name no columns, a file may have the
+    headers of the run's table, which `how` gives.
+    """
     from orchestrator.formats.source import Reading
     from orchestrator.runtime.known import KnownFile
 

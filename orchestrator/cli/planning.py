@@ -1,7 +1,13 @@
 """`plan`."""
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import say, say_json, table_lines, to_find
+from orchestrator.cli.output import (
+    say,
+    say_json,
+    say_lines,
+    table_lines,
+    to_find,
+)
 from orchestrator.model.errors import validated
 
 
@@ -70,4 +76,7 @@ def plan(
         return
     say(to_find(instance))
     for block in found.in_words():
-        say(block if isinstance(block, str) else "\n".join(["", *table_lines(block, "  "), ""]))
+        if isinstance(block, str):
+            say(block)
+        else:
+            say_lines(["", *table_lines(block, "  "), ""])

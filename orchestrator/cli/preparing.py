@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Option
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import command, say, say_exactly, say_json, say_table
+from orchestrator.cli.output import (
+    command,
+    introduced,
+    say,
+    say_exactly,
+    say_json,
+    say_table,
+)
 from orchestrator.model.errors import InputError, warn_of_input
 from orchestrator.model.words import counted, number
 
@@ -18,7 +25,7 @@ if TYPE_CHECKING:
 _COVERAGES_COMPARED = (0.8, 0.9, 0.95, 0.99)
 
 
-def _spare(measurements: Path | None, out: Path) -> None:
+def _refuse_to_overwrite(measurements: Path | None, out: Path) -> None:
     if measurements is not None and measurements.resolve() == out.resolve():
         raise InputError(f"--out: {out} holds your measurements; choose another name")
 
@@ -29,7 +36,8 @@ def example(out: Annotated[Path, Option(metavar="DIR", help="The folder to write
 
     say_table((path, about) for path, about in write_examples(out))
     screening = ("--accuracy", 0.95, "--tolerance", 0.5, "--oracle", "replay")
-    say(f"\nNext: {command('run', out / 'molecules.csv', *screening)}")
+    say()
+    say(introduced("Next:", command("run", out / "molecules.csv", *screening)))
 
 
 def calibrate(
@@ -78,7 +86,7 @@ def calibrate(
     from orchestrator.formats.source import Source
     from orchestrator.learning.calibration import UNCERTAINTY, add_bounds
 
-    _spare(past, out)
+    _refuse_to_overwrite(past, out)
     table = read_table(
         Source.of(file), replace(how, lenient=past is not None), [UNCERTAINTY], ["id", "prediction"]
     )
@@ -131,10 +139,9 @@ def calibrate(
             for c in each.choices
         ]
         say_table([("coverage", "tolerance", "items measured", "groups right"), *cells], "  ")
-    say(
-        "\nNext: "
-        f"{command('plan', out, *(['--goal', goal] if goal else []), *(['--top', top] if top else []))}"
-    )
+    question = [*(["--goal", goal] if goal else []), *(["--top", top] if top else [])]
+    say()
+    say(introduced("Next:", command("plan", out, *question)))
 
 
 def _say_noise(path: Path, how: "Reading", as_json: bool) -> None:
@@ -199,7 +206,7 @@ def learn(
     from orchestrator.formats.source import Source
     from orchestrator.learning import from_snapshots
 
-    _spare(history, out)
+    _refuse_to_overwrite(history, out)
     table = o.table_at(file, o.reading(column, encoding, decimal, sheet))
     how = o.reading(history_column, encoding, decimal, history_sheet)
     how = replace(how, serves="history", shared_flags=("encoding", "decimal"))
@@ -215,7 +222,7 @@ def learn(
         say(f"{counted(learnt.bounded_from_history, 'item')} got bounds from the range of the readings.")
     if learnt.error_before is not None and learnt.error_after is not None:
         say(
-            f"Mean {'k_h' if target == 'hop' else 'k_M'} on the last {learnt.held_out:,}, "
+            f"Mean prediction error {'k_h' if target == 'hop' else 'k_M'} on the last {learnt.held_out:,}, "
             "learning from the others: "
             f"{number(learnt.error_after)} (the table's own predictions: {number(learnt.error_before)})."
         )

@@ -3,12 +3,18 @@
 import math
 from collections.abc import Iterator
 from importlib import import_module
+from itertools import islice
 
-from orchestrator.cli.output import command, note, to_find
+from orchestrator.cli.output import (
+    command,
+    note,
+    say_warning,
+    to_find,
+)
 from orchestrator.core.race.progress import Race
 from orchestrator.model.entries import Answer, Entry
 from orchestrator.model.errors import some
-from orchestrator.model.result import Result
+from orchestrator.model.result import Estimate, Result
 from orchestrator.model.settings import MOST_READINGS
 from orchestrator.model.words import counted, number
 from orchestrator.runtime.race import READINGS_ON_OFFER, objections_in_words
@@ -19,13 +25,13 @@ _MOST_GROUPS_SHOWN = 5
 
 
 def narrate_race(run: Run) -> None:
-    """Warn once, while there is still time to stop, if the readings speak against the test."""
+    """Say what the race is for. Warn once, while it can still be stopped, if its assumptions look wrong."""
 
     def observe(entry: Entry) -> None:
         # Looking only at each doubling of the readings keeps the cost of it small.
         is_due = type(entry) is Answer and run.state.result_count.bit_count() == 1
         if is_due and (race := run.findings.race) is not None and (words := objections_in_words(run, race)):
-            note(f"warning: so far, {words}")
+            say_warning(f"so far, {words}")
             run.observer = None
 
     import_module("scipy.stats")  # Left until it is needed, this would stall the readings in flight.
@@ -35,17 +41,27 @@ def narrate_race(run: Run) -> None:
 
 def mean_in_words(result: Result, name: str) -> str:
     estimate = result.estimates[name]
-    return f"{estimate.mean:g} ({counted(estimate.readings, 'reading')})"
+    return f"{_rounded_mean(estimate)} ({counted(estimate.readings, 'reading')})"
+
+
+def _rounded_mean(estimate: Estimate) -> str:
+    """The mean, down to the second digit of its standard error. Further digits would be noise."""
+    if not (estimate.mean and estimate.spread):
+        return f"{estimate.mean:g}"
+    error = estimate.spread / math.sqrt(estimate.readings)
+    digits = math.floor(math.log10(abs(estimate.mean))) - math.floor(math.log10(error)) + 2
+    return f"{float(f'{estimate.mean:.{min(max(digits, 2), 15)}g}'):.15g}"
 
 
 def item_rows(run: Run, race: Race, result: Result) -> list[tuple[str, ...]]:
     """Each item of a run with one group: the answer first, and then those that lasted longest."""
     [group] = race.groups
     answer = {item: place for place, item in enumerate(group.answer())}
-    dropped, racing = group.dropped_out(), set(group.candidates())
+    dropped = group.dropped_out()
+    racing = set(group.candidates())
     sign = run.problem.sign
 
-    def standing(item: int) -> tuple[float, ...]:
+    def rank(item: int) -> tuple[float, ...]:
         estimate = result.estimates.get(run.ids[item])
         return (
             answer.get(item, math.inf),
@@ -67,9 +83,9 @@ def item_rows(run: Run, race: Race, result: Result) -> list[tuple[str, ...]]:
         return "in the answer" if len(answer) > 1 else "the answer"
 
     rows: list[tuple[str, ...]] = [("item", "mean", "spread", "readings", "")]
-    for item in sorted(group.members, key=standing)[:_MOST_ITEMS_SHOWN]:
+    for item in sorted(group.members, key=rank)[:_MOST_ITEMS_SHOWN]:
         estimate = result.estimates.get(name := run.ids[item])
-        mean = f"{estimate.mean:g}" if estimate else ""
+        mean = _rounded_mean(estimate) if estimate else ""
         spread = f"{estimate.spread:.2g}" if estimate and estimate.spread is not None else ""
         rows.append((name, mean, spread, f"{estimate.readings if estimate else 0:,}", outcome(item)))
     if (rest := len(group.members) - _MOST_ITEMS_SHOWN) > 0:
@@ -79,7 +95,7 @@ def item_rows(run: Run, race: Race, result: Result) -> list[tuple[str, ...]]:
 
 def undecided_rows(result: Result) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [("undecided", "still in the race", "more readings")]
-    for _, (name, group) in zip(range(_MOST_GROUPS_SHOWN), result.open.items(), strict=False):
+    for name, group in islice(result.open.items(), _MOST_GROUPS_SHOWN):
         more = "not known" if group.more_readings is None else f"about {group.more_readings:,}"
         rows.append((name, some(group.contenders, 4), more))
     if (rest := len(result.open) - _MOST_GROUPS_SHOWN) > 0:
@@ -110,21 +126,23 @@ def race_figures(run: Run, result: Result) -> Iterator[tuple[str, str]]:
         yield "Each item", command("export", run.directory, "--out", "items.csv")
 
 
-def way_to_a_conclusion(run: Run, result: Result, resume: str) -> str:
+def way_to_a_conclusion(run: Run, result: Result, resume: str) -> list[str]:
+    """What to do about an inconclusive race, as lines of advice and commands."""
     limits = [group.max_readings for group in result.open.values() if group.max_readings]
     now = run.state.settings.max_readings
     # A limit far above the present one rests on a lead that is mostly noise, so it is not suggested.
     higher = min(max([2 * now, *limits]), 10 * now, run.state.choices.get(READINGS_ON_OFFER) or MOST_READINGS)
     wider = f"a new run with a larger --tolerance and --known {run.directory}"
     if higher <= now:
-        return f"the oracle has no more readings; start {wider}"
-    first = "heed the warning above; then " if result.race is not None and result.race.warning else ""
-    return f"{first}{resume} --max-readings {higher}; or {wider}"
+        return [f"the oracle has no more readings; start {wider}"]
+    first = ["heed the warning above; then"] if result.race is not None and result.race.warning else []
+    return [*first, f"{resume} --max-readings {higher}", f"or {wider}"]
 
 
 def why_means_may_mislead(run: Run, result: Result) -> str | None:
     """For when an item that dropped out shows a better mean than the answer."""
-    sign, estimates = run.problem.sign, result.estimates
+    sign = run.problem.sign
+    estimates = result.estimates
     worst = {
         name: max((sign * estimates[item].mean for item in answer if item in estimates), default=-math.inf)
         for name, answer in result.answer.items()

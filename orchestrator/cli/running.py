@@ -47,15 +47,18 @@ Rate = Annotated[float | None, Option(metavar="R", help="The most calls of the o
 ChargeRetries = Annotated[
     bool | None,
     Option(
-        "--charge-retries/--no-charge-retries", help="Charge every attempt to the budget.", show_default=False
+        "--charge-retries/--no-charge-retries",
+        help="Count every attempt against the budget.",
+        show_default=False,
     ),
 ]
 InDoubt = Annotated[
     Literal["retry", "hold"] | None,
-    Option(help="Ask again (default) what may have run, or hold it for `tell`."),
+    Option(help="For a query that was cut off and may have run: ask it again (default), or wait for `tell`."),
 ]
 CoverSeconds = Annotated[
-    float | None, Option(metavar="SECONDS", help="The time limit of a vertex cover; 10 by default.")
+    float | None,
+    Option(metavar="SECONDS", help="The time limit of each search for the cheapest proof; 10 by default."),
 ]
 Resources = Annotated[
     list[str] | None,
@@ -251,6 +254,6 @@ def status(
 
     stored = Run.read(directory)
     if attempts and not as_json:
-        say_table(attempt_rows(stored))
+        say_table(attempt_rows(stored), wrap=False)
         print()
     present(stored, result_of(stored), out, as_json)

@@ -3,7 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from orchestrator.cli.output import command, note, table_lines, to_find
+from orchestrator.cli.output import (
+    command,
+    introduced,
+    note,
+    say_warning,
+    table_lines,
+    to_find,
+)
 from orchestrator.core.screening.progress import Screening
 from orchestrator.forecast.screening import bill_rows, bills_compared, quality_of_predictions
 from orchestrator.model.result import Result, ScreeningReport
@@ -25,15 +32,16 @@ def announce_start(run: Run, screening: Screening) -> None:
 
 
 def announce_calibration(run: Run, screening: Screening) -> None:
-    """Shown while there is still time to stop the run and change its target."""
+    """Show the forecast for each accuracy, while there is still time to stop and change the target."""
     report = report_of(screening, run.state, run.group_names)
-    if report.warning and report.basis == "pilot":  # What the past shows was said as the run was made.
-        note(f"warning: {report.warning}")
+    if report.warning and report.basis == "pilot":  # A warning about past groups was given at the start.
+        say_warning(report.warning)
     source = "the pilot" if report.basis == "pilot" else "the past groups"
     note(f"From {source}: {quality_of_predictions(report)}.")
     for line in table_lines(bill_rows(report.forecast, report.accuracy), "  "):
         note(line)
-    note(f"For another target, stop the run, then: {command('resume', run.directory, '--accuracy', 'SHARE')}")
+    retarget = command("resume", run.directory, "--accuracy", "SHARE")
+    note(introduced("For another target, stop the run, then:", retarget))
 
 
 def screening_figures(result: Result, report: ScreeningReport) -> Iterator[tuple[str, str]]:

@@ -7,7 +7,11 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import note, say, say_exactly
+from orchestrator.cli.output import (
+    log_line,
+    say,
+    say_exactly,
+)
 
 
 def report(
@@ -40,7 +44,7 @@ def serve(
     """Host runs over HTTP, with a page. The token comes from ORCHESTRATOR_TOKEN, or is made."""
     from orchestrator.service.server import serve_forever
 
-    serve_forever(directory, host, port, config, ray, note)
+    serve_forever(directory, host, port, config, ray, log_line)
 
 
 def schema(

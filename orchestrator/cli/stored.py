@@ -8,7 +8,13 @@ from typing import Annotated, Any
 from typer import Argument
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import command, note, say, say_exactly, say_table
+from orchestrator.cli.output import (
+    command,
+    say,
+    say_exactly,
+    say_table,
+    say_warning,
+)
 from orchestrator.model.errors import InputError, StorageError
 from orchestrator.model.words import GROUPS_ARE, counted, number
 
@@ -41,12 +47,13 @@ def list_runs(
     if as_json:
         say_exactly(json.dumps({"runs": runs}) + "\n")
     elif runs:
-        say_table([("directory", "name", "status", "groups answered", "measured", "spent"), *map(_row, runs)])
+        header = ("directory", "name", "status", "groups answered", "measured", "spent")
+        say_table([header, *map(_row, runs)], wrap=False)
     else:
         say(f"No run is stored in {folder}.")
     for run in runs:
         if "error" in run:
-            note(f"warning: {run['error']}")
+            say_warning(run["error"])
 
 
 def _run_directories(folder: Path) -> list[Path]:
@@ -61,7 +68,7 @@ def _run_directories(folder: Path) -> list[Path]:
 
 
 def _describe(directory: Path) -> dict[str, Any]:
-    """One damaged run must not hide the others."""
+    """A run's overview, or its error: one damaged run must not hide the others."""
     from orchestrator.runtime.overview import overview_of
     from orchestrator.runtime.run import Run
     from orchestrator.runtime.status import status_of

@@ -6,7 +6,14 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from orchestrator.cli.output import apart_from, command, note, say, say_json, say_table
+from orchestrator.cli.output import (
+    apart_from,
+    command,
+    say,
+    say_json,
+    say_table,
+    say_warning,
+)
 from orchestrator.cli.race import item_rows, mean_in_words, race_figures, undecided_rows, way_to_a_conclusion
 from orchestrator.cli.screening import screening_figures
 from orchestrator.formats.answers import ANSWERS_HEADER, answer_rows
@@ -47,7 +54,7 @@ def present(run: Run, result: Result, out: Path | None, as_json: bool, ray_flags
     if as_json:
         say_json(result)
         if doubt:
-            note(f"warning: {doubt}")
+            say_warning(doubt)
         return
     instance = run.instance
     say(_headline(run, result))
@@ -61,21 +68,23 @@ def present(run: Run, result: Result, out: Path | None, as_json: bool, ray_flags
         say_table(item_rows(run, race, result), "  ")
     elif result.answer:
         say()
-        say_table(
-            [("group", wanted(instance), "value" if race is None else "mean"), *_answers(run, result)], "  "
-        )
+        answers = list(_answers(run, result))
+        has_values = any(value for *_, value in answers)
+        figure = ("value" if race is None else "mean") if has_values else ""
+        say_table([("group", wanted(instance), figure), *answers], "  ")
         if (rest := len(result.answer) - _MOST_GROUPS_SHOWN) > 0:
             say(f"  ... and {rest:,} more" + ("" if out else "; --out answers.csv writes them all"))
     if result.estimates and result.open:
         say()
         say_table(undecided_rows(result), "  ")
     say()
-    step = _next_step(run, result, ray_flags)
-    say_table([*_figures(run, result, out), *([("Next", step)] if step else [])])
+    steps = _next_steps(run, result, ray_flags)
+    say_table([*_figures(run, result, out), *([("Next", steps)] if steps else [])])
 
 
 def _headline(run: Run, result: Result) -> str:
-    instance, opening = run.instance, _HEADLINES[result.status]
+    instance = run.instance
+    opening = _HEADLINES[result.status]
     if result.status == "blocked":
         opening += " by failed items" if result.failed else " by results beyond the range"
     elif result.status == "stopped" and distrusts_bounds(run):
@@ -121,7 +130,7 @@ def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
     doubtful = set(result.doubtful)
     shown = [exact(names[0]) for names in islice(result.answer.values(), _MOST_GROUPS_SHOWN)]
     joint = " < " if run.instance.goal == "sort" else ", "
-    for _, (group, names) in zip(range(_MOST_GROUPS_SHOWN), result.answer.items(), strict=False):
+    for group, names in islice(result.answer.items(), _MOST_GROUPS_SHOWN):
         more = f"{joint}... ({len(names):,} in all)" if len(names) > _MOST_ITEMS_SHOWN else ""
         yield (
             f"{group} (doubtful)" if group in doubtful else group,
@@ -131,7 +140,8 @@ def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
 
 
 def _figures_of_values(run: Run, result: Result) -> Iterator[tuple[str, str]]:
-    problem, state = run.given_problem, run.state
+    problem = run.given_problem
+    state = run.state
     measured = len(state.results().keys() & state.purchases.keys())
     known = int((problem.lower == problem.upper).sum()) + state.result_count - measured
     yield (
@@ -164,7 +174,7 @@ def _figures_of_values(run: Run, result: Result) -> Iterator[tuple[str, str]]:
         )
 
 
-def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, str]]:
+def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, str | list[str]]]:
     yield from (race_figures if run.is_race else _figures_of_values)(run, result)
     attempts = command("status", run.directory, "--attempts")
     if result.censored:
@@ -175,9 +185,9 @@ def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, 
         )
     if result.failed:
         which = f"{counted(len(run.state.failed), 'reading')} of " if run.is_race else ""
-        yield "Failed", f"{which}{some(result.failed)}; see {attempts}"
+        yield "Failed", [f"{which}{some(result.failed)}; see", attempts]
     elif result.faults:
-        yield "Faults", f"{counted(len(result.faults), 'attempt')} failed, or ended in doubt; see {attempts}"
+        yield "Faults", [f"{counted(len(result.faults), 'attempt')} failed, or ended in doubt; see", attempts]
     if result.pending and result.status == "solved":
         yield "Not awaited", f"{some(result.pending)}: paid for, but no longer needed"
     elif result.pending:
@@ -194,41 +204,45 @@ def _optimum(run: Run, optimum: Range, *, is_sound: bool) -> str:
     )
     if is_sound and optimum.lower:
         at_most = "" if optimum.lower == optimum.upper else "at most "
-        line += f"; this run spent {at_most}{run.state.spent / optimum.lower:.3f} times that"
+        line += f"; spent {at_most}{run.state.spent / optimum.lower:.3f} times that"
     return line
 
 
-def _next_step(run: Run, result: Result, ray_flags: Sequence[str]) -> str | None:
+def _next_steps(run: Run, result: Result, ray_flags: Sequence[str]) -> list[str]:
+    """How to go on with an unfinished run. Each command has a line of its own, so that it can be pasted."""
     resume = command("resume", run.directory, *ray_flags)
+    tell = command("tell", run.directory, "FILE")
     match result.status:
         case "waiting" if run.is_manual:
-            return command("ask", run.directory, "--count", 24, "--out", "batch.csv")
+            return [command("ask", run.directory, "--count", 24, "--out", "batch.csv")]
         case "waiting" if not result.pending:
-            return resume
+            return [resume]
         case "waiting" if Phase.IN_DOUBT not in map(run.state.phase, run.state.pending):
-            return f"{command('tell', run.directory, 'FILE')}, then {resume}"
+            return [tell, "and then", resume]
         case "waiting":
-            return f"{command('tell', run.directory, 'FILE')}, or {resume} --in-doubt retry"
+            return [tell, "or, to ask them again,", f"{resume} --in-doubt retry"]
         case "budget":
-            return f"{resume} --budget MORE"
+            return [f"{resume} --budget MORE"]
         case "blocked" if not result.failed:
-            mend = command("tell", run.directory, "FILE", "--correct")
-            return f"measure those with a wider range, then {mend}"
+            return ["measure those with a wider range, then", f"{tell} --correct"]
         case "blocked" if "the deadline of" in (result.message or ""):
-            return f"{resume} --retry-failed --deadline MORE"
+            return [f"{resume} --retry-failed --deadline MORE"]
         case "blocked":
-            return f"mend the cause, then {resume} --retry-failed"
+            return ["mend the cause, then", f"{resume} --retry-failed"]
         case "stopped" if distrusts_bounds(run):
             anew = command("run", "TABLE", "--known", run.directory)
-            return f"mend the table, then {anew} ...; or {resume} --trust-bounds"
+            return ["mend the table, then", f"{anew} ...", "or, to go on anyway,", f"{resume} --trust-bounds"]
         case "stopped" if is_refuted(run):
-            mend = command("tell", run.directory, "FILE", "--correct")
-            return f"{mend}; or {resume} --reading-range LEAST:MOST"
+            return [
+                f"{tell} --correct",
+                "or, if the readings are right,",
+                f"{resume} --reading-range LEAST:MOST",
+            ]
         case "inconclusive":
             return way_to_a_conclusion(run, result, resume)
         case "stopped":
-            return resume
-    return None
+            return [resume]
+    return []
 
 
 def attempt_rows(run: Run) -> Iterator[tuple[object, ...]]:

@@ -11,7 +11,14 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from orchestrator.cli.output import INTERRUPTED, UNFINISHED, command, note
+from orchestrator.cli.output import (
+    INTERRUPTED,
+    UNFINISHED,
+    command,
+    introduced,
+    note,
+    say_error,
+)
 from orchestrator.cli.race import narrate_race
 from orchestrator.cli.screening import announce_calibration, announce_start
 from orchestrator.cli.summary import check_out, present
@@ -51,17 +58,17 @@ def run_at_terminal(
         ray_flags = ["--ray", ray, *needs] if ray else []
         again = command("resume", request.directory, *ray_flags)
         if launch.oracle is not None:
-            note(f"If this is interrupted, go on with: {again}")
+            note(introduced("If this is interrupted, go on with:", again))
             (narrate_race if launch.run.is_race else _narrate_screening)(launch.run)
         watch = _Watch(stack)
         try:
             result = runner.run(launch.execute(cluster, on_start=watch.start))
         except StorageError as error:
-            note(f"error: {error}")
+            say_error(error)
             raise typer.Exit(UNFINISHED) from None
         except asyncio.CancelledError:
             stack.close()
-            note(f"Left at once. The queries in flight are in doubt. Go on with: {again}")
+            note(introduced("Left at once. The queries in flight are in doubt. Go on with:", again))
             os._exit(INTERRUPTED)  # An ordinary exit would wait for a search in another thread.
     present(launch.run, result, out, as_json, ray_flags)
     if result.status != "solved":
@@ -87,6 +94,8 @@ def _narrate_screening(run: Run) -> None:
 
 
 class _Watch:
+    """Shows a run's progress bar, and stops it on Ctrl-C: gently the first time, at once the second."""
+
     def __init__(self, stack: ExitStack) -> None:
         self._stack = stack
         self.interrupted = False
@@ -120,7 +129,8 @@ class _Watch:
 def _progress(engine: Engine) -> "RenderableType":
     state = engine.run.state
     facts = [f"{len(state.censored):,} beyond the range"] if state.censored else []
-    # The way around a failed item is charged to the ledger too, which spoils its floor.
+    # Working around a failed item can cost more than the cheapest proof, and the ledger's floor includes
+    # that. It is then no longer a lower limit.
     if state.is_a_proof and not (state.ever_failed or state.censored):
         facts.append(f"any proof costs at least {number(engine.scheduler.floor)}")
     return terminal_bar(progress_of(engine), *facts)

@@ -6,7 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from orchestrator.cli import options as o
-from orchestrator.cli.output import UNFINISHED, note, say
+from orchestrator.cli.output import (
+    UNFINISHED,
+    note,
+    say,
+    say_lines,
+)
 from orchestrator.cli.running import ORACLE_HELP, OracleOptions, Timeout
 from orchestrator.model.errors import InputError, suggestion
 
@@ -95,7 +100,7 @@ def _show_output(directory: Path) -> None:
             for line in (
                 path.read_text(encoding="utf-8", errors="replace").rstrip().splitlines()[-_LINES_SHOWN:]
             ):
-                say(f"  {line.expandtabs()[:200]}")
+                say_lines([f"  {line.expandtabs()[:200]}"])
             say()
 
 

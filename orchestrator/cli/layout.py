@@ -1,0 +1,61 @@
+"""Fitting prose, commands and tables into a terminal of 80 columns."""
+
+import textwrap
+from collections.abc import Sequence
+
+WIDTH = 80
+PROGRAM = "orchestrator"
+# A column narrower than this would be harder to read than a line that is too long.
+_NARROWEST_WRAPPED_COLUMN = 20
+
+
+def fitted(text: str, width: int = WIDTH) -> list[str]:
+    """The text's lines, each broken to the width. A line that is a command can still be pasted."""
+    lines: list[str] = []
+    for line in text.split("\n"):
+        if len(line) <= width:
+            lines.append(line)
+        elif line.lstrip().startswith(f"{PROGRAM} "):
+            lines += _fitted_command(line, width)
+        else:
+            lines += textwrap.wrap(
+                line,
+                width,
+                subsequent_indent=_indent_of(line),
+                # Ids, paths and flags must stay whole.
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+    return lines
+
+
+def _indent_of(line: str) -> str:
+    return line.removesuffix(line.lstrip())
+
+
+def _fitted_command(line: str, width: int) -> list[str]:
+    """Break a command before its flags, with the shell's backslash."""
+    if "'" in line:  # A break might fall within a quoted word, and change it.
+        return [line]
+    start, *flags = line.split(" --")
+    lines = [start]
+    for flag in flags:
+        if len(f"{lines[-1]} --{flag} \\") <= width:
+            lines[-1] += f" --{flag}"
+        else:
+            lines[-1] += " \\"
+            lines.append(f"{_indent_of(line)}  --{flag}")
+    return lines
+
+
+def aligned(rows: Sequence[Sequence[str]], indent: str = "", *, wrap: bool = True) -> list[str]:
+    """A table's lines. With `wrap`, a row's last cell goes on below itself where it is too long."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines: list[str] = []
+    for row in rows:
+        last = max((at for at, cell in enumerate(row) if cell), default=0)
+        start = indent + "".join(cell.ljust(widths[at] + 2) for at, cell in enumerate(row[:last]))
+        room = WIDTH - len(start)
+        first, *rest = fitted(row[last], room if wrap and room >= _NARROWEST_WRAPPED_COLUMN else 10**9)
+        lines += [(start + first).rstrip(), *(" " * len(start) + line for line in rest)]
+    return lines
