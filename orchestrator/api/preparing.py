@@ -14,9 +14,9 @@ from orchestrator.core.evaluation import evaluate_problem
 from orchestrator.core.problem import Problem
 from orchestrator.forecast.planning import AnyForecast, forecast_for
 from orchestrator.formats.by_id import Frame, Series, values_by_id
-from orchestrator.formats.files import PathLike, read_table, reading_with
+from orchestrator.formats.files import PathLike, read_options, read_table
 from orchestrator.formats.frames import table_from_frame
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.formats.table import Table
 from orchestrator.learning.calibration import UNCERTAINTY, add_bounds
 from orchestrator.model.errors import InputError, validated
@@ -86,17 +86,17 @@ def calibrate(
     for name, given in (("coverage", coverage), ("minimum", minimum or 0), ("maximum", maximum or 0)):
         if not isinstance(given, Real):
             raise InputError(f"{name}: it must be a number")
-    reading = replace(reading_with(columns, encoding, decimal, sheet), lenient=past is not None)
-    own = _table_for_calibration(table, "table", reading, ["id", "prediction"])
+    options = replace(read_options(columns, encoding, decimal, sheet), lenient=past is not None)
+    own = _table_for_calibration(table, "table", options, ["id", "prediction"])
     earlier = None
     if past is not None:
-        earlier = _table_for_calibration(past, "past", replace(reading, sheet=None), ["prediction", "value"])
+        earlier = _table_for_calibration(past, "past", replace(options, sheet=None), ["prediction", "value"])
     limits = (-math.inf if minimum is None else minimum, math.inf if maximum is None else maximum)
     add_bounds(own, earlier, coverage, limits)
     return own.instance(goal=goal, top=top, tolerance=tolerance, within=within)
 
 
-def _table_for_calibration(source: object, name: str, reading: Reading, required: Sequence[str]) -> Table:
+def _table_for_calibration(source: object, name: str, options: ReadOptions, required: Sequence[str]) -> Table:
     path = Path(source) if isinstance(source, str | os.PathLike) else None
     if isinstance(source, Result) or (path is not None and path.is_dir()):
         raise InputError(
@@ -104,10 +104,10 @@ def _table_for_calibration(source: object, name: str, reading: Reading, required
             "give rows that were measured whatever their predictions"
         )
     if path is not None:
-        return read_table(Source.of(path), reading, [UNCERTAINTY], required)
+        return read_table(Source.of(path), options, [UNCERTAINTY], required)
     if not hasattr(source, "columns"):
         raise InputError(f"{name}: give a pandas or polars frame, or the path of a table")
-    return table_from_frame(source, name, reading, [UNCERTAINTY], required)
+    return table_from_frame(source, name, options, [UNCERTAINTY], required)
 
 
 def plan(instance: Instance, **settings: Unpack[PlanOptions]) -> AnyForecast:

@@ -5,7 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from orchestrator.formats import beside
-from orchestrator.formats.body import is_a_summary, read_body, warn_of_split_decimals
+from orchestrator.formats.body.rows import read_body
+from orchestrator.formats.body.split_decimals import warn_of_split_decimals
+from orchestrator.formats.body.summaries import is_a_summary
 from orchestrator.formats.cells import Numbers, text_of
 from orchestrator.formats.columns import find_columns, is_an_export, with_names_as_ids
 from orchestrator.formats.grid import sheets_in
@@ -13,7 +15,7 @@ from orchestrator.formats.grid.sheet import Cell, Row, Uncomputed, as_text
 from orchestrator.formats.header import Grid, find_header, header_score
 from orchestrator.formats.numbers import is_blank
 from orchestrator.formats.plate import Wells, grid_of_a_plate, rows_by_well
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError
 
@@ -34,7 +36,7 @@ def by_id_alone(name: str, _key: str) -> tuple[str, int | None]:
 
 
 @dataclass(frozen=True)
-class Recipient:
+class RunLookups:
     """What the run that the results are for can add to the file."""
 
     identify: Identify = by_id_alone
@@ -46,7 +48,7 @@ class Recipient:
     """If given, it is filled with the cells of the ticket column."""
 
 
-NO_RUN = Recipient()
+NO_RUN = RunLookups()
 
 
 def is_unfilled(cell: Cell) -> bool:
@@ -57,19 +59,20 @@ class AnswerSheet:
     """`known` are the columns that `--column` may name. Call `rows`, then read their cells, then `finish`."""
 
     def __init__(
-        self, source: Source, reading: Reading, recipient: Recipient, known: Sequence[str] = ("id", "value")
+        self, source: Source, options: ReadOptions, run: RunLookups, known: Sequence[str] = ("id", "value")
     ) -> None:
-        self._recipient = recipient
-        named = {name: header for name, header in reading.columns.items() if name in known}
-        self.grid = _grid_of(source, replace(reading, columns=named), known)
-        if reading.lenient:
+        self._run = run
+        named = {name: header for name, header in options.columns.items() if name in known}
+        self.grid = _grid_of(source, replace(options, columns=named), known)
+        if options.lenient:
             named = {name: header for name, header in named.items() if self.position(header) is not None}
         wells = (header for header in WELL_HEADERS if self.position(header) is not None)
         self._is_by_well = False
         if "id" not in named and self.position("id") is None and (header := next(wells, None)):
-            named["id"], self._is_by_well = header, True
-        self.reading = replace(reading, columns=named)
-        self.grid = with_names_as_ids(self.grid, self.reading)
+            named["id"] = header
+            self._is_by_well = True
+        self.options = replace(options, columns=named)
+        self.grid = with_names_as_ids(self.grid, self.options)
         self._key_at = self.position("key")
         self._ticket_at = self.position(TICKET_COLUMN)
         self._qualifier_at: int | None = None
@@ -78,21 +81,22 @@ class AnswerSheet:
         return self.grid.position(header)
 
     def require(self, *names: str) -> dict[str, int]:
-        named = {name: header for name, header in self.reading.columns.items() if name in names}
-        return find_columns(self.grid, names, names, replace(self.reading, columns=named))
+        named = {name: header for name, header in self.options.columns.items() if name in names}
+        return find_columns(self.grid, names, names, replace(self.options, columns=named))
 
     def rows(
         self, id_at: int, values_at: Sequence[int], cells_of: Callable[[list[Cell]], list[Cell]]
     ) -> list[Row]:
         """`cells_of` picks a row's results, which lie in the columns `values_at`."""
-        grid, self._id_at = self.grid, id_at
+        grid = self.grid
+        self._id_at = id_at
         self._body = body = read_body(grid, id_at)
         self._refuse_shifted_keys(body.rows)
         warn_of_split_decimals(grid, body, values_at)
         rows = body.rows
         if self._is_by_well:
             only = values_at[0] if len(values_at) == 1 else None
-            rows = rows_by_well(grid, rows, id_at, only, self._recipient.wells())
+            rows = rows_by_well(grid, rows, id_at, only, self._run.wells())
         if not is_an_export(grid):
             self._look_beside(rows, values_at)
         # The bounds that went out with a batch help to settle the decimal mark, if the values do not.
@@ -100,7 +104,7 @@ class AnswerSheet:
         self._numbers = Numbers(
             grid,
             (cell for _, cells in rows for cell in cells_of(cells)),
-            self.reading,
+            self.options,
             body.units,
             lambda: (cells[at] for _, cells in rows for at in others),
         )
@@ -108,14 +112,14 @@ class AnswerSheet:
 
     def _look_beside(self, rows: Sequence[Row], values_at: Sequence[int]) -> None:
         handed_out = () if self._key_at is None else self._unchanged_columns(rows)
-        reading = replace(self.reading, keep=(*self.reading.keep, *handed_out))
+        options = replace(self.options, keep=(*self.options.keep, *handed_out))
         taken = [self._id_at, *values_at]
-        beside.refuse_mixed_units(self.grid, rows, values_at[0], taken, reading)
-        self._qualifier_at = beside.qualifier_column(self.grid, rows, values_at, taken, reading)
+        beside.refuse_mixed_units(self.grid, rows, values_at[0], taken, options)
+        self._qualifier_at = beside.qualifier_column(self.grid, rows, values_at, taken, options)
 
     def _unchanged_columns(self, rows: Sequence[Row]) -> list[str]:
         """Those that came back as they went out. They describe the item, and not its new result."""
-        sent = [(self._recipient.meta_of(as_text(cells[self._id_at])), cells) for _, cells in rows]
+        sent = [(self._run.meta_of(as_text(cells[self._id_at])), cells) for _, cells in rows]
         return [
             header
             for at, header in enumerate(self.grid.header)
@@ -126,9 +130,8 @@ class AnswerSheet:
         if (key_at := self._key_at) is None:
             return
         for number, cells in rows:
-            if not self._recipient.is_a_key(as_text(cells[key_at])) and any(
-                self._recipient.is_a_key(as_text(cell))
-                for cell in cells[:key_at] + cells[key_at + 1 : key_at + 3]
+            if not self._run.is_a_key(as_text(cells[key_at])) and any(
+                self._run.is_a_key(as_text(cell)) for cell in cells[:key_at] + cells[key_at + 1 : key_at + 3]
             ):
                 raise InputError(
                     f"{self.grid.name}, row {number}: its cells have shifted, since the key is in another "
@@ -141,28 +144,22 @@ class AnswerSheet:
         if not (name or key):
             raise self.grid.fault(row, self._id_at, "the cell is empty; give the id in every row")
         try:
-            return self._recipient.identify(name, key)
+            return self._run.identify(name, key)
         except ValueError as error:
             hint = "; if it is a row of totals or means, delete it" if is_a_summary(name) else ""
             hint = "; if the row is commented out, delete it" if name.startswith("#") else hint
             raise self.grid.fault(row, self._id_at, f"{error}{hint}") from None
 
     def ticket(self, cells: Sequence[Cell]) -> str:
-        is_wanted = self._recipient.tickets is not None
+        is_wanted = self._run.tickets is not None
         return as_text(cells[self._ticket_at]) if is_wanted and self._ticket_at is not None else ""
 
     def result(self, row: int, column: int, cell: Cell, cells: Sequence[Cell]) -> Measurement | None:
         """What a filled cell of a row says. None for the word `failed`."""
         if as_text(cell).lower() == _FAILED:
             return None
-        try:
-            value = self._numbers.read("value", row, column, cell)
-        except InputError as error:
-            if not str(error).endswith("is not a number") or any(map(str.isdigit, as_text(cell))):
-                raise
-            raise InputError(
-                f"{error}; leave it blank if it is not measured yet, or write `failed`"
-            ) from None
+        advice = "; leave it blank if it is not measured yet, or write `failed`"
+        value = self._numbers.read("value", row, column, cell, advice_for_text=advice)
         return value if self._qualifier_at is None else beside.qualified(value, cells[self._qualifier_at])
 
     def second_table_above(self, row: int) -> str | None:
@@ -180,20 +177,23 @@ class AnswerSheet:
             raise self.grid.fault(row, column, error) from None
 
 
-def _grid_of(source: Source, reading: Reading, known: Sequence[str]) -> Grid:
-    sheets = sheets_in(source, reading)
-    by_id = header_score(known, reading)
-    by_well = header_score(WELL_HEADERS, Reading())
-    ids = header_score(["id"], reading)
+def _grid_of(source: Source, options: ReadOptions, known: Sequence[str]) -> Grid:
+    sheets = sheets_in(source, options)
+    by_id = header_score(known, options)
+    by_well = header_score(WELL_HEADERS, ReadOptions())
+    ids = header_score(["id"], options)
 
     def score(header: Sequence[str]) -> int:
         return by_id(header) + (not ids(header) and bool(by_well(header)))
 
     try:
-        grid = find_header(source.name, sheets, reading, score)
+        grid = find_header(source.name, sheets, options, score)
     except InputError:
-        if (plate := grid_of_a_plate(source.name, sheets, reading)) is None:
+        if (plate := grid_of_a_plate(source.name, sheets, options)) is None:
             raise
         return plate
     has_ids = ids(grid.header) and len(grid.header) > 2
-    return grid if grid.score > 1 or has_ids else grid_of_a_plate(source.name, sheets, reading) or grid
+    return grid if grid.score > 1 or has_ids else grid_of_a_plate(source.name, sheets, options) or grid
+
+
+Recipient = RunLookups  # The former name, until its last users are changed.

@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
-from orchestrator.formats.answer_sheet import NO_RUN, TICKET_COLUMN, AnswerSheet, Recipient, is_unfilled
+from orchestrator.formats.answer_sheet import NO_RUN, TICKET_COLUMN, AnswerSheet, RunLookups, is_unfilled
 from orchestrator.formats.documents import table_from_document
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.formats.strict_json import parse_json
 from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError, dotted, validated
@@ -35,9 +35,9 @@ class _SavedResult(BaseModel):
     censored: list[_Answered] = []
 
 
-def values_in_json(source: Source, reading: Reading) -> dict[str, Told]:
+def values_in_json(source: Source, options: ReadOptions) -> dict[str, Told]:
     """From an instance with values, a saved result, or an object with `values` by id."""
-    document = parse_json(source.name, source.text(reading))
+    document = parse_json(source.name, source.text(options))
     if isinstance(document, dict) and "items" in document:
         return dict(table_from_document(source.name, document).results)
     if isinstance(document, dict) and "run" in document and "queries" in document:
@@ -50,12 +50,12 @@ def values_in_json(source: Source, reading: Reading) -> dict[str, Told]:
 
 
 def answers_from(
-    source: Source, reading: Reading, recipient: Recipient = NO_RUN
+    source: Source, options: ReadOptions, run: RunLookups = NO_RUN
 ) -> dict[str, Measurement | None]:
     """One result an item, by id. A blank cell is left out, and the word `failed` becomes None."""
     if source.is_json:
-        return {name: _only(told, name, source) for name, told in values_in_json(source, reading).items()}
-    sheet = AnswerSheet(source, reading, recipient)
+        return {name: _only(told, name, source) for name, told in values_in_json(source, options).items()}
+    sheet = AnswerSheet(source, options, run)
     id_at, value_at = sheet.require("id", "value").values()
     told: dict[str, Measurement | None] = {}
     for row, cells in sheet.rows(id_at, [value_at], lambda cells: [cells[value_at]]):
@@ -66,8 +66,8 @@ def answers_from(
                 raise sheet.grid.fault(
                     row, value_at, f"an earlier row gives {name!r} another value, {told[name]!r}; {cause}"
                 )
-        elif recipient.tickets is not None and (ticket := sheet.ticket(cells)):
-            recipient.tickets[sheet.identify(row, cells)[0], 1] = ticket
+        elif run.tickets is not None and (ticket := sheet.ticket(cells)):
+            run.tickets[sheet.identify(row, cells)[0], 1] = ticket
     sheet.finish()
     return told
 
@@ -115,7 +115,8 @@ def answer_rows(result: Result, instance: Instance) -> Iterator[list[object]]:
     """A row for each item of each group's answer. An open group's guess has a column of its own."""
     values = values_of(result, instance)
     yield [*ANSWERS_HEADER.split(",")]
-    doubtful, kind = set(result.doubtful), kind_of_answer(result)
+    doubtful = set(result.doubtful)
+    kind = kind_of_answer(result)
     for group, items in result.answer.items():
         for rank, item in enumerate(items, 1):
             yield [group, "doubtful" if group in doubtful else kind, rank, item, values.get(item), None]

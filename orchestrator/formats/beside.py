@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from orchestrator.formats.grid.sheet import Cell, Row, Uncomputed, as_text
 from orchestrator.formats.header import Grid, plain
 from orchestrator.formats.numbers import as_unit, is_blank
-from orchestrator.formats.source import Reading
+from orchestrator.formats.source import ReadOptions
 from orchestrator.model.censoring import Measurement, censored, split_relation
 from orchestrator.model.errors import warn_of_input
 
@@ -47,27 +47,28 @@ def _words(header: str) -> set[str]:
 
 def _is_about(header: str, value_header: str, kind: set[str]) -> bool:
     """Whether a header is of this kind, and names no other quantity: `IC50 units` is not about `pIC50`."""
-    own, value = _words(header), _words(value_header)
+    own = _words(header)
+    value = _words(value_header)
     return bool(own & kind) and own - kind <= (_VALUE_WORDS if value <= _VALUE_WORDS else value | {"value"})
 
 
-def _others(grid: Grid, taken: Sequence[int], reading: Reading) -> list[int]:
-    kept = set(map(plain, reading.keep))
+def _others(grid: Grid, taken: Sequence[int], options: ReadOptions) -> list[int]:
+    kept = set(map(plain, options.keep))
     return [at for at, header in enumerate(grid.header) if at not in taken and plain(header) not in kept]
 
 
-def _way_out(grid: Grid, at: int, reading: Reading) -> str:
-    return reading.column_advice("meta", grid.header[at])
+def _way_out(grid: Grid, at: int, options: ReadOptions) -> str:
+    return options.column_advice("meta", grid.header[at])
 
 
 def qualifier_column(
-    grid: Grid, rows: Sequence[Row], values_at: Sequence[int], taken: Sequence[int], reading: Reading
+    grid: Grid, rows: Sequence[Row], values_at: Sequence[int], taken: Sequence[int], options: ReadOptions
 ) -> int | None:
     """The column that marks some values as beyond the range, if there is one. `taken` have other uses."""
     value_at = values_at[0]
     rows = [row for row in rows if not all(is_blank(row[1][at]) for at in values_at)]
     examples = {
-        at: row for at in _others(grid, taken, reading) if (row := _first_marked(grid, rows, at, value_at))
+        at: row for at in _others(grid, taken, options) if (row := _first_marked(grid, rows, at, value_at))
     }
     if not examples:
         return None
@@ -83,7 +84,7 @@ def qualifier_column(
     warn_of_input(
         f"{grid.place(number, at)}: this column marks results as beyond the range, so the value is read as "
         f"{_relation_in(cells[at])}{as_text(cells[value_at])}. If it means something else, give "
-        f"{_way_out(grid, at, reading)}"
+        f"{_way_out(grid, at, options)}"
     )
     return at
 
@@ -97,14 +98,16 @@ def _first_marked(grid: Grid, rows: Sequence[Row], at: int, value_at: int) -> Ro
         if not _words(grid.header[at]) & _SURE_QUALIFIER_WORDS:
             is_in_words = any(as_text(cells[at]).isalpha() and _relation_in(cells[at]) for _, cells in rows)
             return None if is_in_words else next((row for row in rows if _relation_in(row[1][at])), None)
-        number, cell = unknown[0], unknown[1][at]
+        number = unknown[0]
+        cell = unknown[1][at]
         what = cell.cause if isinstance(cell, Uncomputed) else f"{as_text(cell)!r:.40} is not <, > or ="
         warn_of_input(f"{grid.place(number, at)}: the value is read as exact, although {what}")
     return next((row for row in rows if _relation_in(row[1][at])), None)
 
 
 def _qualifies(grid: Grid, at: int, value_at: int) -> bool:
-    header, value_header = grid.header[at], grid.header[value_at]
+    header = grid.header[at]
+    value_header = grid.header[value_at]
     if not _words(header):
         return at == value_at - 1
     names_no_quantity = _words(header) <= _QUALIFIER_WORDS and not _words(value_header) <= _VALUE_WORDS
@@ -127,11 +130,11 @@ def _looks_like_a_unit(text: str) -> bool:
 
 
 def refuse_mixed_units(
-    grid: Grid, rows: Sequence[Row], value_at: int, taken: Sequence[int], reading: Reading
+    grid: Grid, rows: Sequence[Row], value_at: int, taken: Sequence[int], options: ReadOptions
 ) -> None:
     """Values are compared only within a group, so groups may differ in their units."""
-    groups_at = grid.position(reading.columns.get("groups", "groups"))
-    for at in _others(grid, taken, reading):
+    groups_at = grid.position(options.columns.get("groups", "groups"))
+    for at in _others(grid, taken, options):
         if not _is_about(grid.header[at], grid.header[value_at], _UNIT_WORDS):
             continue
         first: dict[str, tuple[int, str]] = {}
@@ -146,5 +149,5 @@ def refuse_mixed_units(
                         number,
                         at,
                         f"the unit is {unit!r:.40} here and {other!r:.40} in row {row}; convert the values "
-                        f"to one unit, or give {_way_out(grid, at, reading)} if none are compared",
+                        f"to one unit, or give {_way_out(grid, at, options)} if none are compared",
                     )

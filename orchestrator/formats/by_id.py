@@ -9,7 +9,7 @@ from orchestrator.formats.answers import answers_from
 from orchestrator.formats.frames import source_of_frame
 from orchestrator.formats.grid.records import id_text
 from orchestrator.formats.replicates import replicates_from
-from orchestrator.formats.source import Reading
+from orchestrator.formats.source import ReadOptions
 from orchestrator.model.errors import InputError
 
 
@@ -39,7 +39,7 @@ def values_by_id(source: Any, field: str, ids: Sequence[str], *, repeats: bool =
         return _replicates_in(source) if repeats else _values_in(source, field)
     if hasattr(type(source), "columns"):
         read = replicates_from if repeats else answers_from
-        return read(source_of_frame(source, field), Reading(decimal=".", serves="frame"))
+        return read(source_of_frame(source, field), ReadOptions(decimal=".", serves="frame"))
     if not hasattr(source, "items"):
         raise InputError(
             f"{field}: give a mapping from ids to values, a Series or a frame; read_values reads a file"

@@ -5,8 +5,15 @@ from typing import NamedTuple
 
 from orchestrator.formats.grid.sheet import Cell, Percent, Uncomputed, as_text
 from orchestrator.formats.header import Grid
-from orchestrator.formats.numbers import as_unit, decimal_mark, is_blank, parse_number, split_cell
-from orchestrator.formats.source import Reading
+from orchestrator.formats.numbers import (
+    NotANumberError,
+    as_unit,
+    decimal_mark,
+    is_blank,
+    parse_number,
+    split_cell,
+)
+from orchestrator.formats.source import ReadOptions
 from orchestrator.model.censoring import Measurement, censored
 from orchestrator.model.errors import InputError, warn_of_input
 
@@ -33,13 +40,13 @@ class Numbers:
         self,
         grid: Grid,
         cells: Iterable[Cell],
-        reading: Reading,
+        options: ReadOptions,
         units: Sequence[Cell] = (),
         hints: Callable[[], Iterable[Cell]] = tuple,
     ) -> None:
         self._grid = grid
         self._units_row = units
-        self._mark = reading.decimal or self._decimal_mark(list(cells), hints, reading.advice("decimal"))
+        self._mark = options.decimal or self._decimal_mark(list(cells), hints, options.advice("decimal"))
         self._first: dict[str, _Seen] = {}
         self._shown_as_percent: dict[str, _Seen] = {}
         self._above_one: dict[str, _Seen] = {}
@@ -54,8 +61,13 @@ class Numbers:
         except ValueError as error:
             raise InputError(f"{self._grid.name}: {error}") from None
 
-    def read(self, quantity: str, row: int, column: int, cell: Cell) -> Measurement | None:
-        """None for a blank. Only the quantity `value` may be censored."""
+    def read(
+        self, quantity: str, row: int, column: int, cell: Cell, *, advice_for_text: str = ""
+    ) -> Measurement | None:
+        """A cell's number, or None for a blank. Only the quantity `value` may be a result beyond a range.
+
+        `advice_for_text` ends the error's message if the cell holds words, with no digit among them.
+        """
         if isinstance(cell, Uncomputed):
             raise self._grid.fault(row, column, cell.cause)
         if is_blank(cell):
@@ -68,7 +80,8 @@ class Numbers:
                 relation, digits, unit = split_cell(as_text(cell))
                 number = parse_number(digits if digits[-1:].isdigit() or unit else cell, self._mark)
         except ValueError as error:
-            raise self._grid.fault(row, column, error) from None
+            is_text = isinstance(error, NotANumberError) and not any(map(str.isdigit, as_text(cell)))
+            raise self._grid.fault(row, column, f"{error}{advice_for_text if is_text else ''}") from None
         if relation and quantity != "value":
             cause = f"{cell!r:.40} is not a number; a result beyond a range can be given only as a `value`"
             raise self._grid.fault(row, column, cause)

@@ -5,12 +5,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from orchestrator.formats.body import read_body
+from orchestrator.formats.body.rows import read_body
 from orchestrator.formats.grid.sheet import as_text
 from orchestrator.formats.header import ROW_NUMBERS, Grid, with_column
 from orchestrator.formats.header import plain as _plain
 from orchestrator.formats.numbers import is_number
-from orchestrator.formats.source import Reading
+from orchestrator.formats.source import ReadOptions
 from orchestrator.model.errors import InputError, some, suggestion
 
 OUTCOME_COLUMNS = ("outcome", "answer_in", "doubtful_answer_in")
@@ -32,9 +32,9 @@ def is_an_export(grid: Grid) -> bool:
     return set(OUTCOME_COLUMNS) <= set(grid.header)
 
 
-def with_names_as_ids(grid: Grid, reading: Reading) -> Grid:
+def with_names_as_ids(grid: Grid, options: ReadOptions) -> Grid:
     """R and pandas write the rows' names in a first column without a header. Lacking ids, we take those."""
-    has_ids = "id" in reading.columns or grid.position("id") is not None
+    has_ids = "id" in options.columns or grid.position("id") is not None
     if has_ids or grid.header[:1] != [""] or any(resembles(_plain(header), "id") for header in grid.header):
         return grid
     if all(is_number(cells[0]) for _, cells in read_body(grid, 0).rows):
@@ -43,17 +43,17 @@ def with_names_as_ids(grid: Grid, reading: Reading) -> Grid:
 
 
 def find_columns(
-    grid: Grid, known: Sequence[str], required: Sequence[str], reading: Reading
+    grid: Grid, known: Sequence[str], required: Sequence[str], options: ReadOptions
 ) -> dict[str, int]:
     """The position of each known column that the file has."""
     plain = [_plain(header) for header in grid.header]
-    advice = reading.column_advice
-    if reading.lenient:
-        reading = replace(
-            reading,
-            columns={name: header for name, header in reading.columns.items() if _plain(header) in plain},
+    advice = options.column_advice
+    if options.lenient:
+        options = replace(
+            options,
+            columns={name: header for name, header in options.columns.items() if _plain(header) in plain},
         )
-    for name, header in reading.columns.items():
+    for name, header in options.columns.items():
         if name not in known:
             raise InputError(
                 f"{advice(name, header)}: no such column{suggestion(name, known)}; known: {', '.join(known)}"
@@ -63,11 +63,11 @@ def find_columns(
             raise InputError(
                 f"{grid.name}: no column is headed {lacking!r}; there is {some(grid.header, 12)}"
             )
-    claimed = {_plain(header) for header in (*reading.columns.values(), *reading.keep)}
+    claimed = {_plain(header) for header in (*options.columns.values(), *options.keep)}
     found = {}
     for name in known:
-        wanted = _plain(reading.columns.get(name, name))
-        if wanted in plain and (name in reading.columns or wanted not in claimed):
+        wanted = _plain(options.columns.get(name, name))
+        if wanted in plain and (name in options.columns or wanted not in claimed):
             if plain.count(wanted) > 1:
                 raise InputError(f"{grid.header_place}: two columns are headed {wanted!r}")
             found[name] = plain.index(wanted)

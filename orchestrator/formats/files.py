@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from orchestrator.formats.answer_sheet import NO_RUN, Recipient
+from orchestrator.formats.answer_sheet import NO_RUN, RunLookups
 from orchestrator.formats.answers import answers_from
 from orchestrator.formats.documents import document_of, table_from_document
 from orchestrator.formats.grid import sheets_in
@@ -14,7 +14,7 @@ from orchestrator.formats.header import find_header, header_score
 from orchestrator.formats.hif import hif_of, looks_like_hif, table_from_hif
 from orchestrator.formats.items import COLUMNS, table_from
 from orchestrator.formats.replicates import by_number, replicates_from
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.formats.strict_json import parse_json
 from orchestrator.formats.table import Table
 from orchestrator.formats.writing import check_writable, write_rows, write_text
@@ -26,30 +26,30 @@ from orchestrator.model.words import counted
 PathLike = str | os.PathLike[str]
 
 
-def reading_with(
+def read_options(
     columns: Mapping[str, str] | Sequence[tuple[str, str]] | None,
     encoding: str | None = None,
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
-) -> Reading:
+) -> ReadOptions:
     """`columns["meta"]` lists, joined by `|`, the headers that are no misspellings."""
     pairs = list(columns.items() if isinstance(columns, Mapping) else columns or ())
     named = {name.lower(): header for name, header in pairs if name != "meta"}
     keep = tuple(kept for name, headers in pairs if name == "meta" for kept in headers.split("|"))
     if decimal not in (None, ".", ","):
         raise InputError("decimal: it must be `.` or `,`")
-    return Reading(columns=named, keep=keep, encoding=encoding, decimal=decimal, sheet=sheet)
+    return ReadOptions(columns=named, keep=keep, encoding=encoding, decimal=decimal, sheet=sheet)
 
 
 def read_table(
-    source: Source, reading: Reading, extra_numbers: Sequence[str] = (), required: Sequence[str] = ("id",)
+    source: Source, options: ReadOptions, extra_numbers: Sequence[str] = (), required: Sequence[str] = ("id",)
 ) -> Table:
     if source.is_json:
-        document = parse_json(source.name, source.text(reading))
+        document = parse_json(source.name, source.text(options))
         return (table_from_hif if looks_like_hif(document) else table_from_document)(source.name, document)
-    score = header_score((*COLUMNS, *extra_numbers), reading)
-    grid = find_header(source.name, sheets_in(source, reading), reading, score)
-    return table_from(grid, reading, extra_numbers, required)
+    score = header_score((*COLUMNS, *extra_numbers), options)
+    grid = find_header(source.name, sheets_in(source, options), options, score)
+    return table_from(grid, options, extra_numbers, required)
 
 
 def read_instance(
@@ -100,7 +100,7 @@ def read_instance(
         >>> [(item.id, item.lower, item.upper) for item in instance.items]
         [('L1', 50.0, 70.0), ('L2', 65.0, 85.0)]
     """
-    table = read_table(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
+    table = read_table(Source.of(Path(path)), read_options(columns, encoding, decimal, sheet))
     if margin is not None:
         table.apply_margin(margin)
     instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
@@ -144,11 +144,11 @@ def read_values(
         >>> read_values("assay.csv", columns={"value": "IC50"})
         {'a': 35.0, 'b': '>10000'}
     """
-    return values_in(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
+    return values_in(Source.of(Path(path)), read_options(columns, encoding, decimal, sheet))
 
 
-def values_in(source: Source, reading: Reading, recipient: Recipient = NO_RUN) -> dict[str, Measurement]:
-    told = answers_from(source, reading, recipient)
+def values_in(source: Source, options: ReadOptions, run: RunLookups = NO_RUN) -> dict[str, Measurement]:
+    told = answers_from(source, options, run)
     return {name: value for name, value in told.items() if value is not None}
 
 
@@ -183,13 +183,13 @@ def read_readings(
         >>> read_readings("titres.csv")
         {'a': {1: 14.2, 2: 15.1}, 'b': {1: 9.8}}
     """
-    return readings_in(Source.of(Path(path)), reading_with(columns, encoding, decimal, sheet))
+    return readings_in(Source.of(Path(path)), read_options(columns, encoding, decimal, sheet))
 
 
 def readings_in(
-    source: Source, reading: Reading, recipient: Recipient = NO_RUN
+    source: Source, options: ReadOptions, run: RunLookups = NO_RUN
 ) -> dict[str, dict[int, Measurement]]:
-    told = replicates_from(source, reading, recipient)
+    told = replicates_from(source, options, run)
     return {
         name: {number: value for number, value in by_number(readings).items() if value is not None}
         for name, readings in told.items()
@@ -254,3 +254,6 @@ def _rows_of(table: Table) -> Iterator[list[object]]:
         groups = "|".join(groups_of.get(item["id"], ()))
         full = {"cost": 1, **item, "value": results.get(item["id"]), "groups": groups}
         yield [*(full.get(column) for column in columns), *(item.get("meta", {}).get(key) for key in meta)]
+
+
+reading_with = read_options  # The former name, until its last users are changed.

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from orchestrator.formats.files import read_table, reading_with
+from orchestrator.formats.files import read_options, read_table
 from orchestrator.formats.grid.records import Records, sheet_of_records
 from orchestrator.formats.header import plain
 from orchestrator.formats.items import COLUMNS
-from orchestrator.formats.source import Reading
+from orchestrator.formats.source import ReadOptions
 from orchestrator.formats.table import Table
 from orchestrator.model.errors import InputError, warn_of_input
 from orchestrator.model.instance import Goal, Instance
@@ -58,7 +58,7 @@ def from_frame(
         >>> from_frame(frame, goal="max", columns={"groups": "substrate"}).groups
         {'S1': ['a', 'b'], 'S2': ['b', 'c']}
     """
-    table = table_from_frame(frame, "the frame", reading_with(columns))
+    table = table_from_frame(frame, "the frame", read_options(columns))
     if margin is not None:
         table.apply_margin(margin)
     instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
@@ -75,15 +75,15 @@ def from_frame(
 def table_from_frame(
     frame: Any,
     name: str,
-    reading: Reading,
+    options: ReadOptions,
     extra_numbers: Sequence[str] = (),
     required: Sequence[str] = ("id",),
 ) -> Table:
     """`name` is what messages call it."""
-    records = _records_of(frame, name, reading)
+    records = _records_of(frame, name, options)
     table = read_table(
         _source(frame, name, records),
-        replace(reading, decimal=reading.decimal or "."),
+        replace(options, decimal=options.decimal or "."),
         extra_numbers,
         required,
     )
@@ -98,7 +98,7 @@ def table_from_frame(
 
 
 def source_of_frame(frame: Any, name: str) -> Records:
-    return _source(frame, name, _records_of(frame, name, Reading()))
+    return _source(frame, name, _records_of(frame, name, ReadOptions()))
 
 
 def _source(frame: Any, name: str, records: Sequence[Mapping[Any, Any]]) -> Records:
@@ -106,12 +106,12 @@ def _source(frame: Any, name: str, records: Sequence[Mapping[Any, Any]]) -> Reco
     return Records(name, b"", sheet_of_records(name, header, enumerate(records)))
 
 
-def _records_of(frame: Any, name: str, reading: Reading) -> Sequence[Mapping[Any, Any]]:
+def _records_of(frame: Any, name: str, options: ReadOptions) -> Sequence[Mapping[Any, Any]]:
     if hasattr(frame, "to_dicts"):
         return list(frame.to_dicts())
     if not hasattr(frame, "reset_index") or not hasattr(frame, "columns"):
         raise InputError("frame: expected a pandas or polars DataFrame")
-    named = (part for header in reading.columns.values() for part in (header, *header.split("+")))
+    named = (part for header in options.columns.values() for part in (header, *header.split("+")))
     wanted = set(map(plain, (*COLUMNS, *named)))
     headers = [plain(str(column)) for column in frame.columns]
     if twice := [header for header in headers if header in wanted and headers.count(header) > 1]:
@@ -120,7 +120,7 @@ def _records_of(frame: Any, name: str, reading: Reading) -> Sequence[Mapping[Any
     if not any(index.names) and index.nlevels == 1 and index.dtype.kind == "O":
         return list(frame.rename_axis("").reset_index().to_dict("records"))  # As it would be in a file.
     levels = [level for level in index.names if level and level not in frame.columns]
-    if index.nlevels > 1 and plain(reading.columns.get("id", "id")) in headers:
+    if index.nlevels > 1 and plain(options.columns.get("id", "id")) in headers:
         # The other levels would become `meta`, and a stored run must be given the same `meta` to resume.
         levels = [level for level in levels if plain(str(level)) in wanted]
     return list((frame.reset_index(levels) if levels else frame).to_dict("records"))

@@ -9,7 +9,7 @@ from itertools import islice
 from orchestrator.formats.grid.delimited import SPACES
 from orchestrator.formats.grid.sheet import Row, Sheet, as_text
 from orchestrator.formats.numbers import is_number
-from orchestrator.formats.source import Reading
+from orchestrator.formats.source import ReadOptions
 from orchestrator.model.errors import InputError, some
 
 Score = Callable[[Sequence[str]], int]
@@ -67,15 +67,15 @@ def plain(header: str) -> str:
     return _plain_word(header) if len(header) < 200 else _plain_word.__wrapped__(header)
 
 
-def header_score(known: Collection[str], reading: Reading) -> Score:
-    named = [reading.columns.get(name, name) for name in known]
+def header_score(known: Collection[str], options: ReadOptions) -> Score:
+    named = [options.columns.get(name, name) for name in known]
     wanted = {plain(part) for header in named for part in (header, *header.split("+"))}
-    if reading.lenient:
+    if options.lenient:
         wanted |= set(known)
     return lambda header: len(wanted.intersection(map(plain, header)))
 
 
-def find_header(name: str, sheets: Sequence[Sheet], reading: Reading, score: Score) -> Grid:
+def find_header(name: str, sheets: Sequence[Sheet], options: ReadOptions, score: Score) -> Grid:
     """The sheet, and the row in it, that score best."""
     for rows_above in (_USUAL_ROWS_ABOVE, MOST_ROWS_ABOVE):
         grids = [_headed(sheet, score, rows_above) for sheet in sheets]
@@ -87,14 +87,14 @@ def find_header(name: str, sheets: Sequence[Sheet], reading: Reading, score: Sco
     if best is None or not (best.header or best.sheet.header is not None):
         raise InputError(f"{name}: the file is empty")
     if (spaced := grids[-1]).sheet.delimiter == SPACES and best.score < _CONVINCING_SCORE:
-        is_one_column = len(best.header) == 1 and not best.score and _is_rectangular(spaced, reading)
+        is_one_column = len(best.header) == 1 and not best.score and _is_rectangular(spaced, options)
         best = spaced if spaced.score >= _CONVINCING_SCORE or is_one_column else best
     tied = [grid.sheet.title for grid in grids if grid.score == best.score and grid.sheet.title is not None]
     if best.score and len(tied) > 1:
         raise InputError(
-            f"{name}: the sheets {some(tied)} all hold a table; choose one with {reading.advice('sheet')}"
+            f"{name}: the sheets {some(tied)} all hold a table; choose one with {options.advice('sheet')}"
         )
-    return _with_joined_columns(_with_row_names(best, reading), reading)
+    return _with_joined_columns(_with_row_names(best, options), options)
 
 
 def _headed(sheet: Sheet, score: Score, rows_above: int) -> Grid:
@@ -128,14 +128,14 @@ def _first_rows(grid: Grid) -> list[Row]:
         return []
 
 
-def _is_rectangular(grid: Grid, reading: Reading) -> bool:
+def _is_rectangular(grid: Grid, options: ReadOptions) -> bool:
     """Whether it has rows of one width with numbers in them, which a column of names would not."""
     rows = [cells for _, cells in _first_rows(grid)]
     has_numbers = any(is_number(cell) for cells in rows for cell in cells[1:])
-    return has_numbers and {len(cells) for cells in rows} == {len(_with_row_names(grid, reading).header)}
+    return has_numbers and {len(cells) for cells in rows} == {len(_with_row_names(grid, options).header)}
 
 
-def _with_row_names(grid: Grid, reading: Reading) -> Grid:
+def _with_row_names(grid: Grid, options: ReadOptions) -> Grid:
     """R's `write.table` starts each row with its name, and gives that column no place in the header.
 
     A decimal comma or an unnamed last column also makes a row one cell too long, so more must fit.
@@ -145,8 +145,8 @@ def _with_row_names(grid: Grid, reading: Reading) -> Grid:
         return grid
     are_counted = all(as_text(cells[0]).isdecimal() for cells in rows)
     is_quoted_by_r = grid.sheet.starts_with_a_quote and grid.sheet.delimiter != ","
-    if (id_at := grid.position(reading.columns.get("id", "id"))) is None:
-        holds_numbers = any(grid.position(reading.columns.get(name, name)) == 0 for name in _NUMERIC_COLUMNS)
+    if (id_at := grid.position(options.columns.get("id", "id"))) is None:
+        holds_numbers = any(grid.position(options.columns.get(name, name)) == 0 for name in _NUMERIC_COLUMNS)
         is_named = not any(is_number(cells[0]) for cells in rows)
         fits = (holds_numbers and is_named) or (
             is_quoted_by_r and (holds_numbers or are_counted or not is_number(rows[0][1]))
@@ -158,9 +158,9 @@ def _with_row_names(grid: Grid, reading: Reading) -> Grid:
     )
 
 
-def _with_joined_columns(grid: Grid, reading: Reading) -> Grid:
+def _with_joined_columns(grid: Grid, options: ReadOptions) -> Grid:
     """Adds a column for each `A+B` that the user has named, unless the file has that very header."""
-    for header in filter(None, map(reading.columns.get, ("id", "groups"))):
+    for header in filter(None, map(options.columns.get, ("id", "groups"))):
         parts = [] if header == ROW_NUMBERS else [grid.position(part.strip()) for part in header.split("+")]
         if grid.position(header) is None and None not in parts:
             grid = with_column(grid, header, tuple(at for at in parts if at is not None))

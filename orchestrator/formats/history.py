@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from orchestrator.core.problem import Floats
-from orchestrator.formats.body import read_body
+from orchestrator.formats.body.rows import read_body
 from orchestrator.formats.cells import Numbers
 from orchestrator.formats.columns import find_columns
 from orchestrator.formats.grid import sheets_in
 from orchestrator.formats.grid.sheet import Cell, as_text
 from orchestrator.formats.header import Grid, find_header, header_score
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.model.errors import InputError, some, warn_of_input
 
 MOST_HISTORY_CELLS = 50_000_000
@@ -21,21 +21,21 @@ _Reading = tuple[int, int, int, int, Cell]
 """The row and column in the file, the snapshot, the item, and the cell."""
 
 
-def read_history(source: Source, reading: Reading, ids: Sequence[str]) -> Floats:
+def read_history(source: Source, options: ReadOptions, ids: Sequence[str]) -> Floats:
     """A row a snapshot and a column for each of `ids`, with NaN in the gaps."""
     positions = {name: at for at, name in enumerate(ids)}
-    long_score = header_score(("id", "value", "snapshot"), reading)
+    long_score = header_score(("id", "value", "snapshot"), options)
 
     def is_long(header: Sequence[str]) -> bool:
-        return header_score(("id", "value"), reading)(header) == 2
+        return header_score(("id", "value"), options)(header) == 2
 
     def score(header: Sequence[str]) -> int:
         return len(ids) + long_score(header) if is_long(header) else len(positions.keys() & set(header))
 
-    grid = find_header(source.name, sheets_in(source, reading), reading, score)
+    grid = find_header(source.name, sheets_in(source, options), options, score)
     strangers: dict[str, None] = {}
     if is_long(grid.header):
-        readings = list(_long(grid, reading, positions, strangers))
+        readings = list(_long(grid, options, positions, strangers))
     else:
         _check_size(grid, grid.sheet.most_rows, len(grid.header))
         _refuse_a_row_an_item(grid, positions)
@@ -44,7 +44,7 @@ def read_history(source: Source, reading: Reading, ids: Sequence[str]) -> Floats
         raise InputError(f"{grid.name}: no reading is of the table's items; the header should hold their ids")
     if strangers:
         warn_of_input(f"{grid.name}: not in the table, and ignored: {some(list(strangers))}")
-    numbers = Numbers(grid, (found[-1] for found in readings), reading)
+    numbers = Numbers(grid, (found[-1] for found in readings), options)
     _check_size(grid, snapshots := max(found[2] for found in readings) + 1, len(ids))
     history = np.full((snapshots, len(ids)), np.nan)
     for row, column, snapshot, item, cell in readings:
@@ -88,9 +88,9 @@ def _wide(grid: Grid, positions: dict[str, int], strangers: dict[str, None]) -> 
 
 
 def _long(
-    grid: Grid, reading: Reading, positions: dict[str, int], strangers: dict[str, None]
+    grid: Grid, options: ReadOptions, positions: dict[str, int], strangers: dict[str, None]
 ) -> Iterator[_Reading]:
-    columns = find_columns(grid, ("id", "value", "snapshot"), ("id", "value"), reading)
+    columns = find_columns(grid, ("id", "value", "snapshot"), ("id", "value"), options)
     others = [at for at, header in enumerate(grid.header) if header and at not in columns.values()]
     named = [at for at in others if grid.header[at].lower() in _SNAPSHOT_HEADERS] or others
     if "snapshot" not in columns and len(named) > 1:

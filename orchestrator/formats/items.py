@@ -7,13 +7,15 @@ from typing import Any
 from unicodedata import normalize
 
 from orchestrator.formats import beside
-from orchestrator.formats.body import Body, check_summary_rows, read_body, rows_below, warn_of_split_decimals
+from orchestrator.formats.body.rows import Body, read_body, rows_below
+from orchestrator.formats.body.split_decimals import warn_of_split_decimals
+from orchestrator.formats.body.summaries import check_summary_rows
 from orchestrator.formats.cells import Numbers, text_of
 from orchestrator.formats.columns import OUTCOME_COLUMNS, find_columns, is_an_export, with_names_as_ids
 from orchestrator.formats.grid.sheet import Uncomputed, as_text
 from orchestrator.formats.header import Grid
 from orchestrator.formats.numbers import is_blank
-from orchestrator.formats.source import Reading
+from orchestrator.formats.source import ReadOptions
 from orchestrator.formats.table import Table
 from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.instance import MOST_ITEMS, MOST_MEMBERSHIPS
@@ -28,16 +30,16 @@ _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": 
 
 
 def table_from(
-    grid: Grid, reading: Reading, extra_numbers: Sequence[str] = (), required: Sequence[str] = ("id",)
+    grid: Grid, options: ReadOptions, extra_numbers: Sequence[str] = (), required: Sequence[str] = ("id",)
 ) -> Table:
     """`extra_numbers` are further columns to read as numbers. They go into `meta`."""
     _check_row_count(grid)
-    grid = with_names_as_ids(grid, reading)
-    columns = find_columns(grid, (*COLUMNS, *extra_numbers), required, reading)
+    grid = with_names_as_ids(grid, options)
+    columns = find_columns(grid, (*COLUMNS, *extra_numbers), required, options)
     _check_limits(grid, columns)
     body = read_body(grid, columns.get("id"))
     others = _meta_columns(grid, columns, body)
-    rows = _fields_of_rows(grid, body, columns, reading)
+    rows = _fields_of_rows(grid, body, columns, options)
     # In a table without ids of its own, the first cell is where a row would be called a total.
     label_at = columns["id"] if 0 <= columns.get("id", -1) < len(grid.header) - len(grid.joined) else 0
     labels = [(number, as_text(cells[label_at])) for number, cells in body.rows]
@@ -52,20 +54,22 @@ def table_from(
 
 
 def _fields_of_rows(
-    grid: Grid, body: Body, columns: dict[str, int], reading: Reading
+    grid: Grid, body: Body, columns: dict[str, int], options: ReadOptions
 ) -> list[dict[str, Any]]:
-    numeric = {name: at for name, at in columns.items() if name not in (*_TEXT_COLUMNS, *reading.skip)}
+    numeric = {name: at for name, at in columns.items() if name not in (*_TEXT_COLUMNS, *options.skip)}
     warn_of_split_decimals(grid, body, sorted(numeric.values(), reverse=True))
     numbers = Numbers(
-        grid, (cells[at] for _, cells in body.rows for at in numeric.values()), reading, body.units
+        grid, (cells[at] for _, cells in body.rows for at in numeric.values()), options, body.units
     )
-    qualifier_at, taken = None, list(columns.values())
+    qualifier_at = None
+    taken = list(columns.values())
     if not is_an_export(grid):
         for at in [numeric[name] for name in ("value", "prediction") if name in numeric]:
-            beside.refuse_mixed_units(grid, body.rows, at, taken, reading)
+            beside.refuse_mixed_units(grid, body.rows, at, taken, options)
         if "value" in numeric:
-            qualifier_at = beside.qualifier_column(grid, body.rows, [numeric["value"]], taken, reading)
-    id_at, mark_at = columns.get("id"), columns.get("predicted_mandatory")
+            qualifier_at = beside.qualifier_column(grid, body.rows, [numeric["value"]], taken, options)
+    id_at = columns.get("id")
+    mark_at = columns.get("predicted_mandatory")
     found = []
     for number, cells in body.rows:
         fields: dict[str, Any] = {
@@ -168,7 +172,8 @@ class _Builder:
         name = fields["id"] = self._ids.first_like(fields["id"])
         listed = [self._group_names.first_like(group) for group in map(str.strip, groups.split("|")) if group]
         if (first := self._items.get(name)) is None:
-            self._items[name], self._rows[name] = fields, row
+            self._items[name] = fields
+            self._rows[name] = row
             if meta:
                 fields["meta"] = meta
             if not listed:

@@ -38,6 +38,10 @@ _UNIT = re.compile(rf"{_ONE_UNIT}(?: ?[/·* ] ?{_ONE_UNIT}){{0,3}}")
 _WITH_AN_ERROR = re.compile(r"\d\s*(?:±|\+/?-|\+/\u2212|\(\d[\d.,]*\))")
 
 
+class NotANumberError(ValueError):
+    """A cell's text is no number, and we have no guess at what its author meant."""
+
+
 def is_blank(cell: Cell) -> bool:
     """Whether the cell is empty, or says that there is no value."""
     return isinstance(cell, str) and cell.lower() in _NOT_MEASURED
@@ -119,7 +123,10 @@ def _from_text(text: str, mark: str) -> float:
         except ValueError:
             pass
     if mark not in _marks_for(text):
-        raise ValueError(f"{text[:40]!r} is not a number{_hint(text[:_LONGEST_NUMBER])}")
+        cause = f"{text[:40]!r} is not a number"
+        if hint := _hint(text[:_LONGEST_NUMBER]):
+            raise ValueError(cause + hint)
+        raise NotANumberError(cause)
     return float(_digits(text).replace(" ", "").replace("," if mark == "." else ".", "").replace(",", "."))
 
 

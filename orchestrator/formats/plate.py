@@ -7,7 +7,7 @@ from itertools import islice
 from orchestrator.formats.grid.sheet import Cell, Row, Sheet, as_text
 from orchestrator.formats.header import MOST_ROWS_ABOVE, Grid
 from orchestrator.formats.numbers import is_blank, is_number
-from orchestrator.formats.source import Reading
+from orchestrator.formats.source import ReadOptions
 from orchestrator.model.errors import InputError, some, warn_of_input
 
 Wells = Mapping[str, Mapping[str, str]]
@@ -28,7 +28,7 @@ def well_name(text: str) -> str | None:
     return match and match[1] + match[2]
 
 
-def grid_of_a_plate(name: str, sheets: Sequence[Sheet], reading: Reading) -> Grid | None:
+def grid_of_a_plate(name: str, sheets: Sequence[Sheet], options: ReadOptions) -> Grid | None:
     """A plate that is drawn as it lies, with numbers across and letters down, as a row for each well."""
     found: dict[str | None, list[tuple[Sheet, list[Row]]]] = {}
     shifted = None
@@ -45,7 +45,7 @@ def grid_of_a_plate(name: str, sheets: Sequence[Sheet], reading: Reading) -> Gri
     if len(found) > 1:
         raise InputError(
             f"{name}: the sheets {some(list(map(str, found)))} all hold a plate; "
-            f"choose one with {reading.advice('sheet')}"
+            f"choose one with {options.advice('sheet')}"
         )
     if not found:
         return None
@@ -72,7 +72,8 @@ def _plates_in(sheet: Sheet) -> Iterator[list[Row]]:
         elif numbered := _column_numbers(cells):
             if wells:
                 yield wells
-            columns, wells = numbered, []
+            columns = numbered
+            wells = []
     if wells:
         yield wells
 
@@ -120,7 +121,9 @@ def rows_by_well(
             f"{grid.name}: it gives results by well, and no item that awaits one has a well; add a column "
             "`well` to the run's table, or a column `id` to this file"
         )
-    matched, strangers, plates = [], [], set()
+    matched = []
+    strangers = []
+    plates = set()
     plate_at = grid.position("plate")
     for number, cells in rows:
         text = as_text(cells[well_at])

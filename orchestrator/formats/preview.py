@@ -1,6 +1,6 @@
 """A first look at a table, for a person who will say which column is which.
 
-Reading a table never guesses. These guesses are only shown, and count once the person has seen them.
+ReadOptions a table never guesses. These guesses are only shown, and count once the person has seen them.
 """
 
 import re
@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from pydantic import BaseModel, Field
 
-from orchestrator.formats.body import read_body
+from orchestrator.formats.body.rows import read_body
 from orchestrator.formats.columns import columns_for_an_id, resembles, with_names_as_ids
 from orchestrator.formats.grid import sheets_in
 from orchestrator.formats.grid.sheet import Cell, as_text
@@ -17,7 +17,7 @@ from orchestrator.formats.header import Grid, find_header, header_score, plain
 from orchestrator.formats.items import COLUMNS
 from orchestrator.formats.numbers import is_blank, is_number
 from orchestrator.formats.replicates import replicate_columns
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.model.errors import InputError
 
 _ROWS_SHOWN = 4
@@ -43,11 +43,11 @@ class Preview(BaseModel):
     )
 
 
-def preview_of(source: Source, reading: Reading) -> Preview:
+def preview_of(source: Source, options: ReadOptions) -> Preview:
     if source.is_json:
         return Preview()
-    titles, grid = _likeliest_grid(source, reading)
-    grid = with_names_as_ids(grid, reading)
+    titles, grid = _likeliest_grid(source, options)
+    grid = with_names_as_ids(grid, options)
     rows = [cells for _, cells in read_body(grid, grid.position("id")).rows[:_ROWS_SAMPLED]]
     named = [at for at, header in enumerate(grid.header) if header]
     alike = [at for at in named if any(resembles(plain(grid.header[at]), name) for name in COLUMNS)]
@@ -70,10 +70,10 @@ def _numbers_among(found: dict[str, int]) -> list[int]:
     return [at for name, at in found.items() if name not in ("id", "groups")]
 
 
-def _likeliest_grid(source: Source, reading: Reading) -> tuple[list[str], Grid]:
+def _likeliest_grid(source: Source, options: ReadOptions) -> tuple[list[str], Grid]:
     """With the titles of a workbook's sheets. Of several that look alike, the first is taken."""
-    sheets = sheets_in(source, replace(reading, sheet=None))
-    count_ours = header_score(COLUMNS, reading)
+    sheets = sheets_in(source, replace(options, sheet=None))
+    count_ours = header_score(COLUMNS, options)
 
     def score(row: Sequence[str]) -> int:
         """The headers may all be the user's own. The row with the most words and no number then wins."""
@@ -82,11 +82,11 @@ def _likeliest_grid(source: Source, reading: Reading) -> tuple[list[str], Grid]:
 
     titles = [sheet.title for sheet in sheets if sheet.title is not None]
     if not titles:
-        return [], find_header(source.name, sheets, reading, score)
+        return [], find_header(source.name, sheets, options, score)
     grids = []
-    for sheet in sheets if reading.sheet is None else sheets_in(source, reading):
+    for sheet in sheets if options.sheet is None else sheets_in(source, options):
         try:
-            grids.append(find_header(source.name, [sheet], reading, score))
+            grids.append(find_header(source.name, [sheet], options, score))
         except InputError:
             continue  # The sheet is empty.
     if not grids:

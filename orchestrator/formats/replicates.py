@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count, repeat
 
-from orchestrator.formats.answer_sheet import NO_RUN, AnswerSheet, Recipient, is_unfilled
+from orchestrator.formats.answer_sheet import NO_RUN, AnswerSheet, RunLookups, is_unfilled
 from orchestrator.formats.answers import values_in_json
-from orchestrator.formats.body import is_a_summary
+from orchestrator.formats.body.summaries import is_a_summary
 from orchestrator.formats.grid.sheet import Cell, as_text
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.readings import Told
@@ -23,11 +23,11 @@ _REPLICATE = re.compile(
 _BLANK = math.nan
 
 
-def replicates_from(source: Source, reading: Reading, recipient: Recipient = NO_RUN) -> dict[str, Told]:
+def replicates_from(source: Source, options: ReadOptions, run: RunLookups = NO_RUN) -> dict[str, Told]:
     """Each item's readings: by number where the file numbers them, and otherwise as a list in its order."""
     if source.is_json:
-        return values_in_json(source, reading)
-    sheet = AnswerSheet(source, reading, recipient, ("id", "value", "reading"))
+        return values_in_json(source, options)
+    sheet = AnswerSheet(source, options, run, ("id", "value", "reading"))
     layout = _Layout(sheet)
     rows = sheet.rows(
         layout.id_at, layout.columns, lambda cells: [cell for _, cell in layout.values_in(cells)]
@@ -49,8 +49,8 @@ def replicates_from(source: Source, reading: Reading, recipient: Recipient = NO_
         name, number = sheet.identify(row, cells)
         with sheet.at(row, layout.number_at or 0):
             number = layout.first_number(cells, number)
-        if is_empty and recipient.tickets is not None:
-            recipient.tickets[name, number or 1] = sheet.ticket(cells)
+        if is_empty and run.tickets is not None:
+            run.tickets[name, number or 1] = sheet.ticket(cells)
             continue
         for own_number, (column, cell) in zip(layout.numbers(number), filled, strict=False):
             value = _BLANK if is_unfilled(cell) else sheet.result(row, column, cell, cells)
@@ -64,7 +64,8 @@ class _Layout:
     """Where a sheet keeps its readings."""
 
     def __init__(self, sheet: AnswerSheet) -> None:
-        named, self._header = sheet.reading.columns, sheet.grid.header
+        named = sheet.options.columns
+        self._header = sheet.grid.header
         has_value = "value" in named or sheet.position("value") is not None
         # In a batch, the other columns are the user's own, whatever they look like.
         is_a_row_each = "value" in named or (

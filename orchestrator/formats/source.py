@@ -25,7 +25,7 @@ _MARKS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class ReadOptions:
     """What a user can say about a file that does not speak for itself."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
@@ -82,7 +82,8 @@ class Source:
     def of(cls, path: Path) -> Self:
         try:
             with path.open("rb") as file:
-                size, chunks = path.stat().st_size, []
+                size = path.stat().st_size
+                chunks = []
                 # A pipe has no size, so what is read is counted too.
                 while size <= MOST_FILE_BYTES and (chunk := file.read(_CHUNK_BYTES)):
                     chunks.append(chunk)
@@ -132,10 +133,10 @@ class Source:
         is_a_document = self.suffix in (".json", ".hif") or re.match(rb'\{\s*"', self._start()) is not None
         return is_a_document and not self.holds_json_records
 
-    def text(self, reading: Reading | None = None) -> str:
-        reading = reading or Reading()
-        encoding = reading.encoding or _evident_encoding(self.data)
-        advice = reading.advice("encoding")
+    def text(self, options: ReadOptions | None = None) -> str:
+        options = options or ReadOptions()
+        encoding = options.encoding or _evident_encoding(self.data)
+        advice = options.advice("encoding")
         not_text = InputError(f"{self.name}: this is not a text file; save it as CSV or xlsx")
         try:
             text = self.data.decode(encoding or "utf-8")
@@ -190,3 +191,6 @@ def _evident_encoding(data: bytes) -> str | None:
         if high_bytes.count(0) > len(start) / 4:
             return encoding
     return None
+
+
+Reading = ReadOptions  # The former name, until its last users are changed.

@@ -24,9 +24,13 @@ def read_structure(path: Path) -> Structure:
     groups = []
     try:
         if header[0] == "p":
-            size, count, weighted = int(header[2]), int(header[3]), False
+            size = int(header[2])
+            count = int(header[3])
+            weighted = False
         else:
-            size, count, weighted = int(header[1]), int(header[0]), header[2:] in (["1"], ["11"])
+            size = int(header[1])
+            count = int(header[0])
+            weighted = header[2:] in (["1"], ["11"])
         if not (0 < size <= MOST_ITEMS and 0 < count <= MOST_MEMBERSHIPS):
             raise InputError(
                 f"{path}, line {number}: expected 1 to {MOST_ITEMS:,} vertices, and at least one edge"

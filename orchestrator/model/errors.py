@@ -6,7 +6,7 @@ import difflib
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from types import FrameType
 from typing import TYPE_CHECKING, TypeVar
@@ -58,6 +58,12 @@ def warn_of_input(message: str) -> None:
         frame = frame.f_back
         level += 1
     warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def warn_without_raising(message: str) -> None:
+    """As `warn_of_input`, for a run under way, which must go on even if warnings are turned into errors."""
+    with suppress(InputWarning):
+        warn_of_input(message)
 
 
 @contextmanager

@@ -62,7 +62,8 @@ class Instrument:
         with self._turn:
             try:
                 if not self._users:
-                    self._marker_replies, self._error_queries = {}, {"": False}
+                    self._marker_replies = {}
+                    self._error_queries = {"": False}
                     self._connect(options)
                     self._clear()  # An earlier process may have left a reply behind.
                     self._is_in_step = True
@@ -123,7 +124,8 @@ class Instrument:
         self._configure(options)
 
     def _disconnect(self) -> None:
-        session, self._session = self._session, None
+        session = self._session
+        self._session = None
         if session is not None:
             with suppress(*_LINK_FAULTS):
                 session.close()

@@ -99,11 +99,13 @@ class Stream:
 
     def _search(self) -> None:
         assert self._pattern is not None
-        text, last = _decoded(self._unsearched), None
+        text = _decoded(self._unsearched)
+        last = None
         for match in self._pattern.finditer(text):
             last = match
         if last is not None:
-            start, end = text.rfind("\n", 0, last.start()) + 1, text.find("\n", last.end())
+            start = text.rfind("\n", 0, last.start()) + 1
+            end = text.find("\n", last.end())
             self._match = Found(last[1] or "", text[start : end if end >= 0 else None])
 
     def found(self) -> Found | None:
@@ -166,7 +168,8 @@ class Output:
 
     def value(self) -> float | str:
         """Raises a ProgramError that says why there is none."""
-        field, has_pattern = self._options.field, self._options.pattern is not None
+        field = self._options.field
+        has_pattern = self._options.pattern is not None
         if self._found is None:
             cause = (
                 "nothing in the output matches the `pattern`"

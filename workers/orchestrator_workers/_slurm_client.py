@@ -76,7 +76,8 @@ class Client:
                     self._queue = await _queue()
                 except SlurmError as error:
                     self._queue = error
-                self._asked_at, self._answered_at = asked_at, time.monotonic()
+                self._asked_at = asked_at
+                self._answered_at = time.monotonic()
         if isinstance(self._queue, SlurmError):
             raise type(self._queue)(str(self._queue))
         return self._queue.get(name, []) if self._asked_at >= since else None

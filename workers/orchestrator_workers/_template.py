@@ -24,7 +24,9 @@ def fill(template: str, fields: Mapping[str, object], encode: Callable[[str], st
 
 def fill_for_a_shell(template: str, fields: Mapping[str, object]) -> str:
     """One word of a script. A variable is left for the shell to fill in."""
-    parts, literal, end = [], "", 0
+    parts = []
+    literal = ""
+    end = 0
     for match in _FIELD.finditer(template):
         literal += template[end : match.start()]
         end = match.end()

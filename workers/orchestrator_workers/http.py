@@ -14,7 +14,7 @@ from orchestrator import InDoubtError, InputError, OracleSetup, Pending, Query, 
 from orchestrator_workers import _template
 from orchestrator_workers._exchange import HttpError, Reply, exchange
 from orchestrator_workers._numbers import result_in
-from orchestrator_workers._options import Options
+from orchestrator_workers._options import Options, option_error
 
 # What a ticket starts with if it is a path on the server, and not a job's name. It is in stored runs.
 _LOCATION = "Location: "
@@ -57,7 +57,8 @@ class JobError(Exception):
 
 class Http:
     def __init__(self, setup: OracleSetup) -> None:
-        self._url, self._options = setup.spec, (options := setup.parse_options(HttpOptions))
+        self._url = setup.spec
+        self._options = options = setup.parse_options(HttpOptions)
         urls = [self._url, *filter(None, [options.poll_url, options.cancel_url])]
         named = [*options.headers.items(), *_texts("body", options.body)]
         for url in urls:
@@ -70,14 +71,14 @@ class Http:
                 )
         for name, text in options.headers.items():
             if not ((name + text).isascii() and (name + text).isprintable()):
-                raise InputError(f"oracle option headers: {name!r} may hold only printable ASCII")
+                raise option_error("headers", f"{name!r} may hold only printable ASCII")
         if options.cancel_url and not options.poll_url:
-            raise InputError("oracle option cancel_url: only a job can be cancelled; give `poll_url` too")
+            raise option_error("cancel_url", "only a job can be cancelled; give `poll_url` too")
         self._templates = [*urls, *(text for _, text in named)]
         _template.check(self._templates, setup.instance, also=["job"] if options.poll_url else [])
         for name, url_of_job in (("poll_url", options.poll_url), ("cancel_url", options.cancel_url)):
             if url_of_job and "job" not in _template.names_in([url_of_job]):
-                raise InputError(f"oracle option {name}: it must hold {{job}}")
+                raise option_error(name, "it must hold {job}")
         if not _template.names_of_items([self._url, *(text for _, text in named)], setup.instance) - {"job"}:
             raise InputError(
                 "oracle: the request is the same for every item; put {id} in the URL or the body"
@@ -116,7 +117,8 @@ class Http:
             raise TransientError(str(error)) from None
 
     async def _submit(self, query: Query, fields: Mapping[str, object]) -> float | str:
-        options, key = self._options, _template.submission_key(query)
+        options = self._options
+        key = _template.submission_key(query)
         method = options.method or ("GET" if options.body is None else "POST")
         url = _template.fill(self._url, fields, _for_url)
         reply = await self._exchange(method, url, fields, _filled(options.body, fields), key)
@@ -212,7 +214,8 @@ class Http:
         return self._cancel_job if self._options.cancel_url else None
 
     async def _cancel_job(self, query: Query) -> None:
-        options, fields = self._options, _template.fields_of(query) | {"job": query.ticket}
+        options = self._options
+        fields = _template.fields_of(query) | {"job": query.ticket}
         assert options.cancel_url is not None
         if str(query.ticket).startswith(_LOCATION):
             raise HttpError("the job is known only by its Location, which `cancel_url` cannot take")

@@ -27,7 +27,8 @@ class Sensor(Replay):
         self._connected: dict[str, str] = {}
 
     async def __call__(self, query: Query) -> float | str:
-        item, options = query.item, self._options
+        item = query.item
+        options = self._options
         channel = str(item.meta.get("channel", zlib.crc32(item.id.encode()) % options.channels))
         async with self._locks[channel]:
             if self._connected.get(channel) != item.id:

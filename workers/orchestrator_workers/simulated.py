@@ -22,7 +22,8 @@ class Simulated(Replay):
         super().__init__(setup, self._options)
 
     async def __call__(self, query: Query) -> float | str:
-        luck, options = self.luck(query, query.attempt), self._options
+        luck = self.luck(query, query.attempt)
+        options = self._options
         await asyncio.sleep(options.latency * (1 + luck.uniform(-options.jitter, options.jitter)))
         if options.dead and random.Random(f"{self._seed}/{query.item.id}").random() < options.dead:
             raise RuntimeError("the simulated sample is lost")

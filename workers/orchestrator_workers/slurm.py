@@ -21,9 +21,11 @@ from pydantic import Field
 from orchestrator import InputError, InputWarning, OracleSetup, Pending, Query, TransientError
 from orchestrator_workers import _template
 from orchestrator_workers._command_line import CommandLine
+from orchestrator_workers._options import option_error
 from orchestrator_workers._output import ProgramError, ProgramOptions
 from orchestrator_workers._slurm_client import COMMANDS, BusyError, Client, SlurmError
 from orchestrator_workers._slurm_job import JobFolder
+from orchestrator_workers._warnings import warn_without_raising
 
 # A file that a node has written can take a minute to show on a network disk.
 _POLLS_FOR_A_LATE_FILE = 6
@@ -49,19 +51,15 @@ class Slurm:
         self._line = CommandLine(setup)
         _template.check(options.sbatch, setup.instance)
         if not options.isolate:
-            raise InputError("oracle option isolate: a Slurm job always runs in a folder of its own")
+            raise option_error("isolate", "a Slurm job always runs in a folder of its own")
         for before, argument in pairwise(["", *options.sbatch]):
             is_a_flags_value = before.startswith("-") and "=" not in before  # As in `--time`, `6:00:00`.
             if not (argument.startswith("-") or is_a_flags_value):
-                raise InputError(
-                    f"oracle option sbatch: {argument!r} is not a flag; a script goes after `slurm:`"
-                )
+                raise option_error("sbatch", f"{argument!r} is not a flag; a script goes after `slurm:`")
             if _OURS_TO_SET.match(argument):
-                raise InputError(f"oracle option sbatch: {argument!r} would keep the job from being followed")
+                raise option_error("sbatch", f"{argument!r} would keep the job from being followed")
             if _template.names_in([argument]) and not re.match(r"--[\w-]+=", argument):
-                raise InputError(
-                    "oracle option sbatch: a table may fill in only a value, as in --mem={memory}"
-                )
+                raise option_error("sbatch", "a table may fill in only a value, as in --mem={memory}")
         if missing := [command for command in COMMANDS if shutil.which(command) is None]:
             raise InputError(
                 f"oracle: {missing[0]} is not found; run this on a node that can submit Slurm jobs"
@@ -92,7 +90,7 @@ class Slurm:
         except SlurmError as error:
             # Any other complaint may pass, and must not keep a run from collecting its finished jobs.
             if not isinstance(error, BusyError) and _BAD_ARGUMENTS.search(str(error)):
-                raise InputError(f"oracle option sbatch: {self._words_of(error)}") from None
+                raise option_error("sbatch", self._words_of(error)) from None
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -143,7 +141,8 @@ class Slurm:
         # Even a job with a result must have ended: a program can print a number as its time runs out.
         if jobs is None or not all(job.has_ended for job in jobs):
             self._wait(name)
-        names, ending = folder.names(), folder.how_slurm_ended_it(jobs)
+        names = folder.names()
+        ending = folder.how_slurm_ended_it(jobs)
         if ending is None and "exit-code" not in names:
             if not self._is_overdue(name):
                 self._wait(name)
@@ -190,8 +189,7 @@ class Slurm:
     def _warn_once(self, message: str) -> None:
         if not self._has_warned:
             self._has_warned = True
-            with suppress(InputWarning):  # A host that turns warnings into errors must not lose a job by it.
-                warnings.warn(message, InputWarning, stacklevel=1)
+            warn_without_raising(message)
 
 
 def _first_directive(program: str) -> str | None:

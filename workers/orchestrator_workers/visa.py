@@ -3,12 +3,11 @@
 import asyncio
 import re
 import threading
-import warnings
-from contextlib import suppress
 from typing import Self
 
-from orchestrator import InputError, InputWarning, OracleSetup, Query
+from orchestrator import InputError, OracleSetup, Query
 from orchestrator_workers import _template
+from orchestrator_workers._warnings import warn_without_raising
 
 # `;` or a line break would start a second command, and a quote or `#` would begin a data block.
 _PLAIN_TEXT = re.compile(r"[\w .,:+\-/@!]*", re.ASCII)
@@ -25,7 +24,8 @@ class Visa:
             raise InputError(
                 "oracle: `visa` needs PyVISA; install this package with its `visa` extra"
             ) from None
-        self._resource, self._options = setup.target, setup.parse_options(VisaOptions)
+        self._resource = setup.target
+        self._options = setup.parse_options(VisaOptions)
         commands = [*self._options.setup, self._options.query]
         _template.check(commands, setup.instance)
         if not self._resource:
@@ -52,20 +52,18 @@ class Visa:
             cause = str(error).partition("\n")[0]
             raise InputError(f"oracle: {self._resource} cannot be opened: {cause}") from None
         if self._options.error_query and not has_error_queue:
-            with suppress(InputWarning):  # A host that turns warnings into errors would leave it open.
-                warnings.warn(
-                    f"{self._resource} does not answer {self._options.error_query!r}, so a command that it "
-                    "rejects goes unnoticed; set the option `error_query` to its own, or to nothing",
-                    InputWarning,
-                    stacklevel=1,
-                )
+            warn_without_raising(
+                f"{self._resource} does not answer {self._options.error_query!r}, so a command that it "
+                "rejects goes unnoticed; set the option `error_query` to its own, or to nothing"
+            )
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await asyncio.to_thread(self._instrument.close)
 
     async def __call__(self, query: Query) -> float | str:
-        options, fields = self._options, _template.fields_of(query)
+        options = self._options
+        fields = _template.fields_of(query)
         *setup, reading = (_template.fill(command, fields) for command in (*options.setup, options.query))
         abandoned = threading.Event()  # A thread that still waits for its turn cannot be cancelled.
         try:

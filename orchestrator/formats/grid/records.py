@@ -96,7 +96,8 @@ def sheet_of_parquet(source: Source) -> Sheet:
         raise InputError(f"{source.name}: the Parquet file cannot be read ({error})") from None
     header = table.column_names
     if header[-1:] == ["__index_level_0__"]:  # An index of pandas that has no name. In a CSV it comes first.
-        header, columns = ["", *header[:-1]], [columns[-1], *columns[:-1]]
+        header = ["", *header[:-1]]
+        columns = [columns[-1], *columns[:-1]]
     rows = [(number, list(map(_cell, row))) for number, row in enumerate(zip(*columns, strict=True), 1)]
     return Sheet(source.name, rows.copy, len(rows), header=header)
 

@@ -108,7 +108,8 @@ def _fill_merged_cells(
     rows: dict[int, list[Cell]], merged: list[tuple[tuple[int, int], tuple[int, int]]]
 ) -> None:
     """A group's name is often merged down over its items, and is stored only in the first."""
-    last, reached = max(rows), (-1, -1)
+    last = max(rows)
+    reached = (-1, -1)
     for (top, left), (bottom, right) in sorted(merged, key=lambda corners: corners[0][::-1]):
         # Ranges never overlap in a sound file. In another, they must not be walked again and again.
         if left == right and left < len(rows.get(top + 1, ())) and (left, top) > reached:

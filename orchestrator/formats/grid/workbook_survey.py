@@ -110,7 +110,9 @@ class Archive:
 
     def _number_formats(self) -> dict[str, str]:
         """For each style's number, its format without the literal text."""
-        codes, styles, is_of_cells = dict(_BUILT_IN_FORMATS), [], False
+        codes = dict(_BUILT_IN_FORMATS)
+        styles = []
+        is_of_cells = False
         for tag, attributes in self._elements("xl/styles.xml"):
             if tag == "numFmt" and not is_of_cells:
                 codes[attributes.get("numFmtId", "")] = _LITERALS.sub(
@@ -159,14 +161,18 @@ class _SheetWalk:
         tag = tag.rpartition(":")[2]
         self.text.clear()
         if tag == "c":
-            self._cell, self._children, self._value = attributes, set(), ""
+            self._cell = attributes
+            self._children = set()
+            self._value = ""
             self._column += 1  # A cell need not state its address.
             if "r" in attributes:
                 if (match := _ADDRESS.fullmatch(attributes["r"])) is None:
                     raise ValueError("a cell's address is damaged")
-                self._row, self._column = int(match[2]), _column_number(match[1])
+                self._row = int(match[2])
+                self._column = _column_number(match[1])
         elif tag == "row":
-            self._row, self._column = int(attributes.get("r", self._row + 1)), 0
+            self._row = int(attributes.get("r", self._row + 1))
+            self._column = 0
         else:
             self._children.add(tag)
 
@@ -178,7 +184,9 @@ class _SheetWalk:
             self._note_cell()
 
     def _note_cell(self) -> None:
-        survey, place, kind = self.survey, (self._row, self._column), self._cell.get("t", "n")
+        survey = self.survey
+        place = (self._row, self._column)
+        kind = self._cell.get("t", "n")
         if self._row < 1:
             raise ValueError("a cell's address is damaged")
         survey.cells += 1

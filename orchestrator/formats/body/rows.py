@@ -1,29 +1,18 @@
 """Which of the rows below the header hold data, and whether their cells are in their places."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from orchestrator.formats.grid.delimited import SPACES
 from orchestrator.formats.grid.sheet import MOST_CELLS, Cell, Row, as_text
-from orchestrator.formats.header import Grid, plain
+from orchestrator.formats.header import Grid
 from orchestrator.formats.numbers import as_unit, is_number
 from orchestrator.model.errors import InputError, warn_of_input
 
 _COMMENT = re.compile(r"#|(//|[%!;*])(\s|$)")
 _RULE = re.compile(r"[-=+:_` ]{3,}")
 _LABELS_OF_UNITS = ("", "-", "[-]", "unit", "units")
-_NOTES = re.compile(r"(note|comment|remark|flag|status|observation)s?")
-_TOTALS = r"totals?|grand total|sum|average|mean|summe|gesamt(ergebnis)?|total g[eé]n[eé]ral"
-_SUMS_AND_MEANS = re.compile(
-    rf"([^\W\d].*\s)?({_TOTALS}|sub-?total|avg|mittelwert|moyenne|promedio|somme|ergebnis)\.?"
-    r"(\s*[:(].*|\s+(of|for)\s.*)?"
-)
-_OTHER_STATISTICS = re.compile(
-    r"(median|sd|std|st\.? ?dev|std\.? dev|standard deviation|sem|%? ?cv|min|max|minimum|maximum"
-    r"|count|all)\.?:?"
-)
 _DESCRIPTION = re.compile(r"[A-Z]+(_[A-Z]+)+")
 
 
@@ -71,7 +60,9 @@ def read_body(grid: Grid, id_at: int | None) -> Body:
 def rows_below(grid: Grid, body: Body | None = None) -> Iterator[Row]:
     """One at a time, so that they can be counted in little memory. What is passed over goes into `body`."""
     width = len(grid.header) - len(grid.joined)
-    header, is_text, padding = grid.header[:width], grid.sheet.header is None, 0
+    header = grid.header[:width]
+    is_text = grid.sheet.header is None
+    padding = 0
     is_spaced = grid.sheet.delimiter == SPACES
     for number, cells in grid.sheet.rows():
         if number <= grid.header_row or _is_filler(cells, width, may_be_a_comment=is_text):
@@ -170,67 +161,3 @@ def _warn_of_rows_commented_out(grid: Grid, rows: Sequence[Row]) -> None:
             f"{grid.name}, row {number}: {cells[0]!r:.60} looks like a comment, but has the cells of a row, "
             f"and is read as one{more}; if it is commented out, delete it"
         )
-
-
-def warn_of_split_decimals(grid: Grid, body: Body, columns: Sequence[int]) -> None:
-    """In `72,5` an unquoted comma parts two cells. Where the last column is blank, the row still fits."""
-    if grid.sheet.delimiter != ",":
-        return
-    # A program that ends every row with a comma has shifted nothing.
-    overlong = set(body.overlong) if len(body.overlong) < len(body.rows) else set()
-    for at in columns:
-        is_before_notes = at + 1 < len(grid.header) and _NOTES.fullmatch(plain(grid.header[at + 1]))
-        for number, cells in body.rows if overlong or is_before_notes else ():
-            pair = ",".join(map(as_text, cells[at : at + 2]))
-            if (is_before_notes or number in overlong) and re.fullmatch(r"[-+<>]?\d+,\d+", pair):
-                warn_of_input(
-                    f"{grid.place(number, at)}: {pair} is read as two cells. If that is a decimal comma, "
-                    "it has shifted the row; write a point in its place"
-                )
-                return
-
-
-def is_a_summary(label: str) -> bool:
-    return len(label) < 80 and any(
-        kind.fullmatch(label.casefold()) for kind in (_SUMS_AND_MEANS, _OTHER_STATISTICS)
-    )
-
-
-def check_summary_rows(
-    grid: Grid, labels: Sequence[tuple[int, str]], numbers: Sequence[Sequence[object]]
-) -> None:
-    """A row of totals or means would compete with the items. But an item may be called `mean` as well.
-
-    So one is refused if it ends the table or its number adds up, and otherwise is only warned of.
-    `labels` has each row's number and id, and `numbers` each column that could show it.
-    """
-    suspects = [at for at, (_, label) in enumerate(labels) if is_a_summary(label)]
-    if not suspects:
-        return
-    starts = [0, *(at + 1 for at in suspects)]
-    for count, at in enumerate(suspects):
-        row, label = labels[at]
-        is_in_the_footer = len(labels) - at == len(suspects) - count
-        is_a_total = is_in_the_footer and bool(re.fullmatch(_TOTALS, label.casefold().rstrip(":")))
-        is_a_total = is_a_total and (at == len(labels) - 1 or len(suspects) < len(labels) - 1)
-        could_add_up = label.casefold() == "all" or _SUMS_AND_MEANS.fullmatch(label.casefold())
-        if is_a_total or (
-            could_add_up and any(_adds_up(each[starts[count] : at], each[at]) for each in numbers)
-        ):
-            raise InputError(
-                f"{grid.name}, row {row}: {label!r} looks like a row of totals or means; delete it, "
-                "or rename it if it is an item"
-            )
-    row, label = labels[suspects[0]]
-    warn_of_input(
-        f"{grid.name}, row {row}: {label!r} is read as an item; if it is a summary of other rows, such as a "
-        "total or a mean, delete it"
-    )
-
-
-def _adds_up(above: Sequence[object], number: object) -> bool:
-    terms = [term for term in above if isinstance(term, float)]
-    if not isinstance(number, float) or len(set(terms)) < 2 or not number:
-        return False
-    total = sum(terms)
-    return any(math.isclose(number, figure, rel_tol=1e-3) for figure in (total, total / len(terms)))
