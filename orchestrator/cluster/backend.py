@@ -13,8 +13,8 @@ from ray.exceptions import RayError
 
 from orchestrator.cluster.bundle import OracleBundle
 from orchestrator.cluster.connection import Cluster
-from orchestrator.cluster.link import Link
-from orchestrator.cluster.remote import Outcome, measure_heavily
+from orchestrator.cluster.link import ActorLink
+from orchestrator.cluster.remote import Outcome, measure_in_task
 from orchestrator.cluster.shards import ShardedPlanner
 from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError
@@ -30,13 +30,19 @@ _SECONDS_TO_CLEAN_UP = 5
 async def on_ray(
     cluster: Cluster, oracle: Oracle, setup: OracleSetup | None
 ) -> AsyncIterator[tuple[AsyncOracle, PlannerFactory]]:
+    """Start a run's actors. Yields the oracle and the planner factory that an engine needs to use them.
+
+    If the run is a proof, the actors run its strategy. The oracle is called in one of three places:
+    in this process if it is `single_process`, in a Ray task for each call if it needs resources, and
+    otherwise in the actors.
+    """
     needs = cluster.needs_of(oracle)
     stays_here = getattr(oracle, "single_process", False)
     bundle = (
         None if stays_here else await asyncio.to_thread(lambda: ray.put(OracleBundle.of(setup or oracle)))
     )
     async with AsyncExitStack() as stack:
-        links = [Link(node, None if needs else bundle) for node in _placements(cluster)]
+        links = [ActorLink(node, None if needs else bundle) for node in _placements(cluster)]
         for link in links:
             stack.push_async_callback(link.close)
         for started in await asyncio.gather(*(link.actor() for link in links), return_exceptions=True):
@@ -57,23 +63,25 @@ async def on_ray(
 
 
 def _placements(cluster: Cluster) -> list[str]:
-    """A node for each actor: one a CPU, dealt out in turn."""
+    """The node of each actor. There is an actor for each CPU, up to a limit, spread evenly over the nodes."""
     nodes = cluster.nodes()
-    seats = sorted(
-        (seat, node["NodeID"]) for node in nodes for seat in range(int(node["Resources"].get("CPU", 0)))
+    cpus = sorted(
+        (cpu, node["NodeID"]) for node in nodes for cpu in range(int(node["Resources"].get("CPU", 0)))
     )
-    return [node for _, node in seats[:_MOST_ACTORS]] or [nodes[0]["NodeID"]]
+    return [node for _, node in cpus[:_MOST_ACTORS]] or [nodes[0]["NodeID"]]
 
 
-async def _on_actor(links: Sequence[Link], query: Query) -> Measurement:
+async def _on_actor(links: Sequence[ActorLink], query: Query) -> Measurement:
     # A retry goes to the same actor, where a blocking call that timed out may still be running.
     return await links[zlib.crc32(query.key.encode()) % len(links)].measure(query)
 
 
 def _task(needs: dict[str, float]) -> Any:
+    """The Ray task that measures one query with these resources."""
     custom = dict(needs)
-    # A process keeps the GPU that it first used, so each such query gets a new one. `options` cannot say so.
-    remote = ray.remote(max_calls=1)(measure_heavily) if needs.get("GPU") else ray.remote(measure_heavily)
+    # A process keeps the GPU that it first used, so each such query gets a new process. Ray takes `max_calls`
+    # only here, and not in `options`.
+    remote = ray.remote(max_calls=1)(measure_in_task) if needs.get("GPU") else ray.remote(measure_in_task)
     return remote.options(
         num_cpus=custom.pop("CPU", 1),
         num_gpus=custom.pop("GPU", 0),
@@ -88,7 +96,8 @@ async def _as_task(task: Any, name: str, bundle: Any, query: Query) -> Measureme
     try:
         outcome: Outcome = await reference
     except asyncio.CancelledError:
-        # Force alone would end the worker, and leave the programs that it has started.
+        # Cancel gently first. A forced cancel kills only the worker, and leaves the programs that it started
+        # running.
         ray.cancel(reference)
         try:
             with suppress(RayError, TimeoutError):

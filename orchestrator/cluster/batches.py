@@ -17,9 +17,13 @@ Output = TypeVar("Output")
 def map_batches(
     cluster: Cluster, work: Callable[[Shared, Batch], Output], shared: Shared, batches: Iterable[Batch]
 ) -> Iterator[tuple[Batch, Output | Exception]]:
-    """Outputs as they finish. Batches are drawn only as workers come free, which bounds memory."""
+    """Run `work(shared, batch)` for each batch. Yields each with its output or error, as they finish.
+
+    Batches are taken from `batches` only as workers come free, which limits the memory in use.
+    """
     task: Any = ray.remote(work)
-    reference, waiting = ray.put(shared), iter(batches)
+    reference = ray.put(shared)
+    waiting = iter(batches)
     running: dict[Any, Batch] = {}
     most = 2 * cluster.cpus()
     try:

@@ -25,8 +25,11 @@ _OUR_PACKAGES = ("orchestrator", "orchestrator_workers")
 
 @dataclass(frozen=True)
 class OracleBundle:
+    """All that a Ray worker needs to rebuild the driver's oracle. `of` packs it, and `unpack` rebuilds it."""
+
     oracle: bytes
-    """Pickled, because it can be unpickled only once the sources are importable."""
+    """The pickled oracle or its setup. It stays as bytes until the sources that it refers to can be
+    imported."""
     sources: dict[Path, dict[Path, bytes]]
     """For each folder that modules are imported from, its files."""
     working_directory: Path
@@ -57,10 +60,12 @@ class OracleBundle:
             Path(os.environ.get("HOME", ""), "ray_bootstrap_config.yaml").exists()
             and Path(self.home).is_dir()
         ):
-            os.environ["HOME"] = self.home  # The stand-in is for an embedded Ray's daemons only.
+            # An embedded Ray runs with a scratch HOME (see `loopback.py`). The oracle needs the real one.
+            os.environ["HOME"] = self.home
         with suppress(OSError):
             os.chdir(self.working_directory)
-        # The working directory is listed here so that the oracle's loader does not put it first.
+        # The oracle's loader puts the working directory first on the path unless it is there already. Adding
+        # it last keeps it from hiding the bundled sources.
         sys.path.append(str(Path.cwd()))
         sys.path[:0] = [str(_importable(root, files)) for root, files in self.sources.items()]
         oracle: Oracle | OracleSetup = pickle.loads(self.oracle)
@@ -69,11 +74,12 @@ class OracleBundle:
         return load_oracle(replace(oracle, directory=self.stand_in_directory() or self.directory))
 
     def stand_in_directory(self) -> Path | None:
-        """A scratch folder, on a machine that does not have the run's directory."""
+        """A scratch folder for the oracle's files if this machine lacks the run's directory, and else
+        None."""
         return None if self.directory is None else _stand_in_for(self.directory)
 
     def take_files(self, query: Query) -> dict[Path, bytes]:
-        """Empty the query's folder in the stand-in. Returns its kept texts, by their paths at the driver."""
+        """Remove a query's scratch folder. Returns its text files, by the paths they get on the driver."""
         stand_in = self.stand_in_directory()
         assert stand_in is not None and self.directory is not None
         folder = query_folder(stand_in, query)
@@ -95,7 +101,11 @@ def _stand_in_for(directory: Path) -> Path | None:
 
 
 def _importable(root: Path, files: dict[Path, bytes]) -> Path:
-    """The folder itself if this machine has the same files there, so that data beside them is found."""
+    """A folder from which these source files can be imported.
+
+    That is `root` if this machine has the same files there, so that data files beside them are found too.
+    Otherwise it is a temporary copy.
+    """
     with suppress(OSError):
         if all((root / name).read_bytes() == text for name, text in files.items()):
             return root
@@ -108,7 +118,7 @@ def _importable(root: Path, files: dict[Path, bytes]) -> Path:
 
 
 def _own_sources() -> dict[Path, dict[Path, bytes]]:
-    """The imported modules and packages that are not installed, and the modules beside them."""
+    """The user's own source files: those of imported modules that are not installed, and their neighbours."""
     installed = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
     wanted: dict[Path, set[Path]] = {}
     for name, module in list(sys.modules.items()):

@@ -19,17 +19,19 @@ from orchestrator.model.errors import InputError, warn_of_input
 _CONNECT_SECONDS = 3
 _LONGEST_TEMPORARY_FOLDER = 36
 _LONGEST_MESSAGE = 600
-_users_of_our_ray = 0
-# Ray is started and ended on this thread. Off the main thread it installs no handler for SIGTERM, and
-# it blocks no event loop. The thread must last, because Ray's daemons die with the one that started them.
+_open_connections = 0
+# Ray is started and ended on this one thread. Off the main thread, Ray installs no handler for SIGTERM and
+# blocks no event loop. The thread must last, because Ray's daemons die with the thread that started them.
 _ray_thread = ThreadPoolExecutor(1, thread_name_prefix="orchestrator-ray")
 
 
 @dataclass(frozen=True)
 class Cluster:
+    """A Ray cluster that this process is connected to. It is embedded if we started it on this machine."""
+
     is_embedded: bool
     resources: Mapping[str, float]
-    """What each query needs; empty if queries only wait."""
+    """What each query needs, such as CPUs. It is empty if the user gave none."""
 
     def nodes(self) -> list[dict[str, Any]]:
         import ray
@@ -74,6 +76,7 @@ class Connection:
         self._address = address
         self._cluster = Cluster(address == "local", resources or {})
         self._is_counted = False
+        """Whether this is one of `_open_connections`. The last of them to close shuts Ray down."""
 
     def __enter__(self) -> Cluster:
         try:
@@ -99,9 +102,9 @@ class Connection:
         await asyncio.shield(asyncio.wrap_future(_ray_thread.submit(self._close)))
 
     def _open(self) -> None:
-        global _users_of_our_ray
+        global _open_connections
         is_running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
-        if is_running and not _users_of_our_ray:
+        if is_running and not _open_connections:
             return
         if not is_running:
             with _crash_handling_kept():
@@ -109,21 +112,21 @@ class Connection:
                     _start_embedded()
                 else:
                     _join(self._address)
-        _users_of_our_ray += 1
+        _open_connections += 1
         self._is_counted = True
 
     def _close(self) -> None:
-        global _users_of_our_ray
+        global _open_connections
         if self._is_counted:
             self._is_counted = False
-            _users_of_our_ray -= 1
-            if not _users_of_our_ray:
+            _open_connections -= 1
+            if not _open_connections:
                 sys.modules["ray"].shutdown(wait_for_processes=True)
 
 
 @contextmanager
 def _crash_handling_kept() -> Iterator[None]:
-    """Importing and starting Ray takes over `sys.excepthook`, `faulthandler` and `breakpoint()`."""
+    """Restore `sys.excepthook`, `faulthandler` and `breakpoint()`, which Ray takes over as it starts."""
     excepthook = sys.excepthook
     had_faulthandler = faulthandler.is_enabled()
     try:
@@ -140,7 +143,8 @@ def _init(**options: Any) -> None:
     import ray
     from ray._private import ray_constants
 
-    # Ray reads the variable of this name when it is imported, which the host may have done long ago.
+    # Ray reads the environment variable of this name only when it is imported, which the calling program may
+    # have done already. So the constant itself is set.
     was_disabled = ray_constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER
     ray_constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER = True
     try:
@@ -167,7 +171,8 @@ def _start_embedded() -> None:
 
 
 def _short_temporary_folder() -> dict[str, str]:
-    """Ray puts its sockets there, and the path of a socket has at most 107 bytes."""
+    """Variables that move Ray's folder to /tmp if TMPDIR is too long: a socket's path has at most 107
+    bytes."""
     is_short = len(os.fsencode(os.environ.get("TMPDIR", ""))) <= _LONGEST_TEMPORARY_FOLDER
     return {} if is_short or "RAY_TMPDIR" in os.environ else {"RAY_TMPDIR": "/tmp"}
 
@@ -182,13 +187,13 @@ def _join(address: str) -> None:
             "ray: give HOST:PORT from a node of the cluster; from outside, submit the command as a job"
         )
     if address != "auto":
-        _knock(address)
+        _require_reachable(address)
     import ray
     from ray._private.services import canonicalize_bootstrap_address
 
     try:
         if address == "auto":
-            _knock(canonicalize_bootstrap_address("auto") or "")
+            _require_reachable(canonicalize_bootstrap_address("auto") or "")
         _init(address=address)
     except InputError:
         raise
@@ -196,8 +201,8 @@ def _join(address: str) -> None:
         raise InputError(f"ray: cannot join {address!r}: {_in_one_line(error)}") from None
 
 
-def _knock(address: str) -> None:
-    """Ray would retry an unreachable address for minutes."""
+def _require_reachable(address: str) -> None:
+    """Raise an InputError at once if nothing listens at the address. Ray itself would retry for minutes."""
     host, _, port = address.rpartition(":")
     if not host or not port.isdecimal() or int(port) > 65535:
         raise InputError(f"ray: {address!r} is not `local`, `auto` or HOST:PORT")

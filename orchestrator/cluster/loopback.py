@@ -18,7 +18,7 @@ from pathlib import Path
 
 @cache
 def loopback_variables() -> dict[str, str]:
-    """They must be set before `import ray`."""
+    """The environment variables that keep Ray on this machine. They must be set before `import ray`."""
     # This file in the daemons' home is the only thing that makes them skip the metadata probes.
     home = Path(tempfile.mkdtemp(prefix="orchestrator-ray-"))
     atexit.register(shutil.rmtree, home, ignore_errors=True)
@@ -37,7 +37,7 @@ def loopback_variables() -> dict[str, str]:
 
 @contextmanager
 def environment(variables: Mapping[str, str]) -> Iterator[None]:
-    """Processes that start inside this inherit the variables."""
+    """Set environment variables for the length of a block, so that processes started in it inherit them."""
     before = {name: os.environ.get(name) for name in variables}
     os.environ.update(variables)
     try:

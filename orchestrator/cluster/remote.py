@@ -17,7 +17,7 @@ from orchestrator.model.query import InDoubtError, Oracle, Pending, Query, Trans
 from orchestrator.model.secrets import describe_error
 from orchestrator.model.settings import Settings
 from orchestrator.runtime.oracles import AsyncOracle, opened
-from orchestrator.runtime.replies import PASSING_FAULTS, seconds_to_wait, value_in
+from orchestrator.runtime.replies import TRANSIENT_ERRORS, seconds_to_wait, value_in
 from orchestrator.strategies.context import Offer, Proposal, Snapshot
 from orchestrator.strategies.planner import LocalPlanner
 
@@ -29,18 +29,20 @@ class WorkerError(Exception):
 
 
 class Outcome(NamedTuple):
-    """A call's end in plain data: the user's own exceptions may not survive pickling."""
+    """How a call of the oracle ended, as plain data, since the user's exceptions may not survive pickling."""
 
     kind: str
+    """One of `value`, `pending`, `transient`, `doubt` and `failed`."""
     value: Measurement = 0.0
     text: Any = ""
-    """The error's, or the ticket."""
+    """The error's message, or a pending job's ticket."""
     retry_after: float | None = None
     job_ended: bool = False
     files: Mapping[Path, bytes] = {}
-    """What the oracle kept, if its machine does not have the run's directory."""
+    """The files that the oracle wrote, if its machine does not have the run's directory."""
 
     def unwrap(self) -> Measurement:
+        """On the driver: save the files, and then return the value or raise as the oracle did."""
         with suppress(OSError):  # A full disk must not cost the value as well.
             for path, data in self.files.items():
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -70,7 +72,7 @@ async def _outcome_of(oracle: AsyncOracle, query: Query) -> Outcome:
     except Pending as job:
         return Outcome("pending", text=job.ticket, retry_after=seconds_to_wait(job))
     except (Exception, SystemExit) as error:
-        kind = "passing" if isinstance(error, PASSING_FAULTS) else "failed"
+        kind = "transient" if isinstance(error, TRANSIENT_ERRORS) else "failed"
         return Outcome(
             "doubt" if isinstance(error, InDoubtError) else kind,
             text=describe_error(error),
@@ -80,8 +82,10 @@ async def _outcome_of(oracle: AsyncOracle, query: Query) -> Outcome:
 
 
 class OracleActor:
-    """An async actor that plans for one shard and calls the oracle. It holds nothing that matters:
-    the driver can build another from the journal."""
+    """An async Ray actor that calls the oracle, and runs the strategy for one shard of the groups.
+
+    Losing one loses nothing that is recorded: the driver has the journal, and can start another.
+    """
 
     def __init__(self) -> None:
         self._resources = AsyncExitStack()
@@ -89,8 +93,11 @@ class OracleActor:
         self._outcomes: asyncio.Queue[tuple[int, Outcome]] = asyncio.Queue()
         self._planner: LocalPlanner | None = None
 
-    async def equip(self, bundle: OracleBundle | None) -> str | None:
-        """Returns what went wrong, if anything did. An actor that only plans has no bundle."""
+    async def set_up_oracle(self, bundle: OracleBundle | None) -> str | None:
+        """Unpack and open the oracle. Returns the error's message if that fails.
+
+        `bundle` is None for an actor that only runs the strategy.
+        """
         if bundle is None:
             return None
         self._bundle = bundle
@@ -101,6 +108,7 @@ class OracleActor:
         return None
 
     async def begin(self, queries: list[tuple[int, Query]], abandoned: list[int]) -> None:
+        """Start measuring these numbered queries, and cancel the calls whose numbers are `abandoned`."""
         for number, query in queries:
             self._calls[number] = asyncio.create_task(self._measure(number, query))
         for number in abandoned:
@@ -117,6 +125,7 @@ class OracleActor:
         return [first, *(self._outcomes.get_nowait() for _ in range(self._outcomes.qsize()))]
 
     async def propose(self, offer: Offer, start: tuple[Problem, Settings, Snapshot] | None) -> Proposal:
+        """Give the strategy a turn. With `start`, it is first started afresh from that."""
         if start is not None:
             if self._planner is not None:
                 self._planner.close()
@@ -134,8 +143,11 @@ class OracleActor:
 _unpacked: dict[str, Oracle] = {}
 
 
-def measure_heavily(name: str, bundle: OracleBundle, query: Query) -> Outcome:
-    """A task of its own for a query that needs processors. A worker unpacks each bundle once."""
+def measure_in_task(name: str, bundle: OracleBundle, query: Query) -> Outcome:
+    """The body of the Ray task for one call of an oracle that needs resources.
+
+    `name` identifies the bundle, so that a worker process unpacks it only once.
+    """
 
     async def measure(_: Query) -> object:
         if name not in _unpacked:
@@ -145,12 +157,14 @@ def measure_heavily(name: str, bundle: OracleBundle, query: Query) -> Outcome:
 
     async def main() -> Outcome:
         call = asyncio.create_task(_call(measure, query, bundle))
-        # Ray cancels a task by an interrupt, which a loop that is asleep does not notice.
+        # Ray cancels a task by raising KeyboardInterrupt in it, which an idle event loop does not notice. So
+        # the loop is woken regularly.
         while not call.done():
             await asyncio.wait([call], timeout=_SECONDS_BETWEEN_WAKINGS)
         return call.result()
 
-    # A cluster that a script started in the background has inherited that interrupts are ignored.
+    # If a shell script started the cluster in the background, its processes ignore SIGINT, and could not be
+    # cancelled.
     if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -160,7 +174,11 @@ def measure_heavily(name: str, bundle: OracleBundle, query: Query) -> Outcome:
 
 
 def _leave_nothing_running() -> NoReturn:
-    """The call may live on in a thread or in child processes, and Ray is about to hand out its processors."""
+    """Kill this worker and its children after a cancel.
+
+    The call could otherwise live on in a thread or a child process, using CPUs that Ray gives to another
+    task.
+    """
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             child.kill()

@@ -1,4 +1,4 @@
-"""One strategy a shard, behind the interface of a single planner."""
+"""Planning on several actors: the groups are divided into shards, each with a strategy of its own."""
 
 import asyncio
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from ray.exceptions import RayError, RayTaskError
 
-from orchestrator.cluster.link import Link
+from orchestrator.cluster.link import ActorLink
 from orchestrator.core.knowledge import linked_sets
 from orchestrator.core.problem import Problem
 from orchestrator.model.errors import InputError
@@ -35,8 +35,14 @@ def pack(problem: Problem, count: int) -> list[list[int]]:
 
 
 class _Shard:
+    """The driver's end of one shard's strategy.
+
+    It keeps a snapshot of the shard up to date, from which a new actor can start if the present one is
+    lost.
+    """
+
     def __init__(
-        self, link: Link, problem: Problem, groups: list[int], settings: Settings, whole: Snapshot
+        self, link: ActorLink, problem: Problem, groups: list[int], settings: Settings, whole: Snapshot
     ) -> None:
         self._link = link
         self._settings = settings
@@ -54,12 +60,14 @@ class _Shard:
         self.replies: list[tuple[int, float | None]] = []
         self.overdue: list[int] = []
         self.wants_more = True
+        """Whether the strategy used every slot that it was last offered."""
         self.latest = Proposal()
 
     async def propose(self, offer: Offer) -> Proposal:
         offer = replace(offer, replies=self.replies, overdue=self.overdue)
         self.replies = []
-        self.latest = proposal = await self._ask_actor(offer)
+        proposal = await self._ask_actor(offer)
+        self.latest = proposal
         self.wants_more = len(proposal.queries) >= offer.slots
         snapshot = self._snapshot
         for item, value in offer.replies:
@@ -76,7 +84,10 @@ class _Shard:
         return proposal
 
     async def _ask_actor(self, offer: Offer) -> Proposal:
-        """A proposal that never arrived was never acted on, so a new actor can safely make another."""
+        """Get a proposal, from a new actor if this one is lost.
+
+        That is safe, because a proposal that never arrived was never acted on.
+        """
         for _ in range(_MOST_REBUILDS_IN_A_ROW):
             actor = None
             try:
@@ -95,12 +106,17 @@ class _Shard:
 
 
 class ShardedPlanner:
-    """Each shard has a ledger of its own, so each keeps the bound, and so does their sum."""
+    """A planner that divides each offer among the shards, and merges their proposals.
+
+    Shards share no item that can be asked, and each has its own ledger. So each keeps the guarantee on
+    cost for its own groups, and therefore the whole run does.
+    """
 
     def __init__(
-        self, links: Sequence[Link], problem: Problem, settings: Settings, snapshot: Snapshot
+        self, links: Sequence[ActorLink], problem: Problem, settings: Settings, snapshot: Snapshot
     ) -> None:
-        # Ledgers can be merged but not divided, and a budget is rationed best from one place.
+        # Ledgers can be merged but not divided, so a resumed run keeps its number of shards or goes down to
+        # one. A run with a budget has one, since the budget is best rationed from one place.
         self.shards: int = 1 if settings.budget is not None else snapshot.choices.get(SHARDS, len(links))
         if self.shards > len(links):
             self.shards = 1
@@ -120,15 +136,15 @@ class ShardedPlanner:
             shard.overdue = [item for item in offer.overdue if self._owner[item] == at]
         whole = Proposal()
         self._turns += 1
-        first = self._turns % len(self._shards)  # Odd slots go to each shard in turn.
-        invited = [
+        first = self._turns % len(self._shards)  # Slots left over from the division go round in turn.
+        to_ask = [
             shard
             for shard in self._shards[first:] + self._shards[:first]
             if shard.replies or shard.overdue or shard.wants_more
         ]
-        while invited:
-            share, odd = divmod(offer.slots - len(whole.queries), len(invited))
-            offers = [(shard, share + (at < odd)) for at, shard in enumerate(invited)]
+        while to_ask:
+            share, odd = divmod(offer.slots - len(whole.queries), len(to_ask))
+            offers = [(shard, share + (at < odd)) for at, shard in enumerate(to_ask)]
             offers = [(shard, slots) for shard, slots in offers if slots or shard.replies or self._turns == 1]
             proposals = await asyncio.gather(
                 *(shard.propose(replace(offer, slots=slots)) for shard, slots in offers)
@@ -137,10 +153,10 @@ class ShardedPlanner:
                 whole.queries += proposal.queries
                 whole.charges += proposal.charges
                 whole.choices |= proposal.choices
-            invited = [shard for shard in invited if shard.wants_more and len(whole.queries) < offer.slots]
+            to_ask = [shard for shard in to_ask if shard.wants_more and len(whole.queries) < offer.slots]
         whole.floor = sum(shard.latest.floor for shard in self._shards)
         whole.short_of_money = any(shard.latest.short_of_money for shard in self._shards)
         return whole
 
     def close(self) -> None:
-        """The actors belong to the links."""
+        """There is nothing to release: `on_ray` closes the links, and their actors with them."""

@@ -17,7 +17,8 @@ from orchestrator.runtime.events import event_of
 from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run
 
-# The scripts of one document share one scope, and each may use the names of those before it.
+# A document's scripts are joined in this order and share one scope. As it loads, each may use the names of
+# those before it.
 _VIEW_SCRIPTS = ("dom", "words", "axis", "answers", "screening", "race", "group", "timeline", "run")
 _BENCH_SCRIPTS = ("drafts", "paste", "plate", "saved", "bench")
 _SERVICE_SCRIPTS = ("client", "forms", *_BENCH_SCRIPTS, "table_file", "start", "controls", "app")
@@ -46,12 +47,12 @@ def _render(title: str, scripts: tuple[str, ...], data: object, connect: str) ->
 
 
 def service_page() -> str:
-    """It holds no data: it signs in, and then calls the service's routes."""
+    """The service's page. It holds no data, so it needs no token: it signs in, and then calls the routes."""
     return _render("query-orchestrator", _SERVICE_SCRIPTS, None, "'self'")
 
 
 def events_of(run: Run, entries: int) -> list[Mapping[str, object]]:
-    """Those of the first so many entries of a stored run."""
+    """The events for the first `entries` entries of a stored run's journal."""
     events = (event_of(entry, run.label) for entry in run.stored_entries()[:entries])
     return list(filter(None, events))
 
@@ -59,6 +60,7 @@ def events_of(run: Run, entries: int) -> list[Mapping[str, object]]:
 def report_of(
     instance: Instance, result: Result, events: Sequence[Mapping[str, object]], *, is_a_trial: bool
 ) -> str:
+    """A report as one HTML document. `is_a_trial` says that the values were replayed, not measured."""
     data = {
         # `meta` is for the oracle, and may not be fit to pass around.
         "instance": instance.model_dump(mode="json", exclude={"items": {"__all__": {"meta"}}}),
@@ -71,7 +73,8 @@ def report_of(
 
 
 def report_of_run(run: Run, result: Result | None = None) -> str:
-    """`result` is from a host that has decided the run's status."""
+    """A stored run's report. The service passes `result`, since it knows the status better than the
+    journal."""
     return report_of(
         run.instance, result or result_of(run), events_of(run, run.state.length), is_a_trial=bool(run.truth)
     )

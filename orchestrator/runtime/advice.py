@@ -19,6 +19,7 @@ _MOST_QUERIES_COUNTED = 10_000
 
 
 def warn_before_paying(run: Run, past: Past | None) -> None:
+    """Warn of settings that are allowed but probably unintended, before a new run sends its first query."""
     if run.is_race and not run.instance.tolerance:
         warn_of_input(
             "tolerance: it is 0, so items with equal means can never be told apart, and are read to the "
@@ -37,24 +38,29 @@ def warn_before_paying(run: Run, past: Past | None) -> None:
             )
 
 
-class Advice:
-    """Each warning is given once in a spell of work, and goes to the log too."""
+class LiveWarnings:
+    """Watches a running engine for signs of a faulty set-up.
+
+    Each warning is given at most once each time the run is started or resumed, and is also logged.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        # A function that was passed in, or a replayed table, is not text that could have been misread.
+        # Equal values suggest that an oracle misreads its output. That cannot happen to a Python function
+        # that was passed in or to a replayed table, and in a race equal readings are checked elsewhere.
         self._watches_values = run.state.oracle is not None and not (run.truth or run.is_race)
-        self._next_look_at: float = 0
-        """After how many settled queries it is worth asking again whether slots are short."""
+        self._next_check_at: float = 0
+        """The number of settled queries at which `check_concurrency_limit` next does its work."""
 
     def _warn(self, message: str) -> None:
         if self._run.log is not None:
             self._run.log.emit({"event": "run.warned", "warning": message})
             self._run.log.flush()
-        with suppress(InputWarning):  # Even a host that turns warnings into errors keeps its run.
+        with suppress(InputWarning):  # The run must go on even if the program turns warnings into errors.
             warn_of_input(message)
 
-    def hear_value(self) -> None:
+    def check_first_values(self) -> None:
+        """Warn if the first few values that the oracle has measured are all equal."""
         if not self._watches_values:
             return
         state = self._run.state
@@ -70,18 +76,24 @@ class Advice:
                 "what is read"
             )
 
-    async def hear_that_jobs_fill_the_slots(self) -> None:
-        """Jobs wait in a queue of their own, so a limit that suits a bench only delays them."""
-        run, state = self._run, self._run.state
-        if len(state.settled) < self._next_look_at:
+    async def check_concurrency_limit(self) -> None:
+        """Warn if more jobs could be submitted but for `concurrency`. Call this when jobs fill every slot.
+
+        A batch system queues jobs itself, so holding them back here only makes the run take longer.
+        """
+        run = self._run
+        state = self._run.state
+        if len(state.settled) < self._next_check_at:
             return
-        # A second planner costs as much as starting the run, so it is asked ever more rarely.
-        self._next_look_at = 2 * len(state.settled) + state.settings.concurrency
+        # Counting the queries that are ready takes a second planner, which is as slow to build as starting
+        # the run. So the interval between checks doubles each time.
+        self._next_check_at = 2 * len(state.settled) + state.settings.concurrency
         settings = state.settings.model_copy(update={"lookahead": 0, "cover_seconds": 0})
         if state.has_dead_ends:
             settings = settings.model_copy(update={"strategy": run.strategy.after_a_failure})
         offer = Offer([], _MOST_QUERIES_COUNTED, state.spent, settings.budget)
-        problem, snapshot = run.problem, run.snapshot()
+        problem = run.problem
+        snapshot = run.snapshot()
 
         def count_ready() -> int:
             planner = LocalPlanner(problem, settings, snapshot)
@@ -91,7 +103,7 @@ class Advice:
                 planner.close()
 
         if ready := await asyncio.to_thread(count_ready):
-            self._next_look_at = float("inf")
+            self._next_check_at = float("inf")
             self._warn(
                 f"concurrency: {settings.concurrency:,} jobs are out, which is the limit, and {ready:,} "
                 "more could be submitted now. To let them queue, resume with "

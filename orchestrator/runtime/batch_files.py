@@ -1,4 +1,4 @@
-"""Matching a filled-in batch to its run."""
+"""Matching the rows of a filled-in batch file to a run's queries, and not overwriting such a file."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -24,7 +24,10 @@ _RUN_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]+")
 
 
 def spelling_of(run: Run, name: str) -> str | None:
-    """The run's own id for this one. Some systems save an accent as a character of its own."""
+    """The run's spelling of an id, or None if no item has it.
+
+    Unicode can write an accented letter as one character or as two, and some systems convert between them.
+    """
     if name in run.positions:
         return name
     if not isinstance(name, str):  # The keys of a mapping from Python may be anything.
@@ -33,7 +36,10 @@ def spelling_of(run: Run, name: str) -> str | None:
 
 
 def wells_of(run: Run, items: Iterable[int]) -> Wells:
-    """By their column `well`, or else by ids that are wells."""
+    """For each plate well, the ids of those of these items that lie in it, each with its plate's name.
+
+    An item's well is in its `well` column. Without that column, an id such as `B7` is taken as the well.
+    """
     wells: dict[str, dict[str, str]] = {}
     for item in map(run.instance.items.__getitem__, items):
         text = next((str(cell) for key, cell in item.meta.items() if key.lower() in WELL_HEADERS), None)
@@ -44,12 +50,14 @@ def wells_of(run: Run, items: Iterable[int]) -> Wells:
 
 
 def _wells_in_use(run: Run) -> Wells:
-    """A reader also reads the empty wells of items that were never asked for. Plates are used again, so an
-    item that is awaited comes before one that was in its well earlier."""
+    """The wells whose values a plate reader's file may supply.
+
+    A reader reports every well, even the empty ones, so only items that were asked for count. Plates are
+    reused, so an awaited item takes the place of one that was in the same well of the same plate earlier.
+    """
     state = run.state
-    asked, awaited = (
-        dict.fromkeys(map(run.position_of, queries)) for queries in (state.purchases, state.pending)
-    )
+    asked = dict.fromkeys(map(run.position_of, state.purchases))
+    awaited = dict.fromkeys(map(run.position_of, state.pending))
     wells = {} if run.is_race else dict(wells_of(run, asked))
     for well, items in wells_of(run, awaited).items():
         on_other_plates = {
@@ -69,7 +77,10 @@ def _is_a_key(text: str) -> bool:
 
 
 def recipient_of(run: Run) -> Recipient:
-    """Its `tickets` are filled with the file's running jobs."""
+    """What the file readers need to know of a run to match rows to its items.
+
+    If the file lists the tickets of running jobs, reading it puts them in the result's `tickets`.
+    """
     return Recipient(
         identify=_identifier(run),
         wells=partial(_wells_in_use, run),
@@ -80,7 +91,11 @@ def recipient_of(run: Run) -> Recipient:
 
 
 def _identifier(run: Run) -> Identify:
-    """A row's key decides, since a spreadsheet may have turned `007` into 7, or `1-2` into a date."""
+    """A function from a row's id and key to its item's id and its reading's number.
+
+    Where a row has a key, the key decides, since a spreadsheet may have turned the id `007` into 7, or
+    `1-2` into a date.
+    """
 
     def identify(name: str, key: str) -> tuple[str, int | None]:
         prefix, _, number = key.rpartition("-")
@@ -121,7 +136,7 @@ def holds_only_what_is_told(run: Run, source: Source, recipient: Recipient) -> b
 
 
 def can_be_replaced(path: Path, is_expendable: Callable[[Source], bool]) -> bool:
-    """A missing or empty file always can. One that cannot be read never can."""
+    """Whether a file may be overwritten: it is missing or empty, or it can be read and `is_expendable`."""
     if not path.is_file() or not path.stat().st_size:
         return True
     try:
@@ -131,7 +146,10 @@ def can_be_replaced(path: Path, is_expendable: Callable[[Source], bool]) -> bool
 
 
 def refuse_to_lose_values(run: Run, path: Path) -> None:
-    """A new batch must not be written over anything but one of this run that has been told."""
+    """Raise an InputError if writing a new batch to this path could destroy someone's results.
+
+    The only file that may be overwritten is an earlier batch of this run whose values have all been told.
+    """
 
     def is_a_told_batch(source: Source) -> bool:
         return run.id in source.text() and holds_only_what_is_told(run, source, recipient_of(run))

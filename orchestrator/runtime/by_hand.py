@@ -11,7 +11,7 @@ from orchestrator.model.settings import Settings
 from orchestrator.model.vocabulary import as_a_correction, setting
 from orchestrator.runtime.changes import told_entries
 from orchestrator.runtime.distrust import doubt_in_words, is_stopped_by_distrust, why_stopped
-from orchestrator.runtime.results import announce, result_of
+from orchestrator.runtime.results import log_finish, result_of
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.scheduler import Scheduler, lost_attempts
 from orchestrator.runtime.status import status_of
@@ -30,14 +30,21 @@ class Batch(NamedTuple):
 
 
 class Desk:
-    """Hands out a run's queries. Keep it between batches, and a batch costs only what has changed."""
+    """Hands out a run's queries in batches, each query on a lease.
+
+    It keeps the strategy going between batches. So if it is reused, the time for a batch depends on what
+    has changed since the last one, and not on the size of the run.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run = run
         self._scheduler = Scheduler(run)
 
     async def hand_out(self, count: int, lease_seconds: float, lookahead: float | None = None) -> Batch:
-        """Up to `count` queries: first those that are paid for and free to take, then new ones."""
+        """Lease up to `count` queries, and record that. The run must be open for writing.
+
+        Queries that are already paid for and that nobody is measuring come first, and then new ones.
+        """
         run = self._run
         if count < 1 or not 0 <= lease_seconds < float("inf"):
             raise InputError("the count must be at least 1, and the lease a number of seconds from 0")
@@ -46,7 +53,7 @@ class Desk:
         if lookahead != self._scheduler.lookahead:
             self._scheduler.close()
             self._scheduler = Scheduler(run, lookahead=lookahead)
-        if _has_met_a_machine(run):
+        if _engine_has_run(run):
             run.record(lost_attempts(run))
         try:
             found = await self._scheduler.next_round(count, lease_seconds=lease_seconds)
@@ -59,10 +66,10 @@ class Desk:
 
     def _why_no_more(self) -> str | None:
         run = self._run
-        verdict = status_of(run)
-        if verdict.status == "inconclusive":
-            return f"{verdict.message}; resume with a higher {setting('max_readings')}"
-        if verdict.status == "solved":
+        run_status = status_of(run)
+        if run_status.status == "inconclusive":
+            return f"{run_status.message}; resume with a higher {setting('max_readings')}"
+        if run_status.status == "solved":
             if run.findings.screening is not None:
                 return "every group is answered"
             doubt = doubt_in_words(run) if run.findings.doubtful_groups() else None
@@ -73,26 +80,31 @@ class Desk:
             return "the budget allows no more; raise it to go on"
         if run.state.pending:
             note = f"what comes next depends on answers that are still awaited ({len(run.state.pending):,})"
-            if run.is_race and not _has_met_a_machine(run):
+            if run.is_race and not _engine_has_run(run):
                 return f"{note}. A lookahead of 1 fills a batch with readings that may prove needless"
-            elsewhere = _not_at_hand(run) if _has_met_a_machine(run) else None
+            elsewhere = _note_on_oracle_queries(run) if _engine_has_run(run) else None
             return (
                 f"{note}; {elsewhere}. `tell` their values, or resume with that oracle" if elsewhere else note
             )
-        if verdict.status == "blocked" and not run.state.failed:
-            return f"{verdict.message}. Measure with a wider range, and tell the values {as_a_correction()}"
+        if run_status.status == "blocked" and not run.state.failed:
+            return (
+                f"{run_status.message}. Measure with a wider range, and tell the values {as_a_correction()}"
+            )
         return (
             f"failed items block the rest; resume with {setting('retry_failed', True)}, or tell their values"
         )
 
 
-def _has_met_a_machine(run: Run) -> bool:
-    """If not, every pending query is on lease, and a large run is spared a look at each of them."""
+def _engine_has_run(run: Run) -> bool:
+    """Whether an engine has ever sent this run's queries to an oracle.
+
+    If not, a person has every pending query, and callers can skip a pass over all of them.
+    """
     return run.state.is_started or run.state.finished is not None
 
 
-def _not_at_hand(run: Run) -> str | None:
-    """Those of the awaited queries that a machine may have measured, or may be measuring."""
+def _note_on_oracle_queries(run: Run) -> str | None:
+    """A note on the awaited queries that an oracle may have measured or be measuring, if there are any."""
     phases = Counter(map(run.state.phase, run.state.pending))
     counts = [
         f"{phases[phase]:,} {phase}"
@@ -103,11 +115,12 @@ def _not_at_hand(run: Run) -> str | None:
 
 
 def awaited(run: Run) -> Batch:
-    return Batch([run.request(query) for query in run.state.pending], _not_at_hand(run))
+    """The queries that are already out. No new one is taken, and nothing is recorded."""
+    return Batch([run.request(query) for query in run.state.pending], _note_on_oracle_queries(run))
 
 
 def take_back(run: Run, told: Mapping[str, Told], *, correct: bool = False) -> None:
-    """Record values by id, None being a measurement that failed."""
+    """Record told values, given by id. None is a measurement that failed. All are recorded or none is."""
     run.record(new := told_entries(run, queries_told(run, told, correct=correct), correct=correct))
     if new and status_of(run).status == "solved":
-        announce(run, result_of(run))
+        log_finish(run, result_of(run))

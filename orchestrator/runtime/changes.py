@@ -1,4 +1,8 @@
-"""What a user may change in a run, as entries. Each function checks, and none records."""
+"""Turning a user's changes to a run into journal entries.
+
+These functions check a change and raise an InputError if it is not allowed. None writes anything: the
+caller records the entries, so that several changes can share one transaction.
+"""
 
 import time
 from collections.abc import Mapping
@@ -30,7 +34,10 @@ def first_entries(
     known: Mapping[int, Measurement],
     past: Past | None = None,
 ) -> list[entries.Entry]:
-    """What a new run begins with. `known` is as `known_values` gives it, checked and by query."""
+    """The entries that a new run begins with: its settings, its random draws, and its known values.
+
+    `known` is by query, as `known_values` returns it.
+    """
     problem = run.given_problem
     if settings.measure_winners and settings.accuracy is None and settings.confidence is None:
         problem = problem.measuring_winners()
@@ -62,6 +69,7 @@ def first_entries(
 
 
 def changed_settings(run: Run, changes: Mapping[str, Any]) -> Settings:
+    """The run's settings with these changes, if the run can go on under them."""
     old = run.state.settings
     for name in ("accuracy", "confidence"):
         if name in changes and (changes[name] is None) != (getattr(old, name) is None):
@@ -72,7 +80,7 @@ def changed_settings(run: Run, changes: Mapping[str, Any]) -> Settings:
                 f"{name}: this run began {began}. For another kind of answer, start a new run "
                 f"{from_this_run(run.directory)}, which keeps what is measured"
             )
-    # One model of the noise takes the place of the other.
+    # `noise` and `reading_range` exclude each other, so giving one clears the other.
     replaced = dict.fromkeys(_NOISE_MODELS) if any(changes.get(name) for name in _NOISE_MODELS) else {}
     new = validated(Settings, old.model_dump() | replaced | dict(changes))
     if new.strategy == "auto":
@@ -123,6 +131,7 @@ def require_instance(run: Run, instance: Instance) -> None:
 
 
 def retries(run: Run) -> list[entries.Entry]:
+    """The entries that give each failed query another chance."""
     now = time.time()
     return [entries.Retry(query, now) for query in run.state.failed]
 
@@ -134,15 +143,25 @@ def told_entries(
     correct: bool = False,
     settings: Settings | None = None,
 ) -> list[entries.Entry]:
-    """The entries for these values by query, None being a measurement that failed. All are taken or none.
+    """The entries that record told values. A value that is already recorded gives none.
 
-    `settings` are those that will be in force, if they are about to change.
+    Args:
+        run: The run that is told.
+        told: Values by query. None is a measurement that failed.
+        correct: Whether a value may replace another that is recorded.
+        settings: Those to check against, if the run's own are about to be replaced.
+
+    Raises:
+        InputError: If any value is refused. Then no entry is returned for the others either.
     """
-    state, now = run.state, time.time()
+    state = run.state
+    now = time.time()
     new: list[entries.Entry] = []
     conflicts = []
     for query, value in told.items():
-        item, phase, old = run.item_of(query), state.phase(query), state.result(query)
+        item = run.item_of(query)
+        phase = state.phase(query)
+        old = state.result(query)
         if old is not None and old == value:
             continue
         if value is not None and (old is None or correct or fixed_value(item) is not None):
@@ -193,6 +212,9 @@ def _require_admissible(run: Run, query: int, value: Measurement, settings: Sett
 
 
 def without_corrected(run: Run, told: Mapping[int, Measurement | None]) -> dict[int, Measurement | None]:
-    """What an old file or call says, less the values that have been corrected or withdrawn since."""
+    """The told values, less any that the run once had and that have since been corrected or withdrawn.
+
+    This lets an old file or call be given again without clashing with the corrections.
+    """
     corrected = {(change.query, change.old) for change in run.state.corrections}
     return {query: value for query, value in told.items() if (query, value) not in corrected}

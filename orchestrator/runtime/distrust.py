@@ -8,11 +8,11 @@ from orchestrator.model.errors import some
 from orchestrator.model.vocabulary import from_this_run, setting
 from orchestrator.runtime.race import objections_in_words, why_out_of_range
 from orchestrator.runtime.run import Run
-from orchestrator.runtime.screening import misgivings, worse_than_chance
+from orchestrator.runtime.screening import screening_warning, worse_than_chance
 
 
 def distrusts_bounds(run: Run) -> bool:
-    """Whether the run must buy nothing more, because its own values refute its bounds."""
+    """Whether the run must send no more queries, because its own values refute its bounds."""
     return (
         run.findings.doubt.refutes_bounds
         and not run.state.settings.trust_bounds
@@ -21,13 +21,16 @@ def distrusts_bounds(run: Run) -> bool:
 
 
 def is_refuted(run: Run) -> bool:
-    """Whether the run must buy nothing more, for that reason or for a reading outside its stated range."""
+    """Whether the run must send no more queries: its bounds, or a race's `reading_range`, are refuted."""
     race = run.findings.race
     return distrusts_bounds(run) if race is None else bool(race.out_of_range)
 
 
 def is_stopped_by_distrust(run: Run) -> bool:
-    """Whether that leaves it unfinished. If all that matters is measured, wrong bounds did no harm."""
+    """Whether the run is refuted, and some group is open or doubtful.
+
+    If every item that matters has been measured, wrong bounds did no harm, and the run counts as solved.
+    """
     findings = run.findings
     return is_refuted(run) and bool(findings.knowledge.open_count or findings.doubtful_groups())
 
@@ -41,16 +44,18 @@ def needs_caution(run: Run) -> bool:
 
 
 def _reversed_order(run: Run) -> str | None:
-    """Wide bounds can hold most values of the wrong sign, so a few misses may be the only trace of it.
+    """A warning if the predictions rank the values worse than chance, and several values miss their
+    bounds.
 
-    Without misses the order alone proves nothing: a rival is often measured just because the
-    favourite did badly.
+    Both together suggest predictions of the wrong sign. Wide bounds can hold most such values, so the
+    misses may be too few to refute the bounds. A bad ranking alone proves nothing, because the measured
+    items are a biased sample: a rival is often measured just because the favourite did badly.
     """
     return worse_than_chance(run.findings.agreement()) if run.findings.doubt.has_several_misses else None
 
 
 def why_stopped(run: Run) -> str:
-    """The refutation, and the ways on."""
+    """A message that says what was refuted, and how the user can go on."""
     if run.findings.race is not None:
         return why_out_of_range(run, run.findings.race)
     return (
@@ -63,7 +68,7 @@ def why_stopped(run: Run) -> str:
 def doubt_in_words(run: Run) -> str | None:
     """What the user must be told before any answer, if anything."""
     if run.findings.screening is not None:
-        return misgivings(run.findings.screening)
+        return screening_warning(run.findings.screening)
     if run.findings.race is not None:
         return objections_in_words(run, run.findings.race)
     if is_stopped_by_distrust(run):

@@ -4,8 +4,8 @@ Theory of operation: an intent is on disk before its query starts, and an answer
 its slot is freed or the strategy hears of it. So a crash can lose only the queries that were in
 flight, and the journal names them.
 
-The loop wakes when a query ends. A timer also looks over the flights now and then, for those that
-are overdue and for those that nothing needs any more.
+The loop wakes when a query ends. A timer also checks the queries in flight now and then, to find
+those that are overdue and those that nothing needs any more.
 """
 
 import asyncio
@@ -17,29 +17,34 @@ from itertools import islice
 from orchestrator.model import entries
 from orchestrator.model.censoring import misses_bounds
 from orchestrator.model.result import Result
-from orchestrator.runtime.advice import Advice
+from orchestrator.runtime.advice import LiveWarnings
 from orchestrator.runtime.attempts import Attempts
-from orchestrator.runtime.calls import Calls, Flight, Gate
+from orchestrator.runtime.calls import ActiveQuery, Calls, Gate
 from orchestrator.runtime.distrust import is_refuted
 from orchestrator.runtime.oracles import AsyncOracle
-from orchestrator.runtime.pace import ANSWERS_REMEMBERED, Pace
 from orchestrator.runtime.recorder import Recorder
-from orchestrator.runtime.results import announce, result_of
+from orchestrator.runtime.reply_times import ANSWERS_REMEMBERED, ReplyTimes
+from orchestrator.runtime.results import log_finish, result_of
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.scheduler import PlannerFactory, Scheduler, lost_attempts
-from orchestrator.runtime.status import Verdict, status_of, why_nothing_is_sent
+from orchestrator.runtime.status import RunStatus, status_of, why_nothing_is_sent
 from orchestrator.runtime.transitions import Phase
 
 # This many items failing with no answer between them points at the oracle, not at the items.
 _MOST_FAILURES_IN_A_ROW = 10
-# A screening measures whole groups, and one bad molecule may fail in all its forms.
+# A screening measures whole groups, and all the items of one group may fail for one reason, as do the
+# conformers of a faulty molecule. So failures within one group get a higher limit.
 _MOST_FAILURES_IN_ONE_GROUP = 100
-# Looking over the flights takes time for each, and must stay a small share of the whole.
-_SECONDS_BETWEEN_LOOKS_A_FLIGHT = 1e-4
+# A check takes time in proportion to the queries in flight. Waiting this much longer for each of them keeps
+# the checks a small share of the run's time.
+_SECONDS_BETWEEN_CHECKS_PER_QUERY = 1e-4
 
 
 class Engine:
-    """One spell of work on a run: from its state as stored, until it is solved or cannot go on."""
+    """Drives a run with an oracle, from its stored state until it is solved or cannot go on.
+
+    An engine is used once. Resuming a run makes a new one.
+    """
 
     def __init__(
         self,
@@ -52,58 +57,67 @@ class Engine:
         can_cancel: bool = False,
     ) -> None:
         self.run = run
-        self.flights: dict[int, Flight] = {}
+        self.flights: dict[int, ActiveQuery] = {}
+        """The queries that occupy a slot."""
         self.scheduler = Scheduler(run, planners, in_flight=self.flights)
         self.open_groups = len(run.instance.groups)
-        """As of the last round. Unlike the run's findings, other threads may read it."""
+        """How many groups had no answer at the last round. Unlike the findings, any thread may read it."""
         self.is_finishing = False
+        """Set once the loop has ended, after which `amend` records nothing."""
         self._most_in_flight = most_in_flight
-        self._recorder = Recorder(run, self._hear)
+        self._recorder = Recorder(run, self._on_written)
         self._calls = Calls(oracle, run.state.settings, gate)
         self._attempts = Attempts(run, self._calls, self._recorder, can_cancel=can_cancel)
-        self._news = asyncio.Event()
+        self._wake_up = asyncio.Event()
+        """Set when something has happened that may let the loop send more, or end."""
         self._failures_in_a_row: list[int] = []
-        self._ending: Verdict | None = None
+        self._stop_reason: RunStatus | None = None
         self._is_suspended = False
-        """The values refute the bounds. Unlike an ending, this can pass: more answers are on their way."""
+        """Whether sending is paused because the values refute the bounds. Unlike a stop, this can be
+        lifted: the answers still in flight may outweigh the evidence."""
         self._overdue: list[int] = []
         self._needless_since: float | None = None
-        self._pace = Pace()
-        self._advice = Advice(run)
+        """Since when no query in flight has been needed."""
+        self._reply_times = ReplyTimes()
+        self._warnings = LiveWarnings(run)
         for query in islice(reversed(run.state.values), ANSWERS_REMEMBERED):
             if query in run.state.purchases:
-                self._pace.note(run.state.purchases[query].seconds, run.item_of(query).cost)
+                self._reply_times.note(run.state.purchases[query].seconds, run.item_of(query).cost)
 
     def stop(self, message: str) -> None:
         """Send nothing new, and end once the calls under way are recorded."""
-        self._end(Verdict("stopped", message))
+        self._end(RunStatus("stopped", message))
 
-    def _end(self, verdict: Verdict) -> None:
-        if self._ending is None:
-            self._ending = verdict
+    def _end(self, run_status: RunStatus) -> None:
+        if self._stop_reason is None:
+            self._stop_reason = run_status
             self._calls.stop()
-            self._news.set()
+            self._wake_up.set()
 
     async def amend(self, make_entries: Callable[[], Sequence[entries.Entry]]) -> bool:
-        """Record a change from outside, such as a correction. False if the run has just ended."""
-        async with self._attempts.spending:
+        """Record a change from outside, such as a correction, between two rounds of the loop.
+
+        Returns False, and records nothing, if the loop has already ended.
+        """
+        async with self._attempts.decision_lock:
             if self.is_finishing:
                 return False
             if new := make_entries():
                 if not await self._recorder.record(*new):
                     raise self._recorder.error or AssertionError
-                self._news.set()
+                self._wake_up.set()
         return True
 
     async def execute(self) -> Result:
+        """Send queries until none is in flight and none can be sent. Returns the run's result."""
         try:
             if await self._recorder.record(*lost_attempts(self.run), entries.Started(time.time())):
                 async with asyncio.TaskGroup() as tasks:
-                    watch = tasks.create_task(self._watch_flights())
+                    watch = tasks.create_task(self._watch_queries())
                     await self._dispatch_until_done(tasks)
                     watch.cancel()
                 if self._recorder.error is None:
-                    await self._recorder.record(entries.Finished(*self._conclusion(), time.time()))
+                    await self._recorder.record(entries.Finished(*self._final_status(), time.time()))
         except ExceptionGroup as group:
             raise group.exceptions[0] from None
         finally:
@@ -111,133 +125,149 @@ class Engine:
             self.scheduler.close()
             await self._recorder.close()
         result = await asyncio.to_thread(result_of, self.run)
-        announce(self.run, result)
+        log_finish(self.run, result)
         return result
 
-    def _conclusion(self) -> Verdict:
-        if (verdict := status_of(self.run)).status == "solved":
-            return verdict
-        if self._is_suspended and self._ending is None:
-            return Verdict(
+    def _final_status(self) -> RunStatus:
+        if (run_status := status_of(self.run)).status == "solved":
+            return run_status
+        if self._is_suspended and self._stop_reason is None:
+            return RunStatus(
                 "stopped", f"its values had refuted the {'range' if self.run.is_race else 'bounds'}"
             )
-        return self._ending or why_nothing_is_sent(self.run, short_of_money=self.scheduler.short_of_money)
+        return self._stop_reason or why_nothing_is_sent(
+            self.run, short_of_money=self.scheduler.short_of_money
+        )
 
     # Sending
 
     async def _dispatch_until_done(self, tasks: asyncio.TaskGroup) -> None:
         while self._recorder.error is None:
-            self._news.clear()
-            async with self._attempts.spending:
+            self._wake_up.clear()
+            async with self._attempts.decision_lock:
                 await self._dispatch(tasks)
-                if not (self.flights or self._news.is_set()):
+                if not (self.flights or self._wake_up.is_set()):
                     self.is_finishing = True
                     return
-            await self._news.wait()
+            await self._wake_up.wait()
 
     async def _dispatch(self, tasks: asyncio.TaskGroup) -> None:
-        if self._is_suspended and not (self._ending or self.flights or is_refuted(self.run)):
+        """One round: ask the scheduler for queries, record the intents, and only then start the queries."""
+        if self._is_suspended and not (self._stop_reason or self.flights or is_refuted(self.run)):
             self._is_suspended = False
-            self._calls.go_on()
-            self.scheduler.close()  # Its strategy may count queries as sent that the suspension held back.
+            self._calls.resume()
+            # The strategy may believe that queries were sent which the suspension held back, so restart it.
+            self.scheduler.close()
         overdue = [query for query in self._overdue if query in self.flights]
-        found = await self.scheduler.next_round(self._free_slots(), overdue=overdue)
+        next_round = await self.scheduler.next_round(self._free_slots(), overdue=overdue)
         self.open_groups = self.run.findings.knowledge.open_count
         if is_refuted(self.run):
             self._is_suspended = True
             self._calls.stop()
-        # A stop or a refutation may have come while the strategy was thinking.
-        if self._ending is not None or self._is_suspended:
-            found.queries = []
-            found.intents = [entry for entry in found.intents if type(entry) is not entries.Sent]
-        if await self._recorder.record(*found.intents):
-            for query in found.queries:
+        # A stop or a refutation may have come while the strategy was choosing. Then nothing is sent, but its
+        # choices and ledger charges are still recorded.
+        if self._stop_reason is not None or self._is_suspended:
+            next_round.queries = []
+            next_round.intents = [entry for entry in next_round.intents if type(entry) is not entries.Sent]
+        if await self._recorder.record(*next_round.intents):
+            for query in next_round.queries:
                 self._needless_since = None
-                flight = self.flights[query] = Flight(query, is_dropped=query in found.needless_jobs)
-                tasks.create_task(self._pursue(flight))
+                active = ActiveQuery(query, is_dropped=query in next_round.needless_jobs)
+                self.flights[query] = active
+                tasks.create_task(self._run_query(active))
 
     def _free_slots(self) -> int:
         slots = min(self.run.state.settings.concurrency, self._most_in_flight)
-        return 0 if self._ending or self._is_suspended else max(0, slots - len(self.flights))
+        return 0 if self._stop_reason or self._is_suspended else max(0, slots - len(self.flights))
 
-    async def _pursue(self, flight: Flight) -> None:
-        if not await self._attempts.see_through(flight):
-            self._land(flight.query)
-            self.scheduler.release(flight.query)
+    async def _run_query(self, active: ActiveQuery) -> None:
+        # An answered or failed query keeps its slot until that is on disk: `_on_written` frees it.
+        if not await self._attempts.run_query(active):
+            self._release_slot(active.query)
+            self.scheduler.release(active.query)
 
-    def _land(self, query: int) -> None:
+    def _release_slot(self, query: int) -> None:
         self.flights.pop(query, None)
-        self._news.set()
+        self._wake_up.set()
 
-    # Hearing back
+    # Taking in replies
 
-    def _hear(self, written: Sequence[entries.Entry]) -> None:
+    def _on_written(self, written: Sequence[entries.Entry]) -> None:
+        """React to entries that are now on disk. The recorder also calls this, with none, if it fails."""
         run = self.run
         for entry in written:
             if type(entry) is entries.Answer:
                 item = run.item_of(entry.query)
                 self._failures_in_a_row.clear()
-                self._pace.note(entry.seconds, item.cost)
-                self._advice.hear_value()
-                self._land(entry.query)
+                self._reply_times.note(entry.seconds, item.cost)
+                self._warnings.check_first_values()
+                self._release_slot(entry.query)
                 if run.state.settings.strict and misses_bounds(item, entry.value):
                     self.stop(f"{item.id!r} measured {entry.value}, outside its bounds")
             elif type(entry) is entries.Fault and entry.query in run.state.failed:
                 self._failures_in_a_row.append(entry.query)
-                self._land(entry.query)
+                self._release_slot(entry.query)
                 count = len(self._failures_in_a_row)
-                if self._ending is None and count >= self._most_failures():
+                if self._stop_reason is None and count >= self._most_failures():
                     what = "readings" if run.is_race else "items"
                     cause = f"{count} {what} in a row failed, the last with: {entry.error}"
-                    self._end(Verdict("blocked", cause))
+                    self._end(RunStatus("blocked", cause))
         if self._recorder.error is not None:
             self._calls.stop()
-            self._news.set()
+            self._wake_up.set()
 
     def _most_failures(self) -> int:
+        """How many failures in a row stop the run, which depends on whether they all lie in one group."""
         screening = self.run.findings.screening
         if screening is None or len(screening.groups) == 1:
             return _MOST_FAILURES_IN_A_ROW
         shared = set.intersection(*(set(screening.groups_of[query]) for query in self._failures_in_a_row))
         return _MOST_FAILURES_IN_ONE_GROUP if shared else _MOST_FAILURES_IN_A_ROW
 
-    # Not waiting for nothing
+    # Queries that are overdue, or no longer needed
 
-    async def _watch_flights(self) -> None:
+    async def _watch_queries(self) -> None:
         while True:
-            breather = len(self.flights) * _SECONDS_BETWEEN_LOOKS_A_FLIGHT
-            await asyncio.sleep(self._pace.seconds_between_looks + breather)
-            # The lock waits out a round, in which the findings may be being made anew.
-            async with self._attempts.spending:
+            extra_wait = len(self.flights) * _SECONDS_BETWEEN_CHECKS_PER_QUERY
+            await asyncio.sleep(self._reply_times.seconds_between_checks + extra_wait)
+            # During a round another thread may be rebuilding the findings, so wait for the round to end.
+            async with self._attempts.decision_lock:
                 if self.flights:
                     self._note_overdue()
                     self._drop_needless()
             if self._do_jobs_fill_the_slots():
-                await self._advice.hear_that_jobs_fill_the_slots()
+                await self._warnings.check_concurrency_limit()
 
     def _do_jobs_fill_the_slots(self) -> bool:
         state = self.run.state
-        is_full = len(self.flights) >= state.settings.concurrency and self._ending is None
+        is_full = len(self.flights) >= state.settings.concurrency and self._stop_reason is None
         return is_full and all(state.phase(query) is Phase.JOB for query in self.flights)
 
     def _note_overdue(self) -> None:
-        now, item_of = self._calls.clock(), self.run.item_of
-        self._overdue = self._pace.overdue(
-            (query, now - flight.since, item_of(query).cost)
-            for query, flight in self.flights.items()
-            if flight.since is not None
+        now = self._calls.clock()
+        item_of = self.run.item_of
+        self._overdue = self._reply_times.overdue(
+            (query, now - active.since, item_of(query).cost)
+            for query, active in self.flights.items()
+            if active.since is not None
         )
         if self._overdue and self._free_slots():
-            self._news.set()
+            self._wake_up.set()
 
     def _drop_needless(self) -> None:
-        """A needless answer is still paid for, so it is waited for while that holds nothing up."""
-        now, is_needless = self._calls.clock(), self.scheduler.is_surely_needless
+        """Stop waiting for queries whose answers can no longer change any group's answer.
+
+        Such a query is paid for, so its value is still worth recording. It is dropped only if it is
+        overdue and its slot is wanted, or if nothing else has been in flight for a grace period.
+        """
+        now = self._calls.clock()
+        is_needless = self.scheduler.is_surely_needless
         are_all_needless = all(map(is_needless, self.flights))
-        wants_slots = self.open_groups and not (self._ending or self._free_slots())
+        wants_slots = self.open_groups and not (self._stop_reason or self._free_slots())
         dropped: list[int] = []
         if wants_slots:
-            # A call may go on in its thread after it is cut off, and so beyond the concurrency.
+            # A blocking call goes on in its thread after it is dropped, so reusing its slot would exceed
+            # `concurrency`. Drop a call only if the run is otherwise stuck. A job has no such thread.
             dropped = [
                 query
                 for query in filter(is_needless, self._overdue)
@@ -247,7 +277,7 @@ class Engine:
             self._needless_since = None
         elif self._needless_since is None:
             self._needless_since = now
-        elif now - self._needless_since >= self._pace.grace:
+        elif now - self._needless_since >= self._reply_times.grace:
             dropped = list(self.flights)
         for query in dropped:
             self.flights[query].drop()

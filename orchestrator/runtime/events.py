@@ -28,7 +28,7 @@ _SHOWN: dict[type[entries.Entry], tuple[str, ...]] = {
 
 
 def event_of(entry: entries.Entry, label: Label) -> EventFields | None:
-    """None for an entry that is the run's own business."""
+    """The event for an entry, or None for an internal one, such as a ticket or a ledger charge."""
     if (shown := _SHOWN.get(type(entry))) is None:
         return None
     event: EventFields = {"event": entries.TAGS[type(entry)]}
@@ -42,27 +42,27 @@ def event_of(entry: entries.Entry, label: Label) -> EventFields | None:
 def logged_events(
     entry: entries.Entry, state: RunState, instance: Instance, label: Label
 ) -> Iterator[EventFields]:
-    """The log's version, for an entry that has just been applied: it adds where the run stands."""
-    # The log tells of the finish later, together with the result's figures.
+    """The log's events for an entry that has just been applied. They add such figures as the spend so far."""
+    # `log_finish` logs the finish later, together with the result's figures.
     if type(entry) is entries.Finished or (event := event_of(entry, label)) is None:
         return
     del event["at"]  # Each line of a log has its own timestamp.
     event["entry"] = state.length
     match entry:
         case entries.Answer():
-            purchase = state.purchases[entry.query]
-            event["reason"] = purchase.reason
-            event["cost"] = purchase.cost
+            record = state.purchases[entry.query]
+            event["reason"] = record.reason
+            event["cost"] = record.cost
             event["spent"] = state.spent
             event["seconds"] = entry.seconds
-            event["attempt"] = purchase.attempts
+            event["attempt"] = record.attempts
         case entries.Sent() | entries.Fault():
             event["attempt"] = state.purchases[entry.query].attempts
         case entries.Correction():
             event.update(old=state.corrections[-1].old, new=entry.value)
         case entries.Started():
             event.update(items=len(instance.items), groups=len(instance.groups), answered=state.result_count)
-            # In the standard library's log records, `name` is taken.
+            # The run's name is logged as `run_name`, because `logging` reserves `name` in its records.
             event.update(state.settings.model_dump(exclude={"name"}), run_name=state.settings.name)
     yield event
     # A noisy reading may well miss the bounds of its item's mean.

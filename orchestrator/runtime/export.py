@@ -11,7 +11,7 @@ from orchestrator.formats.replicates import EACH_READING
 from orchestrator.formats.source import Source
 from orchestrator.formats.writing import check_writable, csv_text, delimiter_of
 from orchestrator.model.censoring import Measurement, mean_of
-from orchestrator.model.errors import InputError
+from orchestrator.model.errors import InputError, warn_of_input
 from orchestrator.model.instance import fixed_value
 from orchestrator.model.origin import Export, Origin
 from orchestrator.model.result import Result
@@ -34,12 +34,28 @@ _OWN_COLUMNS = (
 
 
 def export_of(run: Run) -> Export:
+    """The table that `export` writes: a row for each item, with its value and what became of it."""
     meta = _meta_columns(run)
     return Export(run.instance, header_with_meta(_own_columns(run), meta), list(_own_cells(run)), meta)
 
 
+def warn_if_unfinished(run: Run) -> None:
+    """Warn that the export of a screening with open groups carries no promise.
+
+    The answered groups of a proof or a race each stand alone. A screening's promise is about all its groups
+    together, and nothing in the exported table shows that it does not hold yet.
+    """
+    screening = run.findings.screening
+    if screening is not None and screening.open_count:
+        warn_of_input(
+            f"the screening is unfinished, with no answer yet in {screening.open_count:,} of "
+            f"{len(screening.groups):,} groups. The answers so far may be wrong more often than its "
+            "accuracy allows; finish the run, and export it again"
+        )
+
+
 def with_origin(result: Result, run: Run) -> Result:
-    """A copy for a Python program, which may want a frame or a report of it after the run is closed."""
+    """A copy of a result that carries what is needed to make a frame or a report after the run is closed."""
     copy = result.model_copy()
     directory = None if run.directory is None else str(run.directory.absolute())
     copy._origin = Origin(export_of(run), doubt_in_words(run), bool(run.truth), directory, run.state.length)
@@ -47,7 +63,9 @@ def with_origin(result: Result, run: Run) -> Result:
 
 
 def _own_cells(run: Run) -> Iterator[tuple[object, ...]]:
-    knowledge, doubtful = run.findings.knowledge, run.findings.doubtful_groups()
+    """For each item, its cells in the order of `_own_columns`."""
+    knowledge = run.findings.knowledge
+    doubtful = run.findings.doubtful_groups()
     answered_in: dict[int, list[str]] = {}
     doubtful_in: dict[int, list[str]] = {}
     if run.instance.goal != "sort":
@@ -79,7 +97,11 @@ def _own_cells(run: Run) -> Iterator[tuple[object, ...]]:
 
 
 def refuse_to_replace_other_work(run: Run, path: Path) -> None:
-    """People fill in exports. One is written over only if it has no column or value that the run lacks."""
+    """Raise an InputError if writing an export to this path could destroy someone's work.
+
+    People add values and columns to exports. So an existing file is overwritten only if it has this
+    export's columns, and no value that the run lacks.
+    """
     header = csv_text([header_with_meta(_own_columns(run), _meta_columns(run))], delimiter_of(path))
 
     def is_an_untouched_export(source: Source) -> bool:
@@ -108,7 +130,8 @@ def _first_line(text: str) -> str:
 
 
 def _outcome(run: Run, item: int, *, is_in_doubt: bool) -> str:
-    phase, knowledge = run.state.phase(item), run.findings.knowledge
+    phase = run.state.phase(item)
+    knowledge = run.findings.knowledge
     if item in run.state.censored:
         return "beyond the range"
     if phase is Phase.ANSWERED:
@@ -125,7 +148,7 @@ def _outcome(run: Run, item: int, *, is_in_doubt: bool) -> str:
 
 
 class _RacedItems:
-    """The cells that tell of an item's readings."""
+    """Works out the cells of an export that describe a raced item's readings."""
 
     def __init__(self, run: Run, race: Race) -> None:
         self._run = run
@@ -149,7 +172,8 @@ class _RacedItems:
     def cells(self, item: int) -> list[object]:
         if (estimate := self._estimates.get(self._run.ids[item])) is None:
             return [0, None, None, None]
-        readings, dropped = self._readings[item], estimate.dropped_out
+        readings = self._readings[item]
+        dropped = estimate.dropped_out
         is_out_everywhere = len(dropped) == len(self._race.groups_of[item])
         # A dash keeps the place of a reading that failed or is awaited.
         each = " ".join(str(readings.get(number, "-")) for number in range(1, max(readings) + 1))

@@ -23,27 +23,37 @@ _MOST_VALUES_DIAGNOSED = 200
 
 
 class Findings:
-    """`given` is the instance's own problem. `problem` is the one being solved, with its free values."""
+    """What a run's values imply: each group's answer so far, and the evidence against the bounds.
+
+    Findings are derived, never stored. `Run` feeds them each new value, and builds them again from the run
+    state after a change that cannot be applied step by step, such as a correction.
+
+    Args:
+        given: The problem with the bounds as the user gave them, against which values are checked.
+        problem: The problem being solved, as `Run.problem` describes it.
+        state: The run state to start from.
+    """
 
     def __init__(self, given: Problem, problem: Problem, state: RunState) -> None:
         self._given = given
         self._values = state.values
         self._censored = state.censored
         self.problem = problem
-        self.is_lent = False
-        """Whether a planner has had the knowledge. It can serve only one."""
+        self.has_served_a_planner = False
+        """Whether a planner has been given `knowledge`. A strategy changes it, so no second one can use
+        it."""
         strategy = strategy_for(state.settings.strategy, problem)
         self.knowledge = strategy.progress(problem, state.settings, snapshot_of(state, problem.sign))
         self.screening = self.knowledge if isinstance(self.knowledge, Screening) else None
         self.race = self.knowledge if isinstance(self.knowledge, Race) else None
         self._proves = strategy.proves
         self.doubt = Doubt(given, self.knowledge)
-        """It stays empty unless the answers are to be proven."""
+        """The evidence against the bounds. It stays empty in a screening or a race."""
         for item, result in state.results().items():
             self._test_bounds(item, result)
 
     def learn(self, query: int, result: Measurement) -> list[int]:
-        """Take in a result as it was measured. Returns the groups that it solved or reopened."""
+        """Take in a result, in the user's own sign. Returns the groups that it solved or reopened."""
         sign = self.problem.sign
         self._test_bounds(query, result)
         if isinstance(result, str) and self.screening is not None:
@@ -72,9 +82,11 @@ class Findings:
         the limit, and for a winner whose reading was better.
         """
         found: dict[int, int] = {}
-        problem, answers = self.problem, cache(lambda index: set(self.knowledge.groups[index].answer()))
+        problem = self.problem
+        answers = cache(lambda index: set(self.knowledge.groups[index].answer()))
         for query, text in self._censored.items():
-            item, is_worse = query % problem.size, range_of(text, problem.sign)[1] == np.inf
+            item = query % problem.size
+            is_worse = range_of(text, problem.sign)[1] == np.inf
             for index in self.knowledge.groups_of[item]:
                 group = self.knowledge.groups[index]
                 is_contested = group.solved and len(group.members) > problem.top
@@ -85,7 +97,8 @@ class Findings:
     def _test_bounds(self, item: int, result: Measurement) -> None:
         if not self._proves:
             return
-        lower, upper = self._given.lower.item(item), self._given.upper.item(item)
+        lower = self._given.lower.item(item)
+        upper = self._given.upper.item(item)
         least, most = range_of(result, self.problem.sign)
         outside_by = max(lower - most, least - upper)
         if least < most and outside_by == 0:  # `>10` misses an upper bound of 10.
@@ -93,10 +106,13 @@ class Findings:
         self.doubt.note(item, outside_by=outside_by, width=upper - lower)
 
     def misses(self) -> str:
+        """A phrase for messages, on how many values lie outside their bounds."""
         return f"{len(self.doubt.outside):,} of {self.doubt.tested:,} values lie outside their bounds"
 
     def likely_cause(self) -> str:
-        given, sample = self._given, self.doubt.outside[:_MOST_VALUES_DIAGNOSED]
+        """A phrase for messages, with a guess at why values lie outside their bounds."""
+        given = self._given
+        sample = self.doubt.outside[:_MOST_VALUES_DIAGNOSED]
         ends = given.sign * given.lower[sample], given.sign * given.upper[sample]
         # Each item's first group. An item in no group gets a number of its own, below 0.
         groups = [next(iter(self.knowledge.groups_of[item]), -1 - item) for item in sample]
@@ -109,7 +125,7 @@ class Findings:
         )
 
     def agreement(self) -> RankAgreement | None:
-        """How well the predictions order the values that are measured. This looks at all of them."""
+        """How well the predictions rank the measured values. This takes time in proportion to the run."""
         given = self._given
         values = given.dense({item: given.sign * value for item, value in self._values.items()})
         measured = (given.askable & ~np.isnan(values))[given.members]
@@ -118,8 +134,10 @@ class Findings:
 
 
 def snapshot_of(state: RunState, sign: float) -> Snapshot:
+    """The run state in the form that a strategy starts from. Values are multiplied by `sign`."""
     ranges = {query: range_of(text, sign) for query, text in state.censored.items()}
-    # To a proof a censored item is like a failed one with narrower bounds: unknown, and not to be asked.
+    # A proof treats a censored item as a failed one with narrower bounds: its value is unknown, and asking
+    # again would not help. A screening or a race takes the limit as the value.
     values = state.values if state.is_a_proof else state.results()
     return Snapshot(
         values={item: sign * limit_of(value) for item, value in values.items()},

@@ -23,6 +23,7 @@ _WRITE_VERSION_OFFSET = 18
 
 
 def damage(directory: Path, cause: object) -> StorageError:
+    """The error to raise for a damaged journal, with advice on recovering its values."""
     return StorageError(
         f"{directory / FILE_NAME} is damaged: {cause}. Restore the whole directory from a backup, "
         f"or start a new run with {setting('known', str(directory / 'events.jsonl'))}, "
@@ -31,11 +32,12 @@ def damage(directory: Path, cause: object) -> StorageError:
 
 
 @contextmanager
-def _explained(directory: Path, action: str) -> Iterator[None]:
+def _as_storage_errors(directory: Path, action: str) -> Iterator[None]:
+    """Turn errors from SQLite or from decoding into a StorageError. `action` is a word such as "read"."""
     try:
         yield
     except (sqlite3.OperationalError, OSError) as error:
-        # SQLite's plainest error, such as "no such column", means that its schema is not ours.
+        # SQLite's generic error code, as for "no such column", means that the tables are not as we made them.
         if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_IOERR) == sqlite3.SQLITE_ERROR:
             raise damage(directory, error) from None
         advice = "; free some space, then resume" if action == "written" else ""
@@ -64,7 +66,11 @@ def _tables(directory: Path, database: sqlite3.Connection, version: int) -> Tabl
 
 
 def create(directory: Path, header: Header, first: Sequence[Entry]) -> None:
-    """The file appears whole or not at all, so an empty one is always a damaged one."""
+    """Create a journal with its first entries.
+
+    It is written under another name and then renamed, so a crash cannot leave half a journal. An empty or
+    partial one is therefore always damage.
+    """
     draft = directory / f"{FILE_NAME}.new"
     try:
         draft.unlink(missing_ok=True)
@@ -102,16 +108,19 @@ def read_entries(directory: Path, after: int, most: int = -1) -> list[Entry]:
 
 @contextmanager
 def _reading(directory: Path, *, whole: bool) -> Iterator[Tables]:
-    """To recover from a crash, SQLite writes beside the file. So a crashed run is read from a copy.
+    """Open a journal for reading. With `whole`, SQLite also checks the file's structure.
 
-    A read of a few entries cannot afford a copy. It lets SQLite rebuild its index, the `-shm` file,
-    and makes a copy only where that fails, as on a read-only disk.
+    Opening a journal after a crash makes SQLite write beside it, and a reader should change nothing. So a
+    crashed run is read from a temporary copy.
+
+    Copying would be too slow for a read of only the newest entries. Such a read lets SQLite rebuild its
+    index, the `-shm` file, and makes a copy only where that fails, as on a read-only disk.
     """
-    with _explained(directory, "read"), ExitStack() as resources:
+    with _as_storage_errors(directory, "read"), ExitStack() as resources:
         database, version = (whole and _copy_if_crashed(directory, resources)) or _open(directory, resources)
         tables = _tables(directory, database, version)
-        if whole and (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-            raise ValueError(" ".join(verdict.split()))
+        if whole and (finding := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise ValueError(" ".join(finding.split()))
         yield tables
 
 
@@ -153,11 +162,11 @@ def _open_a_copy(directory: Path, resources: ExitStack) -> tuple[sqlite3.Connect
 
 
 class Journal:
-    """The writer's end. Calls may come from any thread, but one at a time."""
+    """A journal that is open for appending. Calls may come from any thread, but only one at a time."""
 
     def __init__(self, directory: Path) -> None:
         self._directory = directory
-        with _explained(directory, "opened"), ExitStack() as resources:
+        with _as_storage_errors(directory, "opened"), ExitStack() as resources:
             self._database, version = _connect(directory, "rw", resources)
             self._tables = _tables(directory, self._database, version)
             self._database.execute("PRAGMA journal_mode = WAL").fetchone()
@@ -171,7 +180,7 @@ class Journal:
         wholly old or wholly new.
         """
         tables = self._tables
-        with _explained(self._directory, "written"), self._database:
+        with _as_storage_errors(self._directory, "written"), self._database:
             if tables.version != FORMAT:
                 self._database.execute("BEGIN")
                 tables = tables.migrated()
@@ -179,8 +188,8 @@ class Journal:
         self._tables = tables
 
     def close(self) -> None:
-        # A run at rest is one file, which can be copied, or read from a read-only disk.
-        # While a reader is connected this fails, and the write-ahead log simply stays.
+        # Fold the write-ahead log into the main file, so that a closed run can be copied as one file or read
+        # from a read-only disk. While a reader is connected this fails, and the log harmlessly stays.
         with suppress(sqlite3.Error):
             self._database.executescript("PRAGMA busy_timeout = 0; PRAGMA journal_mode = DELETE")
         self._database.close()

@@ -62,6 +62,7 @@ class Header(NamedTuple):
 
 
 def encode(value: object) -> bytes:
+    """Compact JSON, for the journal and the log."""
     try:
         return to_json(value)
     except PydanticSerializationError:
@@ -74,7 +75,7 @@ def _header_checksum(run: str, instance: bytes, truth: bytes) -> int:
 
 
 class Tables:
-    """The tables of an open journal. Damage raises a ValueError or one of SQLite's errors."""
+    """Reads and writes the rows of an open journal. Damage raises a ValueError or one of SQLite's errors."""
 
     def __init__(self, database: sqlite3.Connection, version: int) -> None:
         self._database = database
@@ -83,7 +84,7 @@ class Tables:
 
     @classmethod
     def create(cls, database: sqlite3.Connection, header: Header, first: Sequence[Entry]) -> "Tables":
-        """Make them in the present format, within the caller's transaction."""
+        """Create the tables in the present format, within the caller's transaction."""
         for statement in _SCHEMA:
             database.execute(statement)
         row = (
@@ -97,8 +98,10 @@ class Tables:
         return tables
 
     def migrated(self) -> "Tables":
-        """Rewrite them in the present format, within the caller's transaction. Numbers are kept."""
-        header, stored = self.header(), self.entries(0)
+        """Rewrite the tables in the present format, within the caller's transaction. Entries keep their
+        numbers."""
+        header = self.header()
+        stored = self.entries(0)
         self._database.execute("DROP TABLE header")
         self._database.execute("DROP TABLE entries")
         return self.create(self._database, header, stored)
@@ -130,7 +133,8 @@ class Tables:
     def insert(self, after: int, new: Sequence[Entry]) -> None:
         rows = []
         for number, entry in enumerate(new, after + 1):
-            tag, fields = TAGS[type(entry)], encode(entry._asdict()).decode()
+            tag = TAGS[type(entry)]
+            fields = encode(entry._asdict()).decode()
             rows.append((number, tag, fields, self._checksum(number, tag, fields)))
         self._database.executemany("INSERT INTO entries VALUES (?, ?, ?, ?)", rows)
 

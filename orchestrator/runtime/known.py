@@ -32,7 +32,7 @@ from orchestrator.runtime.transitions import Phase
 
 @dataclass(frozen=True)
 class KnownFile:
-    """A path, with what the user has said about reading it."""
+    """A file or run directory of known values, with the user's options for reading it."""
 
     path: Path
     reading: Reading
@@ -43,12 +43,15 @@ _UNNAMED = "known"
 
 
 class _Found(NamedTuple):
+    """What was read from one source of known values."""
+
     name: str
     values: Mapping[str, object]
     awaited: Sequence[str] = ()
     """Ids that the source has paid for, and has no value of yet."""
     instance: Instance | None = None
-    """That of an earlier run. Its equal bounds are values too, as `calibrate` writes measured rows."""
+    """The instance, if the source is an earlier run. Its items with equal bounds count as values too,
+    because `calibrate` writes a measured row that way."""
 
 
 def known_values(sources: Sequence[KnownSource], run: Run, settings: Settings) -> dict[int, Measurement]:
@@ -74,7 +77,10 @@ def known_values(sources: Sequence[KnownSource], run: Run, settings: Settings) -
 
 
 def _values_fixed_by_earlier_tables(read: Sequence[_Found], run: Run) -> dict[int, Measurement]:
-    """Where the new table also gives an item equal bounds, it wins: the old ones may have been a mistake."""
+    """The values of the items that had equal bounds in an earlier run.
+
+    An item that has equal bounds in the new table too is left out: the old ones may have been a mistake.
+    """
     return {
         at: value
         for found in read
@@ -86,13 +92,18 @@ def _values_fixed_by_earlier_tables(read: Sequence[_Found], run: Run) -> dict[in
 
 
 def _warn_of_reused_ids(found: _Found, run: Run) -> None:
-    """Two tables may both number their rows from 1. Only what else they say of an id can show that."""
+    """Warn if an id seems to name another item in the earlier run than in this one.
+
+    That happens when two tables both number their rows from 1. The only sign of it is that the id's other
+    columns, such as a name, differ.
+    """
 
     def differences(old: Item) -> Iterator[str]:
         new = run.instance.items[run.positions[old.id]]
         for column, was in old.meta.items():
             now = new.meta.get(column)
-            # A score may be made anew, and a sample may move, and still be of the same item.
+            # Only text can identify an item. A number may have been recomputed, and a sample may have moved
+            # to another well.
             names_it = all(isinstance(cell, str) and cell and not is_number(cell) for cell in (was, now))
             if names_it and was != now and column.lower() not in (*WELL_HEADERS, "plate"):
                 yield f"{old.id!r} had the {column} {was!r:.60} there, and has {now!r:.60} here"
@@ -112,17 +123,18 @@ def _warn_of_reused_ids(found: _Found, run: Run) -> None:
 
 
 def _matching(found: _Found, run: Run) -> dict[str, object]:
+    """The source's values for this run's items, under the run's spelling of each id."""
     spellings = {name: spelling_of(run, name) for name in found.values}
     matching = {own: found.values[name] for name, own in spellings.items() if own is not None}
-    strangers = [name for name, own in spellings.items() if own is None]
-    if len(matching) + len(strangers) < len(spellings):
+    unknown_ids = [name for name, own in spellings.items() if own is None]
+    if len(matching) + len(unknown_ids) < len(spellings):
         raise InputError(f"{found.name}: an id is written in two Unicode forms; keep one row of it")
-    if strangers and not matching:
-        raise InputError(f"{found.name}: no item has the id {some(strangers)}")
+    if unknown_ids and not matching:
+        raise InputError(f"{found.name}: no item has the id {some(unknown_ids)}")
     if not found.values and found.name != _UNNAMED:
         warn_of_input(f"{found.name} holds no measured value")
-    if strangers:
-        warn_of_input(f"{found.name}: left out, since no item has the id: {some(strangers)}")
+    if unknown_ids:
+        warn_of_input(f"{found.name}: left out, since no item has the id: {some(unknown_ids)}")
     if awaited := [name for name in found.awaited if name in run.positions]:
         warn_of_input(f"{found.name} still awaits {some(awaited)}, which this run may buy again")
     return matching
@@ -161,14 +173,15 @@ def _read_path(path: Path, reading: Reading, new_run: Run, *, repeats: bool) -> 
 
 
 def _is_a_log(path: Path) -> bool:
-    """A table in JSON Lines has the same suffix. A file that cannot be opened is left to its reader."""
+    """Whether a `.jsonl` file is a run's log and not a table. The table reader reports one that won't
+    open."""
     with suppress(OSError):
         return any("event" in event and "run" in event for event in islice(log.events_in(path), 20) if event)
     return False
 
 
 def _read_log(path: Path) -> dict[str, object]:
-    """The last resort, for a run whose journal is damaged."""
+    """The values in a run's log, which is the way to recover them if its journal is damaged."""
     values: dict[str, dict[object, object]] = {}
     torn = 0
     try:

@@ -36,7 +36,7 @@ def lock(directory: Path) -> BinaryIO:
 
 @contextmanager
 def keeping_writers_out(directory: Path) -> Iterator[bool]:
-    """Yields whether the directory has no writer. If so, one that comes meanwhile waits."""
+    """Yields whether the directory has no writer. If so, a writer that arrives waits until the block ends."""
     with ExitStack() as held:
         try:
             is_at_rest = _try_lock(held.enter_context((directory / _FILE_NAME).open("rb")), exclusive=False)
@@ -46,6 +46,7 @@ def keeping_writers_out(directory: Path) -> Iterator[bool]:
 
 
 def is_locked(directory: Path) -> bool:
+    """Whether a writer holds the directory now."""
     with keeping_writers_out(directory) as is_at_rest:
         return not is_at_rest
 

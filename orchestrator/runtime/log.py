@@ -1,4 +1,8 @@
-"""The structured log. The host's logging is used if it is set up, and never configured."""
+"""A run's structured log: `events.jsonl`, and the calling program's logger.
+
+"Host" here means the program that uses this library. Its logging is used if it has set it up, and is never
+configured from here.
+"""
 
 import json
 import logging
@@ -38,6 +42,7 @@ class Log:
         self.is_wanted = self._file is not None or self._host_logger is not None
 
     def _end_torn_line(self) -> None:
+        """A crash may have cut the last line short. End it, so that it does not spoil the next event."""
         if self._file is not None and self._file.tell():
             self._file.seek(-1, 2)
             if self._file.read(1) != b"\n":
@@ -56,7 +61,7 @@ class Log:
         if not self._has_warned:
             self._has_warned = True
             message = f"the log's processors raised {describe_error(error)}; the run goes on without them"
-            with suppress(RuntimeWarning):  # Even a host that turns warnings into errors keeps its run.
+            with suppress(RuntimeWarning):  # The run must go on even if warnings are errors.
                 warnings.warn(message, RuntimeWarning, stacklevel=1)
 
     def flush(self) -> None:
@@ -65,7 +70,7 @@ class Log:
         shared = {"run": self._run, "timestamp": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")}
         lines = [encode(shared | event) for event in self._unwritten]
         self._unwritten.clear()
-        # The journal is the record, and it stops the run when the disk is full.
+        # A full disk is not reported from here. The journal's next write fails too, and stops the run.
         with suppress(OSError):
             self._file.write(b"\n".join(lines) + b"\n")
 

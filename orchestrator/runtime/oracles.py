@@ -20,7 +20,11 @@ AsyncOracle = Callable[[Query], Awaitable[object]]
 
 @dataclass(frozen=True, slots=True)
 class CancelJob(Query):
-    """A request to cancel a query's job. It travels as a query does, so it reaches the same process."""
+    """A request to cancel a query's job.
+
+    It is a subclass of Query so that it is routed like one, and on Ray reaches the process that has the
+    job.
+    """
 
     @classmethod
     def of(cls, query: Query) -> Self:
@@ -28,6 +32,7 @@ class CancelJob(Query):
 
 
 def factory_for(spec: str) -> Callable[[OracleSetup], Oracle]:
+    """The function that builds the oracle which a spec names, found among the installed entry points."""
     name = spec.partition(":")[0]
     factories = entry_points(group="orchestrator.oracles")
     if name not in factories.names:
@@ -55,7 +60,10 @@ def can_cancel_jobs(oracle: Oracle) -> bool:
 
 @asynccontextmanager
 async def opened(oracle: Oracle) -> AsyncIterator[AsyncOracle]:
-    """Enter the oracle if it is an async context manager, and keep a blocking one off the loop."""
+    """Yields any oracle as an async function, which also accepts a CancelJob if the oracle can cancel.
+
+    An oracle that is an async context manager is entered first. A blocking one is called in threads.
+    """
     async with AsyncExitStack() as stack:
         if isinstance(oracle, AbstractAsyncContextManager):
             await stack.enter_async_context(oracle)
@@ -81,16 +89,22 @@ def _awaitable(function: Oracle) -> AsyncOracle:
 
 
 class _Threaded:
-    """A thread for each call. They are daemons, so that a stuck one cannot hold up the exit."""
+    """Makes a blocking oracle awaitable, by running each call in a thread of its own.
+
+    `asyncio.to_thread` would not do. Its pool has few threads, which would limit `concurrency`, and Python
+    waits for them at exit, so one stuck call would keep the process alive. These threads are daemons.
+    """
 
     def __init__(self, function: Oracle) -> None:
         self._function = function
         self._calls: dict[str, Future[object]] = {}
 
     async def __call__(self, query: Query) -> object:
-        # A thread cannot be stopped. After a time-out, a retry waits for the same call again.
+        # A thread cannot be stopped, so a call that timed out is still running. A retry waits for that call
+        # again, and does not start the same measurement a second time.
         if (call := self._calls.get(query.key)) is None:
-            call = self._calls[query.key] = Future()
+            call = Future()
+            self._calls[query.key] = call
             call.set_running_or_notify_cancel()
             threading.Thread(
                 target=contextvars.copy_context().run, args=(self._run, query, call), daemon=True

@@ -1,10 +1,10 @@
-"""A run in one line. Unlike a Result, it costs the same however large the run is."""
+"""The few figures that a list of runs shows. Unlike a Result, they are quick to get for a large run."""
 
 from pydantic import BaseModel, Field
 
 from orchestrator.model.result import AnswerKind, Status
 from orchestrator.runtime.run import Run
-from orchestrator.runtime.status import Verdict
+from orchestrator.runtime.status import RunStatus
 
 
 class Overview(BaseModel):
@@ -21,11 +21,11 @@ class Overview(BaseModel):
     spent: float
 
 
-def overview_of(run: Run, verdict: Verdict) -> Overview:
+def overview_of(run: Run, run_status: RunStatus) -> Overview:
     groups = len(run.instance.groups)
     return Overview(
         name=run.state.settings.name,
-        status=verdict.status,
+        status=run_status.status,
         items=len(run.instance.items),
         measured=run.state.result_count,
         groups=groups,

@@ -32,19 +32,24 @@ _COLUMNS_NEEDED = ("prediction", "value")
 
 @dataclass(frozen=True)
 class Past:
-    """Its own goal and tolerance play no part: it is asked the question of the run that uses it."""
+    """Earlier items with their predictions and values, to calibrate a screening or bounds from.
+
+    The goal and tolerance of `instance` are ignored. Methods take those from `question`, the new instance.
+    """
 
     name: str
     instance: Instance
     values: Mapping[str, Measurement]
     pilot: Sequence[int] | None = None
-    """The pilot's groups, if it was a screening. Only they are a fair sample: any other group was measured
-    whole because the rule found it hard."""
+    """The pilot's groups, if the source was a screening. Only they are a fair sample: if any other group
+    was measured whole, that was because the stopping rule found it hard."""
 
     def _as_problem(self, question: Instance, *, takes_limits: bool) -> tuple[Problem, Floats]:
-        """With the values in the problem's sign, and NaN for those that are missing.
+        """The past items as a problem with the new question, and their values in its sign, NaN where
+        missing.
 
-        A screening counts a censored result as its limit, and so must its past. An error needs a value.
+        With `takes_limits`, a censored result counts as its limit, as it does in a screening. Without, it
+        counts as missing, since a prediction's error cannot be worked out from it.
         """
         asked = question.model_dump(include=set(QUESTION))
         problem = Problem.of(self.instance.model_copy(update=asked))
@@ -57,7 +62,7 @@ class Past:
         return problem, np.where(problem.lower == problem.upper, problem.lower, values)
 
     def whole_groups(self, question: Instance, accuracy: float, seed: int) -> list[MeasuredGroup]:
-        """The groups that can stand in for a pilot. Too few are refused."""
+        """The fully measured groups, to take a pilot's place. Raises an InputError if they are too few."""
         groups, left_out = self._usable_groups(question, seed)
         name = self.name
         if self.pilot is not None:
@@ -75,23 +80,30 @@ class Past:
         return groups
 
     def _usable_groups(self, question: Instance, seed: int) -> tuple[list[MeasuredGroup], int]:
+        """The groups in which every item has a prediction and a value, and how many are only partly
+        measured."""
         problem, values = self._as_problem(question, takes_limits=True)
         gaps = np.bincount(problem.owners, np.isnan(values + problem.prediction)[problem.members])
         blanks = np.bincount(problem.owners, np.isnan(values)[problem.members])
         whole = np.flatnonzero(gaps == 0).tolist()
         left_out = int(((gaps > 0) & (blanks < np.diff(problem.starts))).sum())
         if self.pilot is not None and gaps.any():
-            whole, left_out = sorted(set(whole).intersection(self.pilot)), 0
+            whole = sorted(set(whole).intersection(self.pilot))
+            left_out = 0
         ids = [item.id for item in self.instance.items]
         return measured_groups(problem.only(whole), ids, values, seed), left_out
 
     def errors(self, question: Instance) -> PastErrors:
+        """The errors of the past predictions, from which `calibrate` makes bounds."""
         if not (found := PastErrors.of(*self._as_problem(question, takes_limits=False))).errors:
             raise InputError(f"{self.name}: no item has both a prediction and a measured value")
         return found
 
     def warn_unless_in_use(self, run: Run) -> None:
-        """The call that began a run also resumes it. Any other past is of no use to it now."""
+        """On resuming, warn if this is not the past that the run began with, since it will be ignored.
+
+        The same past gives no warning, because repeating the call that began a run is how one resumes it.
+        """
         screening = run.findings.screening
         kept = {tuple(group.values) for group in screening.draw.past} if screening else set()
         offered, _ = self._usable_groups(run.instance, run.state.settings.seed)
@@ -101,6 +113,7 @@ class Past:
             )
 
     def warn_of_buying_twice(self, run: Run) -> None:
+        """Warn of the run's items that already have a value here, judging by equal ids and predictions."""
         predictions = {item.id: item.prediction for item in self.instance.items if item.id in self.values}
         again = [
             item.id
@@ -118,7 +131,7 @@ PastSource = Past | Frame | Result | str | os.PathLike[str]
 
 
 def read_past(source: PastSource, reading: Reading | None = None) -> Past:
-    """`reading` applies to a table."""
+    """Read past results from a frame, a Result, a table or a run directory. `reading` applies to a table."""
     how = reading or Reading(serves="past")
     if isinstance(source, Past):
         return source

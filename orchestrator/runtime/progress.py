@@ -50,24 +50,24 @@ class Reporter:
             self._watch.cancel()
 
     async def finish(self, run: Run, result: Result) -> None:
-        await self._tell(_progress(run, result.status, len(result.open), 0))
+        await self._notify(_progress(run, result.status, len(result.open), 0))
 
     async def _follow(self, engine: Engine, latest: RunProgress) -> None:
-        await self._tell(latest)
+        await self._notify(latest)
         while True:
             await asyncio.sleep(_SECONDS_BETWEEN_CALLS)
             if (progress := progress_of(engine)) != latest:
                 latest = progress
-                await self._tell(progress)
+                await self._notify(progress)
 
-    async def _tell(self, progress: RunProgress) -> None:
+    async def _notify(self, progress: RunProgress) -> None:
         if self._listener is None:
             return
         try:
             if inspect.isawaitable(reply := self._listener(progress)):
                 await reply
         except Exception as error:
-            # Raising would lose the values of a run that has no directory.
+            # A faulty listener must not end the run: one without a directory would lose all its values.
             self._listener = None
             with suppress(InputWarning):
                 warn_of_input(f"progress: the run goes on without it, after {describe_error(error)}")

@@ -14,7 +14,8 @@ from orchestrator.model.vocabulary import as_a_correction, from_this_run, settin
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import percent
 
-# The name of the journal's choice that holds an oracle's `most_readings`. It belongs to the storage format.
+# The name of the journal's `Choice` that holds an oracle's `most_readings`. Stored runs have this name, so it
+# must not change.
 READINGS_ON_OFFER = "oracle's readings"
 
 
@@ -36,6 +37,8 @@ def readings_by_item(run: Run) -> dict[int, dict[int, Measurement]]:
 
 
 def estimates_of(run: Run, race: Race) -> dict[str, Estimate]:
+    """For each item that has readings: their mean, count and spread, and when it dropped out of each
+    group."""
     dropped: dict[int, dict[str, int]] = {}
     for name, group in zip(run.group_names, race.groups, strict=True):
         for item, after in group.dropped_out().items():
@@ -52,7 +55,7 @@ def estimates_of(run: Run, race: Race) -> dict[str, Estimate]:
 
 
 def outlook_of(race: Race, group: RacedGroup) -> dict[str, Any]:
-    """The fields of an `OpenGroup` that say what it would take."""
+    """The fields of an `OpenGroup` that estimate how many more readings would decide it."""
     if not (counts := group.counts_needed()):
         return {}
     more = sum(max(0, count - race.readings.count(item)) for item, count in counts.items())
@@ -60,7 +63,9 @@ def outlook_of(race: Race, group: RacedGroup) -> dict[str, Any]:
 
 
 def promise_of_race(run: Run, race: Race) -> Guarantee:
-    state, settings = run.state, run.state.settings
+    """What the race's confidence means, with its conditions, and whether the readings bear those out."""
+    state = run.state
+    settings = run.state.settings
     assert settings.confidence is not None
     if doubtful := run.findings.doubtful_groups():
         statement = "the readings speak against the assumptions of the test"
@@ -88,7 +93,8 @@ def promise_of_race(run: Run, race: Race) -> Guarantee:
 
 
 def _promise(run: Run) -> str:
-    settings, tolerance = run.state.settings, run.instance.tolerance
+    settings = run.state.settings
+    tolerance = run.instance.tolerance
     assert settings.confidence is not None
     if settings.reading_range is not None:
         model = "lie between {:g} and {:g}".format(*settings.reading_range)
@@ -105,7 +111,8 @@ def _promise(run: Run) -> str:
 
 
 def why_out_of_range(run: Run, race: Race) -> str:
-    query, ends = race.out_of_range[0], run.state.settings.reading_range
+    query = race.out_of_range[0]
+    ends = run.state.settings.reading_range
     assert ends is not None
     return (
         f"{run.describe(query)} is {run.state.result(query)!r}, outside the range of {ends[0]:g} to "

@@ -10,7 +10,11 @@ from orchestrator.runtime.run import Run
 
 
 class Recorder:
-    """Writes off the event loop, and tells `listener` of entries once they are safe."""
+    """Writes an engine's entries to the journal, in a thread so that the event loop is not held up.
+
+    Once entries are on disk, it applies them to the run and passes them to `listener`. After a failed
+    write it sets `error` and writes nothing more until `close`.
+    """
 
     def __init__(self, run: Run, listener: Callable[[Sequence[Entry]], None]) -> None:
         self._run = run
@@ -21,9 +25,9 @@ class Recorder:
         self.error: Exception | None = None
 
     def submit(self, *entries: Entry) -> None:
-        """After an error the entries are still kept, for `close` to save or to show."""
+        """Queue entries, without waiting. After an error they are still kept, for `close` to save or show."""
         if self._run.journal is None:
-            self._run.absorb(entries)
+            self._run.apply_written(entries)
             self._listener(entries)
             return
         self._queue += entries
@@ -31,7 +35,7 @@ class Recorder:
             self._writer = asyncio.create_task(self._write_all())
 
     async def record(self, *entries: Entry) -> bool:
-        """Wait until the entries are safe. False if the journal has failed."""
+        """Queue entries, and wait until they are on disk. Returns False if the journal has failed."""
         if entries:
             written = self._next_write
             self.submit(*entries)
@@ -41,8 +45,10 @@ class Recorder:
 
     async def _write_all(self) -> None:
         while self._queue and self.error is None:
-            batch, self._queue = self._queue, []
-            written, self._next_write = self._next_write, asyncio.Event()
+            batch = self._queue
+            self._queue = []
+            written = self._next_write
+            self._next_write = asyncio.Event()
             try:
                 await self._write(batch)
             except Exception as error:  # Whatever it is, nobody may be left waiting.
@@ -61,17 +67,19 @@ class Recorder:
         except Exception:
             self._queue = batch + self._queue
             raise
-        run.absorb(batch)
+        run.apply_written(batch)
         self._listener(batch)
 
     async def close(self) -> None:
         """Finish writing. If the journal failed, raise an error that holds what could not be saved."""
         if self._writer is not None:
             await asyncio.shield(self._writer)
-        self._listener = lambda _: None  # The engine's would keep the whole run in memory, in a cycle.
+        # The listener refers to the engine, and the engine to this. That cycle would keep the run in memory.
+        self._listener = lambda _: None
         if self.error is None:
             return
-        # An intent that was never written was never acted on. What the oracle did is another matter.
+        # Try once more to save what the oracle did, since it is paid for. Unwritten intents can be dropped:
+        # no query starts before its intent is on disk.
         outcomes = [
             entry
             for entry in self._queue

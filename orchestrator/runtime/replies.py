@@ -11,7 +11,8 @@ from orchestrator.model.censoring import Measurement, as_censored
 from orchestrator.model.query import Pending, TransientError
 from orchestrator.runtime.values import as_value
 
-PASSING_FAULTS = (TransientError, ConnectionError, TimeoutError)
+TRANSIENT_ERRORS = (TransientError, ConnectionError, TimeoutError)
+"""The errors after which a query is tried again. Any other fails it."""
 
 
 class ReplyError(Exception):

@@ -1,4 +1,8 @@
-"""When the disk is full: what was paid for and not saved, as a table that `tell` takes back."""
+"""Rescuing answers when the journal cannot be written, as on a full disk.
+
+Answers and job tickets that were paid for but not saved are put in the error message as a CSV table. The
+user can paste that into a file and `tell` it.
+"""
 
 import json
 from collections.abc import Sequence
@@ -25,12 +29,13 @@ def _ticket_in(cell: str) -> Any:
 
 
 def _cell_for(ticket: Any) -> str:
-    """Plain text stays as it is. Anything that could be read back as something else becomes JSON."""
+    """A ticket as a cell: plain text as it is, and JSON for anything that might be read back differently."""
     is_plain = isinstance(ticket, str) and _survives_a_terminal(ticket) and _ticket_in(ticket) == ticket
     return ticket if is_plain else json.dumps(ticket)
 
 
 def rescue_text(run: Run, unsaved: Sequence[Entry]) -> str | None:
+    """The message with the table of unsaved answers and tickets, or None if there are none."""
     values = {entry.query: entry.value for entry in unsaved if isinstance(entry, Answer)}
     tickets = {entry.query: _cell_for(entry.ticket) for entry in unsaved if isinstance(entry, Ticket)}
     if not (queries := list(values | tickets)):
@@ -47,7 +52,7 @@ def rescue_text(run: Run, unsaved: Sequence[Entry]) -> str | None:
 
 
 def ticket_entries(run: Run, cells: Tickets) -> list[Entry]:
-    """The entries for a rescue table's tickets. A query that has moved on is left alone."""
+    """The entries for a rescue table's tickets, for those queries whose jobs may still be running."""
     return [
         Ticket(query, ticket)
         for (name, reading), cell in cells.items()

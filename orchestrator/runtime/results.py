@@ -10,34 +10,39 @@ from orchestrator.runtime.distrust import doubt_in_words
 from orchestrator.runtime.race import estimates_of, outlook_of, promise_of_race, report_of_race
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import promise_of, report_of
-from orchestrator.runtime.status import Verdict, status_of
+from orchestrator.runtime.status import RunStatus, status_of
 from orchestrator.strategies.context import Reason
 from orchestrator.strategies.gamma import DRAWN_GAMMA
 from orchestrator.strategies.parts import UNPROVEN_COVER
 
-# An unfinished run's figures are read often and will change, so their cover gets little time.
+# Working out the optimum takes a vertex cover search. An unfinished run's result is read often and will
+# change, so the search gets little time.
 _COVER_SECONDS_WHILE_OPEN = 1.0
-# A validated model gets its own set of field names, which is half the memory of a long result.
+# Pydantic gives each validated model its own set of field names, which would be half the memory of a long
+# result. So all the queries share this one.
 _FIELDS_OF_A_QUERY = set(AnsweredQuery.model_fields)
 
 
-def result_of(run: Run, verdict: Verdict | None = None) -> Result:
-    """`verdict` is for a host that has decided the status.
+def result_of(run: Run, run_status: RunStatus | None = None) -> Result:
+    """The run's result as it stands. The service passes `run_status`, since it knows of pauses.
 
-    A result costs time in proportion to the whole run, so it is kept until the run changes.
+    Building a result takes time in proportion to the whole run, so it is cached until the run changes.
     """
-    verdict = verdict or status_of(run)
-    version = (run.state.length, verdict)
+    run_status = run_status or status_of(run)
+    version = (run.state.length, run_status)
     if run.latest_result is None or run.latest_result[0] != version:
-        run.latest_result = version, _new_result(run, verdict)
+        run.latest_result = version, _new_result(run, run_status)
     return run.latest_result[1]
 
 
-def _new_result(run: Run, verdict: Verdict) -> Result:
-    state, ids = run.state, run.ids
-    settings, findings = state.settings, run.findings_as_if_reopened()
+def _new_result(run: Run, run_status: RunStatus) -> Result:
+    state = run.state
+    ids = run.ids
+    settings = state.settings
+    findings = run.findings_as_if_reopened()
     race = findings.race
-    answer, still_open = {}, {}
+    answer = {}
+    still_open = {}
     for index, (name, group) in enumerate(zip(run.group_names, findings.knowledge.groups, strict=True)):
         if group.solved:
             answer[name] = [ids[item] for item in group.answer()]
@@ -51,8 +56,8 @@ def _new_result(run: Run, verdict: Verdict) -> Result:
         {
             "run": run.id,
             "name": settings.name,
-            "status": verdict.status,
-            "message": verdict.message,
+            "status": run_status.status,
+            "message": run_status.message,
             "strategy": settings.strategy,
             "gamma": settings.gamma,
             "answer": answer,
@@ -75,19 +80,22 @@ def _new_result(run: Run, verdict: Verdict) -> Result:
             "spent": state.spent,
             "budget": settings.budget,
             **(
-                _worth_of_values(run, is_open=bool(still_open))
+                _quality_of_exact_answers(run, is_open=bool(still_open))
                 if race is None
-                else _worth_of_readings(run, race)
+                else _quality_of_race_answers(run, race)
             ),
         }
     )
 
 
-def _worth_of_values(run: Run, *, is_open: bool) -> dict[str, object]:
-    """The fields that say what the answers are worth, for a run that takes each value as exact."""
-    state, problem, findings = run.state, run.problem, run.findings
+def _quality_of_exact_answers(run: Run, *, is_open: bool) -> dict[str, object]:
+    """The result's fields on the guarantee, the optimum and the errors, for a proof or a screening."""
+    state = run.state
+    problem = run.problem
+    findings = run.findings
     if state.censored and state.is_a_proof:
-        # The narrower bounds were paid for, so the cheapest proof must not have them for free.
+        # A censored result narrows its item's bounds, but the run paid for it. So the optimum is worked out
+        # from the original bounds, or the comparison with the spend would be unfair.
         problem = run.problem_before_censoring()
     replayed = {run.positions[name]: value for name, value in run.truth.items() if not isinstance(value, str)}
     values = problem.dense({item: problem.sign * value for item, value in (replayed | state.values).items()})
@@ -97,8 +105,8 @@ def _worth_of_values(run: Run, *, is_open: bool) -> dict[str, object]:
         seconds = min(state.settings.cover_seconds, _COVER_SECONDS_WHILE_OPEN if is_open else np.inf)
         evaluation = evaluate_problem(problem, values, seconds, run.strategy.marks_in(problem))
     if (screening := findings.screening) is None:
-        strays = (problem.askable & ((values <= problem.lower) | (values >= problem.upper))).any()
-        guarantee = _guarantee(run, strays=bool(strays))
+        misses_bounds = (problem.askable & ((values <= problem.lower) | (values >= problem.upper))).any()
+        guarantee = _guarantee(run, misses_bounds=bool(misses_bounds))
     else:
         guarantee = promise_of(screening, state, run.ids)
     return {
@@ -110,7 +118,8 @@ def _worth_of_values(run: Run, *, is_open: bool) -> dict[str, object]:
     }
 
 
-def _worth_of_readings(run: Run, race: Race) -> dict[str, object]:
+def _quality_of_race_answers(run: Run, race: Race) -> dict[str, object]:
+    """The same fields for a race, which has estimates and no optimum."""
     return {
         "outside": [run.ids[item] for item in race.evidence.outside_bounds()],
         "optimum": None,
@@ -122,32 +131,34 @@ def _worth_of_readings(run: Run, race: Race) -> dict[str, object]:
 
 
 def _cost_of(run: Run, query: int) -> float:
-    return purchase.cost if (purchase := run.state.purchases.get(query)) else 0.0
+    return record.cost if (record := run.state.purchases.get(query)) else 0.0
 
 
 def _answered(run: Run, query: int, value: float) -> AnsweredQuery:
-    purchase = run.state.purchases.get(query)
+    record = run.state.purchases.get(query)
     return AnsweredQuery.model_construct(
         _FIELDS_OF_A_QUERY,
         item=run.item_of(query).id,
         value=value,
-        cost=purchase.cost if purchase else 0.0,
-        reason=purchase.reason if purchase else "known",
-        attempts=purchase.attempts if purchase else 0,
-        seconds=purchase.seconds if purchase else 0.0,
+        cost=record.cost if record else 0.0,
+        reason=record.reason if record else "known",
+        attempts=record.attempts if record else 0,
+        seconds=record.seconds if record else 0.0,
         reading=run.reading_of(query),
     )
 
 
-def _guarantee(run: Run, *, strays: bool) -> Guarantee:
-    state, settings = run.state, run.state.settings
+def _guarantee(run: Run, *, misses_bounds: bool) -> Guarantee:
+    """A proof's guarantee on its cost, or else the first reason why it does not apply to this run."""
+    state = run.state
+    settings = run.state.settings
     if (theorem := run.strategy.theorem) is None:
         return Guarantee(holds=False, statement=f"`{settings.strategy}` has no worst-case bound")
     ever_measured_winners = settings.measure_winners or any(
         past.measure_winners for past in state.past_settings
     )
     conditions = {
-        "a value lies on or outside its bounds": strays,
+        "a value lies on or outside its bounds": misses_bounds,
         "an answer was corrected after it had been acted on": bool(state.corrections),
         "an item failed, so others were asked in its place": state.ever_failed,
         "a result lay beyond its range, so others may have been asked in its place": bool(state.censored),
@@ -158,7 +169,7 @@ def _guarantee(run: Run, *, strays: bool) -> Guarantee:
     }
     if broken := next((condition for condition, is_broken in conditions.items() if is_broken), None):
         return Guarantee(holds=False, statement=f"the worst-case bound no longer applies: {broken}")
-    is_all_needed = all(purchase.reason == Reason.MANDATORY for purchase in state.purchases.values())
+    is_all_needed = all(record.reason == Reason.MANDATORY for record in state.purchases.values())
     if run.problem.measures_answers and not settings.lookahead and is_all_needed:
         statement = "nothing is wasted: every item that is measured is one that any exact proof needs"
         return Guarantee(holds=True, statement=statement, factor=1, unit="cost")
@@ -171,14 +182,14 @@ def warn_of_doubt(run: Run) -> None:
 
 
 def with_doubt_warned_of(result: Result) -> Result:
-    """As `warn_of_doubt`, for a result from `with_origin`, which has the words already."""
+    """Warn as `warn_of_doubt` does, for a result from `with_origin`, whose run may be closed."""
     if doubt := origin_of(result, "a warning").doubt:
         warn_of_input(doubt)
     return result
 
 
-def announce(run: Run, result: Result) -> None:
-    """Log the closing figures."""
+def log_finish(run: Run, result: Result) -> None:
+    """Log the event `run.finished`, with the result's main figures."""
     figures: dict[str, object] = {}
     if result.optimum is not None and result.errors is not None:
         ranges = {"optimum": result.optimum, **{f"error_{name}": found for name, found in result.errors}}

@@ -41,7 +41,12 @@ def holds_a_run(directory: Path) -> bool:
 
 
 class Run:
-    """Made by `read` or `open`, or new and then `create`d. Close it, or use `with`, to unlock it."""
+    """An instance with its run state, its findings and, if it has a directory, its journal.
+
+    `read` gives a view of a stored run, and `open` makes this process its one writer. For a new run, call
+    the constructor and then `create`. A writer holds the directory's lock until `close`, or the end of
+    `with`.
+    """
 
     def __init__(
         self, run_id: str, instance: Instance, truth: Mapping[str, Measurement], directory: Path | None
@@ -49,15 +54,17 @@ class Run:
         self.id = run_id
         self.instance = instance
         self.truth = dict(truth)
+        """The values that a replaying oracle answers from. It is empty for any other oracle."""
         self.directory = directory
         self.state = RunState()
         self.journal: journal.Journal | None = None
         self.log: log.Log | None = None
         self.observer: Callable[[entries.Entry], None] | None = None
-        self.foreign_entries = 0
-        """How many entries came from the disk, not from this object."""
+        """Called with each entry that this object has written."""
+        self.replayed_entries = 0
+        """How many entries were read from the journal. If this grows, another writer has changed the run."""
         self.latest_result: tuple[object, Result] | None = None
-        """Kept by `result_of`, with what it depends on."""
+        """The cache of `result_of`: a key that changes whenever the result would, and the result."""
         self._resources = ExitStack()
         self._problem: tuple[object, Problem] | None = None
         self._findings: Findings | None = None
@@ -74,7 +81,7 @@ class Run:
                     raise StorageError(f"{directory} holds another run's files; choose another directory")
                 journal.create(directory, header, first)
             self._start_writing()
-            self.absorb(first)
+            self.apply_written(first)
 
     @classmethod
     def read(cls, directory: Path) -> Self:
@@ -93,6 +100,7 @@ class Run:
 
     @classmethod
     def open(cls, directory: Path) -> Self:
+        """Read a stored run, and become its one writer."""
         run = cls.read(directory)
         run.acquire()
         return run
@@ -106,14 +114,19 @@ class Run:
             self._start_writing()
 
     def refresh(self) -> None:
+        """Apply the entries that other writers have added since this object last read the journal."""
         assert self.directory is not None
         logged = log.last_logged_entry(self.directory)
         self._replay(journal.read_entries(self.directory, self.state.length), logged)
 
     def _replay(self, stored: Sequence[entries.Entry], logged: int) -> None:
-        """`logged` is the log's last entry from before the journal was read, which it cannot pass."""
+        """Apply stored entries, and raise a StorageError if the journal has lost some.
+
+        `logged` is the number of the newest entry in the log, read before the journal was. An entry is
+        logged only once it is in the journal, so a sound journal has at least that many.
+        """
         assert self.directory is not None
-        self.foreign_entries += len(stored)
+        self.replayed_entries += len(stored)
         try:
             for entry in stored:
                 self._apply(entry)
@@ -121,7 +134,7 @@ class Run:
             raise journal.damage(self.directory, f"at entry {self.state.length + 1}, {error}") from None
         if not self.state.length:
             raise journal.damage(self.directory, "it has no entries")
-        # SQLite drops a damaged end of its -wal file without a word, as if it had never been written.
+        # SQLite silently ignores a damaged end of its -wal file, so only the log can reveal the loss.
         if logged > self.state.length:
             raise StorageError(
                 f"{self.directory}: the journal is damaged: it ends at entry {self.state.length}, and the "
@@ -148,7 +161,8 @@ class Run:
 
     def close(self) -> None:
         self._resources.close()
-        self.journal = self.log = None
+        self.journal = None
+        self.log = None
 
     def __enter__(self) -> Self:
         return self
@@ -171,8 +185,11 @@ class Run:
         return list(self.instance.groups)
 
     def query_of(self, name: str, reading: int = 1) -> int:
-        """An item's first query has the item's position for its number. Each further reading of that
-        item adds the number of items, so that numbers and keys never need a counter."""
+        """The number of the query for a reading of an item.
+
+        An item's first query has the item's position for its number, and each further reading adds the
+        number of items. So a query's number and key never depend on the order in which queries were asked.
+        """
         return self.positions[name] + (reading - 1) * len(self.instance.items)
 
     def position_of(self, query: int) -> int:
@@ -186,11 +203,11 @@ class Run:
         return items[query % len(items)]
 
     def ids_of(self, queries: Iterable[int]) -> list[str]:
-        """Each id once."""
+        """The ids of these queries' items, without repeats."""
         return list(dict.fromkeys(self.item_of(query).id for query in queries))
 
     def describe(self, query: int) -> str:
-        """For messages."""
+        """A query's name in messages: its item's id, with the reading's number where that matters."""
         name = repr(self.item_of(query).id)
         return (
             f"reading {self.reading_of(query)} of {name}" if self.is_race or query >= len(self.ids) else name
@@ -202,32 +219,38 @@ class Run:
         return {"item": name, "reading": self.reading_of(query)} if self.is_race else {"item": name}
 
     def key(self, query: int) -> str:
+        """A query's key, which stays the same over retries and restarts, and differs between runs."""
         return f"{self.id}-{query}"
 
     def request(self, query: int) -> Query:
         """What the oracle is given for the present attempt at a query."""
-        purchase = self.state.purchases[query]
+        record = self.state.purchases[query]
         return Query(
             self.item_of(query),
             self.key(query),
-            purchase.attempts,
-            purchase.ticket,
+            record.attempts,
+            record.ticket,
             self.reading_of(query),
-            purchase.submission,
+            record.submission,
         )
 
     @cached_property
     def given_problem(self) -> Problem:
+        """The instance in the form that `core` works on, with the bounds as the user gave them."""
         return Problem.of(self.instance)
 
     @property
     def problem(self) -> Problem:
-        """What is being solved. For a proof, the values known before the first query are free in it, and
-        censored results have narrowed their items' bounds."""
+        """The problem that the strategy solves.
+
+        In a proof it differs from `given_problem`: an item whose value was known before the first query
+        has equal bounds, and a censored result has narrowed its item's bounds.
+        """
         state = self.state
         if self.is_race:
             return self.given_problem
-        free, censored = (state.known_at_start, state.censored) if state.is_a_proof else ((), {})
+        free = state.known_at_start if state.is_a_proof else ()
+        censored = state.censored if state.is_a_proof else {}
         version = (len(free), len(censored), len(state.corrections), state.settings.measure_winners)
         if self._problem is None or self._problem[0] != version:
             problem = self.problem_before_censoring()
@@ -236,7 +259,8 @@ class Run:
         return self._problem[1]
 
     def problem_before_censoring(self) -> Problem:
-        state, given = self.state, self.given_problem
+        state = self.state
+        given = self.given_problem
         # In a screening, a known value must not take the place of its item's prediction.
         free = state.known_at_start if state.is_a_proof else ()
         problem = given.given({item: given.sign * state.values[item] for item in free})
@@ -273,10 +297,11 @@ class Run:
         return self.findings
 
     def knowledge_for_a_planner(self) -> Progress:
-        """The findings' own knowledge, made anew if an earlier planner has had it."""
-        if self.findings_as_if_reopened().is_lent:
+        """The findings' knowledge, for a planner to share. It is rebuilt if an earlier planner has used
+        it."""
+        if self.findings_as_if_reopened().has_served_a_planner:
             self._findings = None
-        self.findings.is_lent = True
+        self.findings.has_served_a_planner = True
         return self.findings.knowledge
 
     def snapshot(self) -> Snapshot:
@@ -285,19 +310,19 @@ class Run:
     # Changing it
 
     def record(self, new: Sequence[entries.Entry]) -> None:
-        """Write the entries, and only then let them count."""
+        """Check the entries, write them in one transaction, and only then apply them. This blocks."""
         self.state.check(new)
         if self.journal is not None and new:
             self.journal.append(self.state.length, new)
-        self.absorb(new)
+        self.apply_written(new)
 
-    def absorb(self, written: Sequence[entries.Entry]) -> None:
-        """Let entries count that are safe on disk, and log them with the groups that they turn."""
+    def apply_written(self, written: Sequence[entries.Entry]) -> None:
+        """Apply entries that are already on disk, and log them and the groups that they solve or reopen."""
         sink = self.log if self.log is not None and self.log.is_wanted else None
         is_new = not self.state.length
         before = self.findings if sink is not None and not is_new else None
         for entry in written:
-            turned = self._apply(entry)
+            changed_groups = self._apply(entry)
             if self.observer is not None:
                 self.observer(entry)
             if sink is not None:
@@ -305,7 +330,7 @@ class Run:
                     sink.emit(event)
                 if is_calibration(entry) and (screening := self.findings.screening) is not None:
                     sink.emit(calibration_event(screening, self.state, self.group_names))
-                for index in turned:
+                for index in changed_groups:
                     self._log_group(sink, index)
         if sink is not None:
             if self.findings is not before:
@@ -315,21 +340,30 @@ class Run:
             sink.flush()
 
     def _apply(self, entry: entries.Entry) -> Sequence[int]:
-        """Returns the groups that turned, unless the findings have to be made anew."""
-        state, findings = self.state, self._findings
-        settings, failures = state.settings, len(state.failed)
+        """Apply one entry to the state and the findings. Returns the groups that it solved or reopened.
+
+        If the findings cannot follow the entry step by step, they are dropped, to be rebuilt when they are
+        next needed, and no group is returned.
+        """
+        state = self.state
+        findings = self._findings
+        settings = state.settings
+        failures = len(state.failed)
         state.apply(entry)
         if findings is None:
             return ()
         if len(state.failed) < failures and not self.strategy.proves:
-            self._findings = None  # They have passed over the query that is now back.
+            # A screening or a race went on without the failed query, which is now retried or answered.
+            self._findings = None
         elif type(entry) is entries.Answer or type(entry) is entries.KnownValue:
             if not (isinstance(entry.value, str) and state.is_a_proof):
                 return findings.learn(entry.query, entry.value)
-            self._findings = None  # The bounds have changed.
+            self._findings = None  # In a proof, a censored result changes the bounds.
         elif type(entry) is entries.Fault and len(state.failed) > failures:
             return findings.knowledge.lose(entry.query)
-        elif type(entry) is entries.Correction or _question_in(settings) != _question_in(state.settings):
+        elif type(entry) is entries.Correction or _settings_behind_findings(
+            settings
+        ) != _settings_behind_findings(state.settings):
             self._findings = None
         return ()
 
@@ -338,7 +372,8 @@ class Run:
         sink.emit({"event": event, "group": self.group_names[index]})
 
 
-def _question_in(settings: Settings) -> object:
+def _settings_behind_findings(settings: Settings) -> object:
+    """The settings that the findings depend on. If any of them changes, the findings are rebuilt."""
     race = settings.confidence, settings.noise, settings.reading_range, settings.max_readings
     return settings.measure_winners, settings.accuracy, race
 

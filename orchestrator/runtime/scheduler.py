@@ -7,7 +7,7 @@ is attempted again only if its answer is still needed and nobody can be measurin
     ready, recalled         yes                       yes
     job                     asks after the same job   never
     leased                  never                     never
-    leased, and run out     as if in doubt            yes
+    lease has expired       as if in doubt            yes
     in doubt                if `in_doubt` is `retry`  if `in_doubt` is `retry`
 """
 
@@ -30,6 +30,7 @@ from orchestrator.strategies.planner import LocalPlanner, Planner
 
 PlannerFactory = Callable[[Problem, Settings, Snapshot], Planner]
 SHARDS = "shards"
+"""The name of the journal's `Choice` that holds among how many ledgers the groups are divided."""
 
 
 @dataclass
@@ -39,14 +40,18 @@ class Round:
     queries: list[int] = field(default_factory=list)
     intents: list[entries.Entry] = field(default_factory=list)
     needless_jobs: set[int] = field(default_factory=set)
-    """Those of the queries that are started only to be given up: an earlier process left them running."""
+    """Those of `queries` that are jobs which an earlier process left running and nothing needs now. The
+    engine takes them up only to collect or cancel them."""
 
 
 class Scheduler:
-    """It follows the run's state, and starts its strategy afresh after any change that calls for it.
+    """Decides which queries to start, by the rule above, and runs the strategy to get new ones.
 
-    Use it only while the run is open for writing. Between such spells it may be kept, and then a
-    round costs what has changed since the last, however large the run is.
+    It tells the strategy of each new value. After a change that a strategy cannot follow, such as a
+    correction or new settings, it starts the strategy afresh from the run state.
+
+    Use it only while the run is open for writing. It may be kept while the run is closed, so that the next
+    round need not start the strategy again, which is slow on a large run.
     """
 
     def __init__(
@@ -60,29 +65,35 @@ class Scheduler:
         self._run = run
         self._planners = planners
         self.lookahead = lookahead
-        """In place of the run's own setting."""
+        """If not None, it overrides the run's own setting."""
         self._in_flight = in_flight
-        """The queries that this process is seeing through. The engine keeps it up to date."""
+        """The queries that occupy the engine's slots. The engine keeps it up to date."""
         self.floor = 0.0
+        """The lower bound on the optimum that the strategy reported in the last round."""
         self.short_of_money = False
+        """Whether the budget kept a wanted query from being sent."""
         self._planner: Planner | None = None
         self._version: tuple[int, int] | None = None
-        self._settled = 0
+        self._replies_passed_on = 0
+        """How much of the run state's `settled` the strategy has been told of."""
         self._waiting: deque[int] = deque()
         """Paid queries that may be due for another attempt."""
         self._leases: list[tuple[float, int]] = []
+        """A heap of leased queries, by the time at which the lease expires."""
         self._needless: list[int] = []
-        """Paid queries that are set aside, until another value outside its bounds may make them matter."""
-        self._misses = 0
-        """How many such values there were when they were last looked at."""
+        """Paid queries that no answer depends on. A value outside its bounds may make them matter again."""
+        self._outside_count = 0
+        """How many values lay outside their bounds when `_needless` was last reconsidered."""
         self._released: set[int] = set()
-        """The queries that this process has already seen through once."""
+        """The queries that this process has attempted and left pending."""
         self._unaffordable: list[int] = []
 
     def close(self) -> None:
+        """Discard the strategy. The next round, if there is one, starts it afresh from the run state."""
         if self._planner is not None:
             self._planner.close()
-        self._planner = self._version = None
+        self._planner = None
+        self._version = None
 
     def is_needed(self, query: int) -> bool:
         """Whether the strategy has any use for the answer to a pending query."""
@@ -95,7 +106,7 @@ class Scheduler:
         return knowledge.contends(query)
 
     def is_surely_needless(self, query: int) -> bool:
-        """Whether a paid query may be given up. Bounds that are in doubt are no reason for that."""
+        """Whether a paid query may be given up: it is not needed, by bounds that are not in doubt."""
         if self.is_needed(query):
             return False
         findings = self._run.findings
@@ -105,39 +116,42 @@ class Scheduler:
         return self._run.state.settings.trust_bounds or not is_in_doubt
 
     def release(self, query: int) -> None:
-        """Take back a query that this process has left without a value."""
+        """Take back a query that the engine has left pending, so that a later round may attempt it again."""
         self._released.add(query)
         self._waiting.append(query)
 
     async def next_round(
         self, slots: int, *, lease_seconds: float | None = None, overdue: Collection[int] = ()
     ) -> Round:
-        """Up to `slots` queries. With `lease_seconds` they are for a person, and otherwise for a machine.
+        """Choose up to `slots` queries: for a person if `lease_seconds` is given, and else for an oracle.
 
-        If the round's intents are not recorded, `close` the scheduler: it takes them as sent.
+        The strategy takes them as sent. So the caller must either record the round's intents or call
+        `close`.
         """
-        run, state = self._run, self._run.state
+        run = self._run
+        state = self._run.state
         planner = await self._current_planner()
         if is_refuted(run):
             slots = 0
-        found = Round()
-        spent = self._take_paid_queries(found, slots, lease_seconds)
-        offer = Offer(self._replies(), slots - len(found.queries), spent, state.settings.budget, overdue)
+        next_round = Round()
+        spent = self._take_paid_queries(next_round, slots, lease_seconds)
+        offer = Offer(self._replies(), slots - len(next_round.queries), spent, state.settings.budget, overdue)
         proposal = await planner.propose(offer)
-        self._take_proposal(found, proposal, planner.shards, lease_seconds)
+        self._take_proposal(next_round, proposal, planner.shards, lease_seconds)
         self.floor = proposal.floor
         self._unaffordable = [q for q in self._unaffordable if q in state.pending and self.is_needed(q)]
         self.short_of_money = proposal.short_of_money or bool(self._unaffordable)
         if lease_seconds is not None:
-            for query in found.queries:
+            for query in next_round.queries:
                 heappush(self._leases, (time.time() + lease_seconds, query))
-        return found
+        return next_round
 
     async def _current_planner(self) -> Planner:
-        version = (self._run.state.revision, self._run.foreign_entries)
+        version = (self._run.state.revision, self._run.replayed_entries)
         if self._planner is None or version != self._version:
             self.close()
-            # This takes seconds on a large run. Another thread may do it only while no answer can come.
+            # Starting a strategy takes seconds on a large run, so it is best done off the event loop. That is
+            # safe only with nothing in flight, or an answer could change the state while the thread reads it.
             self._planner = (
                 self._new_planner() if self._in_flight else await asyncio.to_thread(self._new_planner)
             )
@@ -145,10 +159,13 @@ class Scheduler:
         return self._planner
 
     def _new_planner(self) -> Planner:
-        run, settings = self._run, self._run.state.settings
-        self._settled = len(run.state.settled)
+        run = self._run
+        settings = self._run.state.settings
+        self._replies_passed_on = len(run.state.settled)
         self._waiting = deque(run.state.pending)
-        self._leases, self._needless, self._unaffordable = [], [], []
+        self._leases = []
+        self._needless = []
+        self._unaffordable = []
         if self.lookahead is not None:
             settings = settings.model_copy(update={"lookahead": self.lookahead})
         if run.state.has_dead_ends:
@@ -158,85 +175,94 @@ class Scheduler:
         return LocalPlanner(run.problem, settings, run.snapshot(), run.knowledge_for_a_planner())
 
     def _replies(self) -> list[tuple[int, float | None]]:
-        state, sign = self._run.state, self._run.problem.sign
-        queries = state.settled[self._settled :]
-        self._settled += len(queries)
+        """The values and failures (None) that the strategy has not been told of, in the problem's sign."""
+        state = self._run.state
+        sign = self._run.problem.sign
+        queries = state.settled[self._replies_passed_on :]
+        self._replies_passed_on += len(queries)
         results = zip(queries, map(state.result, queries), strict=True)
         return [(query, None if result is None else sign * limit_of(result)) for query, result in results]
 
-    def _take_paid_queries(self, found: Round, slots: int, lease_seconds: float | None) -> float:
-        """Returns the spend with these attempts included."""
-        run, state, now = self._run, self._run.state, time.time()
+    def _take_paid_queries(self, next_round: Round, slots: int, lease_seconds: float | None) -> float:
+        """Add the pending queries that are due for another attempt. Returns the spend with these included."""
+        run = self._run
+        state = self._run.state
+        now = time.time()
         self._requeue(now)
-        spent, budget = state.spent, state.settings.budget
+        spent = state.spent
+        budget = state.settings.budget
         taken: set[int] = set()
-        while self._waiting and len(found.queries) < slots:
+        while self._waiting and len(next_round.queries) < slots:
             query = self._waiting.popleft()
-            if query in taken or not self._is_free(query, now, for_a_person=lease_seconds is not None):
+            if query in taken or not self._may_attempt(query, now, for_a_person=lease_seconds is not None):
                 continue
             if not self.is_needed(query):
                 is_left_running = state.phase(query) is Phase.JOB and query not in self._released
                 if not (is_left_running and self.is_surely_needless(query)):
                     self._needless.append(query)
                     continue
-                found.needless_jobs.add(query)
+                next_round.needless_jobs.add(query)
             cost = state.cost_of_attempt(query, run.item_of(query).cost)
             if cost and budget is not None and add_cost(spent, cost) > budget:
                 self._unaffordable.append(query)
                 continue
             spent = add_cost(spent, cost)
             taken.add(query)
-            found.queries.append(query)
-            if (purchase := state.purchases[query]).phase is not Phase.JOB:
+            next_round.queries.append(query)
+            if (record := state.purchases[query]).phase is not Phase.JOB:
                 until = None if lease_seconds is None else now + lease_seconds
-                found.intents.append(entries.Sent(query, purchase.reason, cost, now, until))
+                next_round.intents.append(entries.Sent(query, record.reason, cost, now, until))
         return spent
 
     def _requeue(self, now: float) -> None:
         while self._leases and self._leases[0][0] <= now:
             self._waiting.append(heappop(self._leases)[1])
         # Only a value outside its bounds can make a needless query matter again.
-        if (misses := len(self._run.findings.doubt.outside)) != self._misses:
-            self._misses = misses
+        if (outside_count := len(self._run.findings.doubt.outside)) != self._outside_count:
+            self._outside_count = outside_count
             self._waiting += self._needless
             self._needless = []
 
-    def _is_free(self, query: int, now: float, *, for_a_person: bool) -> bool:
-        """The table at the head of this module."""
+    def _may_attempt(self, query: int, now: float, *, for_a_person: bool) -> bool:
+        """Whether a pending query may be attempted again, by the table at the head of this module."""
         state = self._run.state
-        purchase = state.purchases[query]
-        if query in self._in_flight or purchase.phase not in AWAITED:
+        record = state.purchases[query]
+        if query in self._in_flight or record.phase not in AWAITED:
             return False
         may_repeat = state.settings.in_doubt == "retry"
-        match purchase.phase:
+        match record.phase:
             case Phase.JOB:
                 return not for_a_person
-            case Phase.LEASED if purchase.lease_until is not None and purchase.lease_until > now:
-                heappush(self._leases, (purchase.lease_until, query))
+            case Phase.LEASED if record.lease_until is not None and record.lease_until > now:
+                heappush(self._leases, (record.lease_until, query))
                 return False
             case Phase.LEASED:
                 return for_a_person or may_repeat
             case Phase.IN_DOUBT:
                 return may_repeat
-        return purchase.phase in (Phase.READY, Phase.RECALLED)
+        return record.phase in (Phase.READY, Phase.RECALLED)
 
     def _take_proposal(
-        self, found: Round, proposal: Proposal, shards: int, lease_seconds: float | None
+        self, next_round: Round, proposal: Proposal, shards: int, lease_seconds: float | None
     ) -> None:
-        run, now = self._run, time.time()
-        found.intents += [entries.Choice(name, value) for name, value in proposal.choices.items()]
+        run = self._run
+        now = time.time()
+        next_round.intents += [entries.Choice(name, value) for name, value in proposal.choices.items()]
         if run.state.choices.get(SHARDS) != shards:
-            found.intents.append(entries.Choice(SHARDS, shards))
+            next_round.intents.append(entries.Choice(SHARDS, shards))
         if proposal.charges:
-            found.intents.append(entries.Charges(proposal.charges))
+            next_round.intents.append(entries.Charges(proposal.charges))
         until = None if lease_seconds is None else now + lease_seconds
         for query, reason in proposal.queries:
-            found.queries.append(query)
-            found.intents.append(entries.Sent(query, str(reason), run.item_of(query).cost, now, until))
+            next_round.queries.append(query)
+            next_round.intents.append(entries.Sent(query, str(reason), run.item_of(query).cost, now, until))
 
 
 def lost_attempts(run: Run) -> list[entries.Entry]:
-    """For a new writer to record first: the attempts that an earlier process left in flight."""
+    """Entries that put in doubt the attempts which an earlier process left in flight when it died.
+
+    A new writer records them before it sends anything.
+    """
     state = run.state
     return [
         entries.Fault(query, "the process ended with this attempt in flight", "doubt", time.time())

@@ -18,6 +18,7 @@ from orchestrator.runtime.state import RunState
 from orchestrator.strategies.screen import THRESHOLD
 
 CONFIDENCE = 0.9
+"""The confidence with which a report's `at_least` holds."""
 
 
 def percent(share: float) -> str:
@@ -25,6 +26,7 @@ def percent(share: float) -> str:
 
 
 def kind_of(screening: Screening) -> AnswerKind:
+    """Whether the answers are `screened`, with a promise on their accuracy, or only an `estimate`."""
     has_no_promise = screening.sample is None or screening.lost_in_pilot() or screening.shift_from_the_past
     return "estimate" if has_no_promise else "screened"
 
@@ -38,7 +40,7 @@ def report_of(screening: Screening, state: RunState, group_names: Sequence[str])
         basis=screening.draw.basis,
         pilot=[group_names[index] for index in screening.pilot],
         at_least=_share_surely_right(screening),
-        warning=_misgivings(screening, agreement),
+        warning=_warning(screening, agreement),
         rank_correlation=agreement and agreement.correlation,
         winner_places=dict(sorted(Counter(place_of_the_best(each.values) for each in groups).items())),
         forecast=bills(screening, sorted({*ACCURACIES_DRAWN, screening.accuracy}), free),
@@ -46,16 +48,18 @@ def report_of(screening: Screening, state: RunState, group_names: Sequence[str])
 
 
 def _share_surely_right(screening: Screening) -> float | None:
-    """Of all the groups, so that one without an answer counts as not right."""
+    """The share of all groups that is right with `CONFIDENCE`. One without an answer counts as wrong."""
     if screening.sample is None or kind_of(screening) == "estimate":
         return None
-    groups, contested = screening.groups, screening.draw.groups
+    groups = screening.groups
+    contested = screening.draw.groups
     at_risk = sum(groups[index].solved and groups[index].unknown > 0 for index in contested)
     wrong = most_wrong(screening.sample.split, len(contested) - len(screening.pilot), CONFIDENCE)
     return (len(groups) - screening.open_count - min(wrong, at_risk)) / len(groups)
 
 
 def promise_of(screening: Screening, state: RunState, ids: Sequence[str]) -> Guarantee:
+    """The promise on accuracy with its conditions, or else the reason why there is none."""
     if (obstacle := _why_no_promise(screening, ids)) is not None:
         return Guarantee(holds=False, statement=obstacle)
     statement = f"on average at least {percent(screening.accuracy)} of the groups are right"
@@ -97,6 +101,7 @@ def _why_no_promise(screening: Screening, ids: Sequence[str]) -> str | None:
 
 
 def why_no_pilot(accuracy: float, groups: int) -> str:
+    """A phrase that says what a table with too few groups would need for a promise."""
     needed = groups + 1
     while not affords_a_pilot(needed, accuracy):
         needed += 1 + needed // 1000
@@ -107,12 +112,12 @@ def why_no_pilot(accuracy: float, groups: int) -> str:
     )
 
 
-def misgivings(screening: Screening) -> str | None:
+def screening_warning(screening: Screening) -> str | None:
     """What the values say against the way in which the screening was set up, if anything."""
-    return _misgivings(screening, evidence.agreement_in(evidence.groups_in_evidence(screening)))
+    return _warning(screening, evidence.agreement_in(evidence.groups_in_evidence(screening)))
 
 
-def _misgivings(screening: Screening, agreement: RankAgreement | None) -> str | None:
+def _warning(screening: Screening, agreement: RankAgreement | None) -> str | None:
     found = [worse_than_chance(agreement)]
     if shift := screening.shift_from_the_past:
         found.append(
@@ -123,6 +128,7 @@ def _misgivings(screening: Screening, agreement: RankAgreement | None) -> str | 
 
 
 def worse_than_chance(agreement: RankAgreement | None) -> str | None:
+    """A warning if the predictions rank the values worse than chance would."""
     if agreement is None or not agreement.is_worse_than_chance:
         return None
     return (

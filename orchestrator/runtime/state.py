@@ -21,13 +21,14 @@ from orchestrator.runtime.transitions import (
 
 
 @dataclass(slots=True)
-class Purchase:
-    """All the attempts at one query."""
+class QueryRecord:
+    """What the run state holds on a query that has been asked, over all its attempts."""
 
     reason: str
     first_sent_at: float
     started_at: float
-    """When the present attempt or job began, or was last given a new chance."""
+    """When the present attempt or job began, or the user last retried it. A job's deadline counts from
+    here."""
     phase: Phase = Phase.UNASKED
     cost: float = 0.0
     attempts: int = 0
@@ -35,15 +36,20 @@ class Purchase:
     lease_until: float | None = None
     ticket: Any = None
     submission: int = 1
+    """Rises when a job or a value is discarded, so that the oracle knows to start the work anew."""
 
 
 class FailedAttempt(NamedTuple):
+    """An attempt that ended without a value, as listed in a result's `faults`."""
+
     query: int
     attempt: int
     error: str
 
 
 class Corrected(NamedTuple):
+    """A value that was replaced, or withdrawn if `new` is None."""
+
     query: int
     old: Measurement
     new: Measurement | None
@@ -57,14 +63,18 @@ class RunState:
         """How many entries have been applied."""
         self.settings = Settings()
         self.past_settings: list[Settings] = []
-        """Those that were in force after the first query and have been replaced."""
+        """The earlier settings that were in force at some time after the first query."""
         self.oracle: OracleChoice | None = None
-        self.purchases: dict[int, Purchase] = {}
+        self.purchases: dict[int, QueryRecord] = {}
+        """Every query that has been asked. One whose value was given for free is not here."""
         self.values: dict[int, float] = {}
         self.censored: dict[int, str] = {}
         """The results beyond a range. Their queries are answered, but have no value."""
         self.known_at_start: set[int] = set()
+        """The queries whose values were given before any query was asked."""
         self.pending: dict[int, None] = {}
+        """The queries that are awaited. This and `failed` are dicts so as to be sets that keep their
+        order."""
         self.failed: dict[int, None] = {}
         self.ever_failed = False
         self.faults: list[FailedAttempt] = []
@@ -74,21 +84,23 @@ class RunState:
         self.charges: list[list[int]] = []
         self.choices: dict[str, Any] = {}
         self.is_started = False
-        """A process began sending queries and has not signed off."""
+        """Whether an engine has started and not finished: it is running now, or its process died."""
         self.finished: entries.Finished | None = None
         self.changed_since_finished = False
         self.settled: list[int] = []
         """The queries in the order in which they got a value or failed. It only grows, so a reader
         keeps up by remembering its place."""
         self.revision = 0
-        """Rises with each change that `settled` cannot tell, such as a correction or new settings."""
+        """Rises with each change that is more than an addition to `settled`, such as a correction or new
+        settings. The scheduler then restarts the strategy."""
 
     def phase(self, query: int) -> Phase:
-        if (purchase := self.purchases.get(query)) is not None:
-            return purchase.phase
+        if (record := self.purchases.get(query)) is not None:
+            return record.phase
         return Phase.GIVEN if query in self.values or query in self.censored else Phase.UNASKED
 
     def result(self, query: int) -> Measurement | None:
+        """A query's value or censored result, if it has one."""
         return self.values.get(query, self.censored.get(query))
 
     def results(self) -> Mapping[int, Measurement]:
@@ -100,7 +112,7 @@ class RunState:
 
     @property
     def is_a_proof(self) -> bool:
-        """In a proof a censored result narrows its item's bounds. Elsewhere it counts as its limit."""
+        """Whether the run answers from bounds, and so is neither a screening nor a race."""
         return self.settings.accuracy is None and self.settings.confidence is None
 
     @property
@@ -125,6 +137,7 @@ class RunState:
                 phases[query] = following
 
     def apply(self, entry: entries.Entry) -> None:
+        """Take in the journal's next entry. Raises a TransitionError if its query's phase forbids it."""
         if (event_of := EVENT_OF.get(type(entry))) is None:
             self._apply_to_run(entry)
         else:
@@ -139,12 +152,13 @@ class RunState:
         self.changed_since_finished = type(entry) is not entries.Finished
 
     def _move(self, query: int, old: Phase, new: Phase) -> None:
-        if (purchase := self.purchases.get(query)) is None:
+        """Put a query in its new phase, and keep `pending`, `failed` and `settled` in step."""
+        if (record := self.purchases.get(query)) is None:
             return
-        purchase.phase = new
-        purchase.submission += (old, new) in WORK_DISCARDED
+        record.phase = new
+        record.submission += (old, new) in WORK_DISCARDED
         if new is not Phase.JOB and new is not Phase.JOB_UNREACHED:
-            purchase.ticket = None
+            record.ticket = None
         if old in GIVEN_UP:
             del self.failed[query]
             self.revision += 1
@@ -158,6 +172,7 @@ class RunState:
             self.ever_failed = True
 
     def _keep_details(self, entry: entries.QueryEntry) -> None:
+        """Store what an entry says besides its query's phase, such as a value, a cost or a ticket."""
         query = entry.query
         match entry:
             case entries.Sent():
@@ -183,15 +198,16 @@ class RunState:
                 self._correct(query, entry.value)
 
     def _send(self, entry: entries.Sent) -> None:
-        if (purchase := self.purchases.get(entry.query)) is None:
-            purchase = self.purchases[entry.query] = Purchase(entry.reason, entry.at, entry.at)
+        if (record := self.purchases.get(entry.query)) is None:
+            record = QueryRecord(entry.reason, entry.at, entry.at)
+            self.purchases[entry.query] = record
         elif entry.cost:
             self.retries_charged = True
-        if purchase.ticket is None:
-            purchase.started_at = entry.at
-        purchase.attempts += 1
-        purchase.cost += entry.cost
-        purchase.lease_until = entry.lease_until
+        if record.ticket is None:
+            record.started_at = entry.at
+        record.attempts += 1
+        record.cost += entry.cost
+        record.lease_until = entry.lease_until
         self.spent = add_cost(self.spent, entry.cost)
 
     def _keep_result(self, query: int, result: Measurement) -> None:

@@ -1,4 +1,4 @@
-"""From what a user gives by id to the run's queries."""
+"""Checking values that a user gives by id, and deciding which query each belongs to."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,10 @@ _NUMBER_THEM = "give each value its reading's number: a `reading` column in a fi
 
 
 def queries_known(run: Run, known: Mapping[str, Any], field: str, *, repeats: bool) -> dict[int, Measurement]:
-    """Readings without numbers count from 1, so that the same source may be given again on resuming."""
+    """Known values by query. `field` names their source in messages, and `repeats` is true for a race.
+
+    Readings without numbers count from 1, so that giving the same source again on resuming adds nothing.
+    """
     return {
         run.query_of(name, number): value
         for name, readings in _checked(run, known, field, repeats=repeats, may_fail=False).items()
@@ -30,7 +33,10 @@ def queries_known(run: Run, known: Mapping[str, Any], field: str, *, repeats: bo
 
 
 def queries_told(run: Run, told: Mapping[str, Any], *, correct: bool = False) -> Values:
-    """In a race, readings without numbers get them here, or are refused if that would be a guess."""
+    """Told values by query.
+
+    In a race, readings without numbers get them here, or are refused if that would be a guess.
+    """
     found: Values = {}
     for name, readings in _checked(run, told, "values", repeats=run.is_race, may_fail=True).items():
         if run.is_race and isinstance(readings, list):
@@ -42,8 +48,12 @@ def queries_told(run: Run, told: Mapping[str, Any], *, correct: bool = False) ->
 def _checked(
     run: Run, given: Mapping[str, Any], field: str, *, repeats: bool, may_fail: bool
 ) -> dict[str, _Readings]:
-    if strangers := [name for name, _ in given.items() if name not in run.positions]:
-        raise InputError(f"{field}: no item has the id {some(strangers)}")
+    """Each id's readings, as a list or by number. Raises an InputError for an unknown id or a bad value.
+
+    `repeats` allows several readings of an item, and `may_fail` allows None. In a list, NaN marks a blank.
+    """
+    if unknown_ids := [name for name, _ in given.items() if name not in run.positions]:
+        raise InputError(f"{field}: no item has the id {some(unknown_ids)}")
 
     def value_of(name: str, reply: object, *, may_be_blank: bool = False) -> Measurement | None:
         if reply is None and (may_fail or may_be_blank):
@@ -83,9 +93,11 @@ def _number(key: Any, name: str, field: str) -> int:
 def _numbered(
     run: Run, name: str, values: Sequence[Measurement | None], *, correct: bool
 ) -> dict[int, Measurement | None]:
-    """A list is either the item's next readings, or all of them from the first, as in a sheet that has grown.
+    """Give numbers to a list of one item's readings.
 
-    To take the one for the other would count readings twice or lose them.
+    The list is either the item's next readings, or all of them from the first, as in a sheet that has
+    grown. Mistaking one for the other would count readings twice or lose them, so an unclear list is
+    refused.
     """
     recorded, awaited = _recorded_and_awaited(run, name)
     from_the_first = dict(by_number(values))
@@ -99,7 +111,7 @@ def _numbered(
         # Scores such as 0 and 1 repeat by chance, so only their count can show that they are new.
         are_new = len(values) == awaited or not repeated
     else:
-        # A limit repeats by nature, so only the count can show that such readings are new.
+        # A censored result such as `>10` is the same each time, so only the count can show that it is new.
         limits = [value for value in values if isinstance(value, str) and value in recorded.values()]
         repeated += limits if len(values) != awaited else []
         are_new = not repeated
@@ -112,12 +124,14 @@ def _numbered(
             f"are new, and nothing was taken; {_NUMBER_THEM}"
         )
     free = (number for number in count(1) if number not in recorded)
+    # A blank is NaN, the one value that differs from itself. It uses up a number, and records nothing.
     return {number: value for value, number in zip(values, free, strict=False) if value == value}
 
 
 def _recorded_and_awaited(run: Run, name: str) -> tuple[dict[int, Measurement | None], int]:
     """The item's readings by number, with None for one that failed; and how many more are awaited."""
-    race, state = run.findings.race, run.state
+    race = run.findings.race
+    state = run.state
     assert race is not None
     numbers = race.readings.numbers(run.positions[name])
     recorded = {number: state.result(run.query_of(name, number)) for number in numbers}

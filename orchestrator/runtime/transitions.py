@@ -1,4 +1,4 @@
-"""The life of a query: every phase that it can be in, and every way from one to another."""
+"""The life of a query: every phase that it can be in, and every transition between them."""
 
 from collections.abc import Callable
 from enum import StrEnum
@@ -33,7 +33,7 @@ class Event(StrEnum):
     START_JOB = "started as a job"
     FORGET_JOB = "parted from its job"
     ANSWER = "answered"
-    STUMBLE = "hit by a passing fault"
+    FAULT = "hit by a transient fault"
     LOSE = "lost"
     FAIL = "failed"
     EXHAUST = "given up"
@@ -54,7 +54,7 @@ TRANSITIONS: dict[Phase, dict[Event, Phase]] = {
         **_TOLD,
         Event.START_JOB: Phase.JOB,
         Event.RECALL: Phase.RECALLED,
-        Event.STUMBLE: Phase.READY,
+        Event.FAULT: Phase.READY,
         Event.LOSE: Phase.IN_DOUBT,
         Event.CANCEL: Phase.IN_DOUBT,
         Event.EXHAUST: Phase.FAILED,
@@ -62,7 +62,7 @@ TRANSITIONS: dict[Phase, dict[Event, Phase]] = {
     Phase.JOB: {
         **_TOLD,
         # With a ticket, another attempt only asks after the job again.
-        Event.STUMBLE: Phase.JOB,
+        Event.FAULT: Phase.JOB,
         Event.SEND: Phase.JOB,
         Event.START_JOB: Phase.JOB,
         Event.FORGET_JOB: Phase.IN_FLIGHT,
@@ -84,7 +84,7 @@ ONLY_IN_OLD_JOURNALS: dict[tuple[Phase, Event], Phase] = {
     (Phase.JOB, Event.LEASE): Phase.JOB,
     (Phase.LEASED, Event.RECALL): Phase.RECALLED,
 }
-"""Runs of storage format 1 took these ways too. They are read, and never written."""
+"""Journals of storage format 1 may hold these transitions too. They are read, and never written."""
 
 AWAITED = frozenset({Phase.IN_FLIGHT, Phase.JOB, Phase.LEASED, Phase.READY, Phase.RECALLED, Phase.IN_DOUBT})
 GIVEN_UP = frozenset({Phase.FAILED, Phase.JOB_UNREACHED})
@@ -98,7 +98,7 @@ WORK_DISCARDED = frozenset(
 )
 """After these moves a query's earlier job or value is of no use, and a new submission follows."""
 
-_FAULTS = {"retry": Event.STUMBLE, "doubt": Event.LOSE, "failed": Event.FAIL, "exhausted": Event.EXHAUST}
+_FAULTS = {"retry": Event.FAULT, "doubt": Event.LOSE, "failed": Event.FAIL, "exhausted": Event.EXHAUST}
 EVENT_OF: dict[type[entries.Entry], Callable[[Any], Event]] = {
     entries.KnownValue: lambda _: Event.GIVE,
     entries.Sent: lambda sent: Event.SEND if sent.lease_until is None else Event.LEASE,
@@ -114,7 +114,7 @@ EVENT_OF: dict[type[entries.Entry], Callable[[Any], Event]] = {
 
 
 class TransitionError(Exception):
-    """An entry asks for a way that the table lacks."""
+    """An entry is not allowed in its query's present phase."""
 
     def __init__(self, query: int, phase: Phase, event: Event) -> None:
         super().__init__(f"query {query} is {phase}, so it cannot be {event}")

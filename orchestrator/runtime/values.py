@@ -24,6 +24,7 @@ def as_value(reply: object) -> float | None:
 
 
 def as_measurement(reply: object) -> Measurement | None:
+    """The reply as a censored result such as `>10`, or as a float, or None if it is neither."""
     return as_censored(reply) or as_value(reply)
 
 
@@ -31,8 +32,8 @@ def positions_and_values(
     values: Mapping[str, object], positions: Mapping[str, int], field: str = "values"
 ) -> dict[int, float]:
     """Checked values, by the position of their item. Censored results are left out."""
-    if strangers := [name for name in values if name not in positions]:
-        raise InputError(f"{field}: no item has the id {some(strangers)}")
+    if unknown_ids := [name for name in values if name not in positions]:
+        raise InputError(f"{field}: no item has the id {some(unknown_ids)}")
     checked = {}
     for name, reply in values.items():
         if (value := as_measurement(reply)) is None:

@@ -32,16 +32,20 @@ _HEADERS = {
 }
 
 
-def _problem(status: int, error: str, field: str | None = None) -> JSONResponse:
+def _error_reply(status: int, error: str, field: str | None = None) -> JSONResponse:
     headers = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}}.get(status)
     return JSONResponse({"error": error, "field": field}, status, headers)
 
 
-class _Guard:
-    """Checks the token before anything is routed or read, so that no new route can forget to."""
+class _TokenCheck:
+    """Middleware that checks the token, and adds the security headers to every response.
+
+    It runs before a request is routed or its body is read, so a new route cannot forget the check.
+    """
 
     def __init__(self, app: ASGIApp, token: str) -> None:
-        self._app, self._token = app, token.encode()
+        self._app = app
+        self._token = token.encode()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -52,25 +56,25 @@ class _Guard:
         app = self._app
         is_guarded = scope["type"] != "lifespan" and scope["path"] not in _OPEN_PATHS
         if is_guarded and not has_token(Headers(scope=scope), self._token):
-            app = _problem(401, "send the header `Authorization: Bearer TOKEN`", "Authorization")
+            app = _error_reply(401, "send the header `Authorization: Bearer TOKEN`", "Authorization")
         await app(scope, receive, send_with_headers)
 
 
-async def _refuse(_: Request, error: Exception) -> Response:
+async def _reply_to_error(_: Request, error: Exception) -> Response:
     match error:
         case RefusalError():
-            return _problem(error.status, str(error), error.field)
+            return _error_reply(error.status, str(error), error.field)
         case RequestValidationError():
             first = error.errors()[0]
-            return _problem(422, f"{dotted(first['loc'][1:])}: {first['msg']}", dotted(first["loc"][1:]))
+            return _error_reply(422, f"{dotted(first['loc'][1:])}: {first['msg']}", dotted(first["loc"][1:]))
         case HTTPException():
-            response = _problem(error.status_code, error.detail)
+            response = _error_reply(error.status_code, error.detail)
             response.headers.update(error.headers or {})
             return response
         case InputError():
             leading = re.match(r"(\w+):", str(error))
-            return _problem(422, str(error), error.field or (leading[1] if leading else "body"))
-    return _problem(503, str(error))
+            return _error_reply(422, str(error), error.field or (leading[1] if leading else "body"))
+    return _error_reply(503, str(error))
 
 
 def create_app(host: Host, token: str) -> FastAPI:
@@ -89,7 +93,7 @@ def create_app(host: Host, token: str) -> FastAPI:
         redoc_url=None,
     )
     app.state.host = host
-    app.add_middleware(_Guard, token=token)
+    app.add_middleware(_TokenCheck, token=token)
     for router in ROUTERS:
         app.include_router(router)
     for kind in (
@@ -100,7 +104,7 @@ def create_app(host: Host, token: str) -> FastAPI:
         StorageError,
         ClientDisconnect,
     ):
-        app.add_exception_handler(kind, _refuse)
+        app.add_exception_handler(kind, _reply_to_error)
     page = service_page()
 
     @app.get("/", include_in_schema=False)
@@ -120,12 +124,13 @@ def create_app(host: Host, token: str) -> FastAPI:
             media_type="text/plain; version=0.0.4; charset=utf-8",
         )
 
-    _complete(app.openapi())
+    _complete_openapi(app.openapi())
     return app
 
 
-def _complete(document: dict[str, Any]) -> None:
-    """Add what FastAPI cannot see: the token, and the bodies that the routes read themselves."""
+def _complete_openapi(document: dict[str, Any]) -> None:
+    """Add what FastAPI cannot see to the OpenAPI document: the token, and bodies that routes parse
+    themselves."""
     components = document["components"]
     components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     document["security"] = [{"token": []}]

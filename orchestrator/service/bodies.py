@@ -15,6 +15,7 @@ BODY_MODELS: set[type[BaseModel]] = set()
 
 
 async def body_of(request: Request) -> bytes:
+    """A request's body. One over the limit is refused as soon as that is known, without reading the rest."""
     too_large = RefusalError(
         413, f"the body is larger than the limit of {MOST_BODY_BYTES // 2**20} MiB", "body"
     )
@@ -38,7 +39,7 @@ async def parsed(model: type[Model], body: bytes) -> Model:
 
 
 def takes(model: type[BaseModel]) -> dict[str, Any]:
-    """What the OpenAPI document says of a route that reads its own body."""
+    """The `openapi_extra` for a route that parses its own JSON body as this model."""
     BODY_MODELS.add(model)
     schema = {"$ref": f"#/components/schemas/{model.__name__}"}
     required = any(field.is_required() for field in model.model_fields.values())

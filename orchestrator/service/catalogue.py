@@ -22,12 +22,15 @@ _BUILT_IN = {name: OracleEntry(oracle=name) for name in (MANUAL, "replay", "simu
 
 
 class _Configuration(BaseModel):
+    """The contents of the service's configuration file."""
+
     model_config = ConfigDict(extra="forbid")
 
     oracles: dict[str, OracleEntry]
 
 
 def read_catalogue(path: Path | None) -> dict[str, OracleEntry]:
+    """The oracles that clients may name: the built-in ones, and those of the configuration file."""
     if path is None:
         return dict(_BUILT_IN)
     configured = validated(_Configuration, read_toml(path), lambda at: f"{path}, {dotted(at)}").oracles
@@ -46,7 +49,8 @@ def check_oracles(catalogue: Mapping[str, OracleEntry], directory: Path, log: Ca
         try:
             oracle_for(entry.choice, nothing_to_ask, {}, 0, directory)
         except Exception as error:  # A plug-in may raise anything.
-            # Its options are wrong for any table. Another fault may be this table's, or may pass.
+            # Wrong options would fail every run, so the service refuses to start. Any other error may be due
+            # to the probe instance, or be temporary.
             if isinstance(error, InputError) and str(error).startswith("oracle option"):
                 raise InputError(f"oracles.{name}: {error}") from None
             log(
@@ -56,7 +60,11 @@ def check_oracles(catalogue: Mapping[str, OracleEntry], directory: Path, log: Ca
 
 
 class SharedLimits:
-    """A gate for runs in any thread. The semaphore and the limiter live on the server's loop."""
+    """The `concurrency` and `rate` that all runs on one oracle share. It is the `Gate` of their engines.
+
+    Each run has its own event loop, and asyncio's semaphores work within one loop only. So the limits live
+    on the server's loop, where a task holds a slot on a run's behalf until the run cancels that task.
+    """
 
     def __init__(self, entry: OracleEntry) -> None:
         self._loop = asyncio.get_running_loop()
@@ -74,6 +82,7 @@ class SharedLimits:
             holder.cancel()
 
     async def _hold(self, granted: Future[None]) -> None:
+        """On the server's loop: wait for a slot, signal `granted`, and keep the slot until cancelled."""
         async with self._slots, self._limiter:
             if granted.set_running_or_notify_cancel():
                 granted.set_result(None)

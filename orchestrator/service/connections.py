@@ -9,7 +9,7 @@ from starlette.datastructures import Headers
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 SECONDS_TO_SHOW_A_TOKEN = 10
-_MOST_STRANGERS = 256
+_MOST_UNAUTHENTICATED = 256
 
 
 def has_token(headers: Headers, token: bytes) -> bool:
@@ -18,23 +18,30 @@ def has_token(headers: Headers, token: bytes) -> bool:
 
 
 def protocol_for(token: str) -> type[asyncio.Protocol]:
-    """uvicorn waits for a request for ever, and a byte now and then keeps any of its connections open."""
+    """An HTTP protocol for uvicorn that drops connections which do not show the token soon.
+
+    uvicorn waits for a request without limit, so anyone could otherwise hold connections open until the
+    process has no file descriptors left.
+    """
     files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
-    most_strangers = _MOST_STRANGERS if files < 0 else min(_MOST_STRANGERS, files // 4)
+    most_unauthenticated = _MOST_UNAUTHENTICATED if files < 0 else min(_MOST_UNAUTHENTICATED, files // 4)
 
     class Protocol(H11Protocol):
-        strangers: ClassVar[dict["Protocol", asyncio.TimerHandle]] = {}
+        """One connection. Until it shows the token, it is dropped after a time, or if too many are
+        waiting."""
+
+        unauthenticated: ClassVar[dict["Protocol", asyncio.TimerHandle]] = {}
         """The connections that have not shown the token, oldest first."""
 
         def connection_made(self, transport: Any) -> None:
             super().connection_made(transport)
-            self.strangers[self] = self.loop.call_later(SECONDS_TO_SHOW_A_TOKEN, self._drop)
-            if len(self.strangers) > most_strangers:
-                next(iter(self.strangers))._drop()
+            self.unauthenticated[self] = self.loop.call_later(SECONDS_TO_SHOW_A_TOKEN, self._drop)
+            if len(self.unauthenticated) > most_unauthenticated:
+                next(iter(self.unauthenticated))._drop()
 
         def data_received(self, data: bytes) -> None:
             super().data_received(data)
-            if self in self.strangers and has_token(Headers(raw=self.headers or []), token.encode()):
+            if self in self.unauthenticated and has_token(Headers(raw=self.headers or []), token.encode()):
                 self._forget()
 
         def connection_lost(self, exc: Exception | None) -> None:
@@ -46,7 +53,7 @@ def protocol_for(token: str) -> type[asyncio.Protocol]:
             self.transport.abort()
 
         def _forget(self) -> None:
-            if (timer := self.strangers.pop(self, None)) is not None:
+            if (timer := self.unauthenticated.pop(self, None)) is not None:
                 timer.cancel()
 
     return Protocol

@@ -26,17 +26,24 @@ State = Literal["active", "paused", "cancelled"]
 
 
 class RefusalError(Exception):
+    """A request that the service refuses, with the HTTP status to reply with and the field at fault."""
+
     def __init__(self, status: int, message: str, field: str | None = None) -> None:
         super().__init__(message)
-        self.status, self.field = status, field
+        self.status = status
+        self.field = field
 
 
-class Problem(BaseModel):
+class ErrorReply(BaseModel):
+    """Why a request was refused, and which of its fields is at fault, if one is."""
+
     error: str
     field: str | None
 
 
 class _Body(BaseModel):
+    """The base of request bodies, which refuses unknown fields and numbers that are not finite."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
@@ -62,7 +69,7 @@ class Question(Settings):
     cover_seconds: float = Field(default=10.0, ge=0, le=MOST_COVER_SECONDS)
 
     def settings(self) -> dict[str, Any]:
-        """Those that the client gave."""
+        """The settings that the client gave, without the defaults of the others."""
         return self.model_dump(include=self.model_fields_set & Settings.model_fields.keys())
 
     def past_groups(self) -> Past | None:
@@ -70,7 +77,7 @@ class Question(Settings):
 
 
 class Submission(Question):
-    """A question, and who measures for it."""
+    """A request to start a run: the question, and the oracle that measures for it."""
 
     oracle: str = Field(
         description="`manual`, `replay`, `simulated`, or a name from the server's configuration."
@@ -88,27 +95,37 @@ class Plan(BaseModel):
     warnings: list[str]
 
 
-class Asking(_Body):
+class AskRequest(_Body):
+    """How many queries of a manual run to take, and for how long."""
+
     count: int = Field(default=8, ge=1, le=MOST_CONCURRENCY)
     lease: float = Field(default=DEFAULT_LEASE_SECONDS, ge=0, le=1e9, description="Seconds.")
     lookahead: float | None = Field(default=None, ge=0, le=1)
 
 
-class Telling(_Body):
+class TellRequest(_Body):
+    """Measured values to record."""
+
     values: dict[str, ToldInJson] = Field(
         description=f"By id. Null is a measurement that failed. {_READINGS}"
     )
 
 
-class Correcting(_Body):
+class CorrectionRequest(_Body):
+    """Values to record in place of wrong ones."""
+
     values: dict[str, ToldInJson] = Field(description=f"By id. Null withdraws a value. {_READINGS}")
 
 
-class Budgeting(_Body):
+class BudgetRequest(_Body):
+    """A run's new budget, for all its queries so far and to come."""
+
     budget: float | None = Field(ge=0, description="Null for no limit.")
 
 
-class Resuming(_Body):
+class ResumeRequest(_Body):
+    """What to change in a run as it resumes. A setting that is left out stays as it is."""
+
     retry_failed: bool = False
     trust_bounds: bool | None = Field(
         default=None, description="Go on although the values refute the bounds."
@@ -122,20 +139,28 @@ class Resuming(_Body):
 
 
 class Created(BaseModel):
+    """The id of a run that was started, and any warnings about its input."""
+
     run: str
     warnings: list[str] = []
 
 
 class Summary(Overview):
+    """A run's status, progress and spend, with its oracle and whether it is paused or cancelled."""
+
     run: str
     state: State
     oracle: str
 
 
 class Listing(BaseModel):
+    """One page of the service's runs, and how many there are in all."""
+
     runs: list[Summary] = Field(description="Newest first.")
     total: int
 
 
 class Oracles(BaseModel):
+    """The names that a new run may give as its `oracle`."""
+
     oracles: list[str]

@@ -26,10 +26,10 @@ from orchestrator.service.documents import (
     Submission,
     Summary,
 )
-from orchestrator.service.hosted import Hosted, Note
+from orchestrator.service.hosted import HostedRun, Note
 from orchestrator.service.metrics import Metrics
+from orchestrator.service.run_thread import RunThread
 from orchestrator.service.uploads import UploadReader
-from orchestrator.service.worker import Worker
 
 if TYPE_CHECKING:
     from orchestrator.cluster.connection import Cluster
@@ -40,6 +40,11 @@ _MOST_FORECASTS_AT_ONCE = 2
 
 
 class Host:
+    """The service's runs: finds them on disk, creates them, and starts and stops their threads.
+
+    It is used only on the server's event loop.
+    """
+
     def __init__(
         self,
         directory: Path,
@@ -47,20 +52,26 @@ class Host:
         cluster: "Cluster | None",
         log: Callable[[str], None],
     ) -> None:
-        self.directory, self.catalogue, self._cluster, self._log = directory, catalogue, cluster, log
+        self.directory = directory
+        self.catalogue = catalogue
+        self._cluster = cluster
+        self._log = log
         self.metrics = Metrics()
         self.uploads = UploadReader()
         self.turn_to_forecast = asyncio.Semaphore(_MOST_FORECASTS_AT_ONCE)
-        self.runs: dict[str, Hosted] = {}
+        self.runs: dict[str, HostedRun] = {}
         self.streams = 0
+        """How many event streams are open."""
         self._starting = 0
+        """How many runs are being started, and so already count toward the limits."""
         self.is_closing = False
-        self._by_key: dict[str, Hosted] = {}
+        self._by_key: dict[str, HostedRun] = {}
         self._submitting: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._gates: dict[str, SharedLimits] = {}
         self._watchers: set[asyncio.Task[None]] = set()
 
     async def open(self) -> None:
+        """Load the runs in the directory, and resume those that a shutdown or a crash interrupted."""
         self._gates = {
             name: SharedLimits(entry)
             for name, entry in self.catalogue.items()
@@ -70,23 +81,25 @@ class Host:
             try:
                 hosted = await self._adopt(directory)
                 if hosted.is_ours and await hosted.in_thread(_was_cut_short):
-                    await self.go_on(hosted)
+                    await self.resume(hosted)
             except (InputError, StorageError, RefusalError) as error:
                 self._log(f"warning: {directory.name} cannot go on: {error}")
 
     async def close(self) -> None:
+        """Stop every run, and wait until its queries in flight are recorded."""
         self.is_closing = True
-        if workers := [hosted.worker for hosted in self.runs.values() if hosted.worker and hosted.is_live]:
+        if threads := [hosted.thread for hosted in self.runs.values() if hosted.thread and hosted.is_live]:
             self._log(
-                f"Waiting for the queries in flight of {len(workers)} runs. They go on at the next start."
+                f"Waiting for the queries in flight of {len(threads)} runs. They go on at the next start."
             )
-        for worker in workers:
-            await worker.stop(_SHUTDOWN)
+        for thread in threads:
+            await thread.stop(_SHUTDOWN)
         await asyncio.gather(*self._watchers)
         await self.uploads.close()
 
-    async def _adopt(self, directory: Path) -> Hosted:
-        hosted = await to_thread.run_sync(Hosted, directory, self.metrics.observer)
+    async def _adopt(self, directory: Path) -> HostedRun:
+        """Read a stored run, and add it to those that are served."""
+        hosted = await to_thread.run_sync(HostedRun, directory, self.metrics.observer)
         self.runs[directory.name] = hosted
         if hosted.note.key is not None:
             self._by_key[hosted.note.key] = hosted
@@ -98,16 +111,18 @@ class Host:
         for hosted in sorted(loaded, key=lambda hosted: -hosted.last_used)[_MOST_RUNS_IN_MEMORY:]:
             hosted.unload()
 
-    def find(self, run: str) -> Hosted:
-        """By lookup alone: a client's text never becomes part of a path."""
+    def find(self, run: str) -> HostedRun:
+        """The run with this id. It is looked up in memory, so a client's text never becomes part of a
+        path."""
         if (hosted := self.runs.get(run)) is None:
             raise RefusalError(404, "there is no such run", "run")
         if not hosted.is_loaded:
             self._unload_idle_runs()
         return hosted
 
-    async def summaries(self, runs: Sequence[Hosted]) -> list[Summary]:
-        """A run that is busy with a request is shown as it last was, so that it stalls no list."""
+    async def summaries(self, runs: Sequence[HostedRun]) -> list[Summary]:
+        """The runs' summaries. One that is busy with a request gives its last summary, and is not waited
+        for."""
         for hosted in runs:
             if hosted.summary is None or (hosted.is_loaded and not hosted.lock.locked()):
                 async with self.find(hosted.directory.name).lock:
@@ -115,11 +130,13 @@ class Host:
                         await hosted.summarize()
         return [hosted.summary for hosted in runs if hosted.summary is not None]
 
-    async def submit(self, submission: Submission, key: str | None, body: bytes) -> Hosted:
+    async def submit(self, submission: Submission, key: str | None, body: bytes) -> HostedRun:
+        """Create and start a run, or return the one that this idempotency key has already created."""
         note = Note(oracle=submission.oracle)
         if key is None:
             return await self._create(submission, note)
-        note.key, note.digest = hashlib.sha256(key.encode()).hexdigest(), hashlib.sha256(body).hexdigest()
+        note.key = hashlib.sha256(key.encode()).hexdigest()
+        note.digest = hashlib.sha256(body).hexdigest()
         async with self._submitting.setdefault(note.key, asyncio.Lock()):
             if (earlier := self._by_key.get(note.key)) is None:
                 return await self._create(submission, note)
@@ -127,7 +144,7 @@ class Host:
             raise RefusalError(409, "this key was used with another body", "Idempotency-Key")
         return earlier
 
-    async def _create(self, submission: Submission, note: Note) -> Hosted:
+    async def _create(self, submission: Submission, note: Note) -> HostedRun:
         entry = self._entry(submission.oracle)
         known = await self.known_sources(submission)
         if len(self.runs) + self._starting >= MOST_RUNS:
@@ -140,7 +157,7 @@ class Host:
             oracle=entry.choice,
             settings={"concurrency": entry.concurrency or submission.concurrency}
             | submission.settings()
-            | _imposed(entry),
+            | _configured_limits(entry),
             directory=self.directory / run_id,
             run_id=run_id,
             values=submission.values,
@@ -161,6 +178,7 @@ class Host:
         return hosted
 
     async def known_sources(self, question: Question) -> list[KnownSource]:
+        """The sources of a request's known values: its own `known`, and the results of its `known_runs`."""
         sources: list[KnownSource] = [question.known]
         for run in dict.fromkeys(question.known_runs):
             if run not in self.runs:
@@ -185,42 +203,47 @@ class Host:
         finally:
             self._starting -= 1
 
-    async def go_on(self, hosted: Hosted) -> None:
-        """Put a run to work again, if it should be. Call this with its lock held."""
+    async def resume(self, hosted: HostedRun) -> None:
+        """Start a run's engine, unless it is running, manual, paused or cancelled. Hold the run's lock."""
         if hosted.is_live or hosted.is_manual or hosted.note.state != "active" or self.is_closing:
             return
         if not hosted.is_ours:
             raise RefusalError(409, "this run was started at the command line; resume it there", "run")
         try:
-            # The stored spec is never trusted: only what the configuration names today is run.
+            # The oracle comes from today's configuration, never from the spec in the journal, which could
+            # name any program.
             entry = self._entry(hosted.note.oracle)
-            request = Request(directory=hosted.directory, oracle=entry.choice, settings=_imposed(entry))
+            request = Request(
+                directory=hosted.directory, oracle=entry.choice, settings=_configured_limits(entry)
+            )
             with self._reserve_live_slot():
                 self._start(hosted, await to_thread.run_sync(prepare, request))
         except (InputError, StorageError, RefusalError) as error:
             hosted.fault = str(error)
             raise
 
-    def _start(self, hosted: Hosted, launch: Launch) -> None:
+    def _start(self, hosted: HostedRun, launch: Launch) -> None:
         if launch.oracle is None:
             launch.run.close()
             return
-        launch.run.observer, hosted.fault = hosted.observer, None
-        hosted.worker = Worker(launch, self._cluster, self._gates.get(hosted.note.oracle))
-        watcher = asyncio.create_task(self._watch(hosted, hosted.worker))
+        launch.run.observer = hosted.observer
+        hosted.fault = None
+        hosted.thread = RunThread(launch, self._cluster, self._gates.get(hosted.note.oracle))
+        watcher = asyncio.create_task(self._watch(hosted, hosted.thread))
         self._watchers.add(watcher)
         watcher.add_done_callback(self._watchers.discard)
 
-    async def _watch(self, hosted: Hosted, worker: Worker) -> None:
-        if fault := await worker.ended():
+    async def _watch(self, hosted: HostedRun, thread: RunThread) -> None:
+        """Wait for a run's thread to end, and start another if the run has more to do."""
+        if fault := await thread.ended():
             hosted.fault = fault
             self._log(f"error: {hosted.directory.name} stopped: {fault}")
             return
         async with hosted.lock:
             try:
-                # A resume may have come while the worker was still winding down from a pause.
-                if hosted.worker is worker and await hosted.in_thread(_was_cut_short):
-                    await self.go_on(hosted)
+                # A resume may have come while the thread was still winding down from a pause.
+                if hosted.thread is thread and await hosted.in_thread(_was_cut_short):
+                    await self.resume(hosted)
                 if not self.is_closing:
                     await hosted.summarize()
             except (InputError, StorageError, RefusalError) as error:
@@ -228,11 +251,15 @@ class Host:
 
 
 def _was_cut_short(run: Run) -> bool:
-    """Whether something other than its own course ended the run's last spell of work."""
+    """Whether a run may have more to do: it never finished, was paused or shut down, or has changed since."""
     finished = run.state.finished
     return finished is None or finished.message in (_SHUTDOWN, "paused") or run.state.changed_since_finished
 
 
-def _imposed(entry: OracleEntry) -> dict[str, Any]:
-    """The settings on which the configuration has the last word. A gate keeps the shared ones."""
+def _configured_limits(entry: OracleEntry) -> dict[str, Any]:
+    """The settings from the configuration that override a client's.
+
+    `concurrency` and `rate` are left out: they apply to all of an oracle's runs together, by
+    `SharedLimits`.
+    """
     return {name: limit for name, limit in entry.limits.items() if name not in ("concurrency", "rate")}

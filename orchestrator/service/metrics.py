@@ -13,14 +13,20 @@ _SECONDS = (0.01, 0.1, 1, 10, 60, 600, 3600, 6 * 3600, 24 * 3600, 7 * 24 * 3600)
 
 
 class Metrics:
+    """The figures behind `/metrics`: queries, spend, retries and reply times by oracle, and runs by
+    status."""
+
     def __init__(self) -> None:
-        self._registry = registry = CollectorRegistry()
+        registry = CollectorRegistry()
+        self._registry = registry
         self._queries = Counter(
             "orchestrator_queries", "Queries that ended.", ["oracle", "outcome"], registry=registry
         )
-        self._spend = Counter("orchestrator_spend", "Cost charged.", ["oracle"], registry=registry)
+        self._spend = Counter(
+            "orchestrator_spend", "Cost of the queries sent.", ["oracle"], registry=registry
+        )
         self._retries = Counter(
-            "orchestrator_retries", "Attempts that failed in passing.", ["oracle"], registry=registry
+            "orchestrator_retries", "Transient faults that were retried.", ["oracle"], registry=registry
         )
         self._latency = Histogram(
             "orchestrator_query_seconds",
@@ -33,8 +39,11 @@ class Metrics:
         self._runs = Gauge("orchestrator_runs", "Runs by status.", ["status"], registry=registry)
 
     def observer(self, oracle: str) -> Callable[[entries.Entry], None]:
-        answered, failed = (self._queries.labels(oracle, outcome) for outcome in ("answered", "failed"))
-        spend, retries = self._spend.labels(oracle), self._retries.labels(oracle)
+        """A function for `Run.observer`, which counts a run's entries under this oracle's name."""
+        answered = self._queries.labels(oracle, "answered")
+        failed = self._queries.labels(oracle, "failed")
+        spend = self._spend.labels(oracle)
+        retries = self._retries.labels(oracle)
         latency = self._latency.labels(oracle)
 
         def observe(entry: entries.Entry) -> None:

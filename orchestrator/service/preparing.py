@@ -53,7 +53,8 @@ async def plan(host: TheHost, body: Body, request: Request) -> Response:
     settings = validated(Settings, question.settings())
     known = await host.known_sources(question)
     async with host.turn_to_forecast:
-        # The page asks anew at each change of its form, and drops the request before.
+        # The page asks for a forecast at each change of its form, and abandons the request before. Skip the
+        # work for a client that left while it waited.
         if await request.is_disconnected():
             raise ClientDisconnect
         with collected_warnings() as warnings:

@@ -18,10 +18,10 @@ from orchestrator.runtime.told import queries_told
 from orchestrator.service import documents as d
 from orchestrator.service.bodies import parsed, takes
 from orchestrator.service.host import Host
-from orchestrator.service.hosted import Hosted
+from orchestrator.service.hosted import HostedRun
 from orchestrator.service.routing import Body, TheHost, TheRun, json_response, new_router
+from orchestrator.service.run_thread import Change
 from orchestrator.service.streams import EventStream
-from orchestrator.service.worker import Change
 
 router = new_router()
 Prefer = Annotated[
@@ -89,12 +89,12 @@ async def events(
     return EventStream(host, hosted, label, after if last_event_id is None else last_event_id, follow)
 
 
-@router.post("/runs/{run}/ask", response_model=BatchDocument, openapi_extra=takes(d.Asking))
+@router.post("/runs/{run}/ask", response_model=BatchDocument, openapi_extra=takes(d.AskRequest))
 async def ask(hosted: TheRun, body: Body) -> Response:
     """Take queries of a manual run. None is handed out again while its lease runs."""
-    asking = await parsed(d.Asking, body)
+    request = await parsed(d.AskRequest, body)
     async with hosted.lock:
-        return await json_response(await hosted.ask(asking))
+        return await json_response(await hosted.ask(request))
 
 
 @router.get("/runs/{run}/pending", response_model=BatchDocument)
@@ -104,23 +104,29 @@ async def pending(hosted: TheRun) -> Response:
         return await json_response(await hosted.in_thread(lambda run: batch_document(*awaited(run))))
 
 
-@router.post("/runs/{run}/tell", response_model=Result | d.Summary, openapi_extra=takes(d.Telling))
+@router.post("/runs/{run}/tell", response_model=Result | d.Summary, openapi_extra=takes(d.TellRequest))
 async def tell(host: TheHost, hosted: TheRun, body: Body, prefer: Prefer = None) -> Response:
     """Give values. They are on disk before the reply. Another value for an answered item is refused."""
-    return await _take(host, hosted, (await parsed(d.Telling, body)).values, prefer, correct=False)
+    return await _record_values(
+        host, hosted, (await parsed(d.TellRequest, body)).values, prefer, correct=False
+    )
 
 
-@router.post("/runs/{run}/corrections", response_model=Result | d.Summary, openapi_extra=takes(d.Correcting))
+@router.post(
+    "/runs/{run}/corrections", response_model=Result | d.Summary, openapi_extra=takes(d.CorrectionRequest)
+)
 async def correct(host: TheHost, hosted: TheRun, body: Body, prefer: Prefer = None) -> Response:
-    """Replace recorded values. The history is kept, and groups reopen if they must."""
-    return await _take(host, hosted, (await parsed(d.Correcting, body)).values, prefer, correct=True)
+    """Replace recorded values. The journal keeps the old ones, and groups reopen if they must."""
+    return await _record_values(
+        host, hosted, (await parsed(d.CorrectionRequest, body)).values, prefer, correct=True
+    )
 
 
-async def _take(
-    host: Host, hosted: Hosted, values: Mapping[str, Told], prefer: list[str] | None, *, correct: bool
+async def _record_values(
+    host: Host, hosted: HostedRun, values: Mapping[str, Told], prefer: list[str] | None, *, correct: bool
 ) -> Response:
     def change(run: Run) -> Sequence[Entry]:
-        engine = hosted.worker and hosted.worker.engine
+        engine = hosted.thread and hosted.thread.engine
         told = queries_told(run, values, correct=correct)
         if engine and any(query in engine.flights for query in told):
             raise d.RefusalError(409, "the oracle is measuring one of these items now", "values")
@@ -139,21 +145,21 @@ async def _take(
     return response
 
 
-async def _apply(host: Host, hosted: Hosted, change: Change) -> None:
-    """Record a change, and put the run to work if that gives it any. Call this with its lock held."""
+async def _apply(host: Host, hosted: HostedRun, change: Change) -> None:
+    """Record a change, and resume the run in case the change gives it more to do. Hold the run's lock."""
     await hosted.change(change)
     if hosted.is_ours and await hosted.in_thread(lambda run: run.state.changed_since_finished):
-        await host.go_on(hosted)
+        await host.resume(hosted)
 
 
 def _changing(settings: Mapping[str, Any]) -> Change:
     return lambda run: reconfiguration(run, changed_settings(run, settings), run.state.oracle)
 
 
-@router.post("/runs/{run}/budget", response_model=Result, openapi_extra=takes(d.Budgeting))
+@router.post("/runs/{run}/budget", response_model=Result, openapi_extra=takes(d.BudgetRequest))
 async def set_budget(host: TheHost, hosted: TheRun, body: Body) -> Response:
     """Change the budget. A run that had spent it goes on."""
-    budget = (await parsed(d.Budgeting, body)).budget
+    budget = (await parsed(d.BudgetRequest, body)).budget
     hosted.refuse_if("cancelled")
     async with hosted.lock:
         await _apply(host, hosted, _changing({"budget": budget}))
@@ -173,23 +179,24 @@ async def cancel(hosted: TheRun) -> Response:
     return await _halt(hosted, "cancelled")
 
 
-async def _halt(hosted: Hosted, state: d.State) -> Response:
+async def _halt(hosted: HostedRun, state: d.State) -> Response:
     async with hosted.lock:
         await hosted.set_state(state)
         found = await hosted.result()
     return await json_response(found)
 
 
-@router.post("/runs/{run}/resume", response_model=Result, openapi_extra=takes(d.Resuming))
+@router.post("/runs/{run}/resume", response_model=Result, openapi_extra=takes(d.ResumeRequest))
 async def resume(host: TheHost, hosted: TheRun, body: Body) -> Response:
-    resuming = await parsed(d.Resuming, body)
+    """Go on with a run that is paused or stopped, with any changed settings."""
+    request = await parsed(d.ResumeRequest, body)
     async with hosted.lock:
         hosted.refuse_if_not_ours()
         await hosted.set_state("active")
-        if settings := resuming.model_dump(exclude={"retry_failed"}, exclude_none=True):
+        if settings := request.model_dump(exclude={"retry_failed"}, exclude_none=True):
             await hosted.change(_changing(settings))
-        if resuming.retry_failed:
+        if request.retry_failed:
             await hosted.change(retries)
-        await host.go_on(hosted)
+        await host.resume(hosted)
         found = await hosted.result()
     return await json_response(found)

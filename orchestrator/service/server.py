@@ -21,7 +21,8 @@ from orchestrator.service.host import Host
 
 _SECONDS_FOR_OPEN_REQUESTS = 5
 _BACKLOG = 2048
-# A connection takes a file as soon as it is accepted, a moment before it can be counted and dropped.
+# A connection uses a file descriptor from the moment it is accepted, a little before `connections.py` can
+# count it and drop another. Accepting few at a time keeps that excess small.
 _ACCEPTED_AT_ONCE = 8
 
 
@@ -34,8 +35,8 @@ def serve_forever(
     token = given or secrets.token_urlsafe(24)
     check_oracles(catalogue, directory, log)
     vocabulary.use("fields")
-    # These quote clients' data, and are not the operator's business. Those of a submission go to its
-    # client, and a run's later ones to its log.
+    # Input warnings quote clients' data, so they are kept out of the operator's terminal. Those of a
+    # submission go to its client, and a run's later ones to its log.
     warnings.simplefilter("ignore", InputWarning)
     with lock(directory), _listen(address, port) as listener, cluster_at(ray) as cluster:
         host = Host(directory, catalogue, cluster, log)
@@ -58,6 +59,8 @@ def serve_forever(
 
 
 class _Server(uvicorn.Server):
+    """uvicorn's server, with a long queue of waiting connections and our own handling of signals."""
+
     def __init__(self, config: uvicorn.Config, host: Host) -> None:
         super().__init__(config)
         self._host = host
@@ -65,7 +68,8 @@ class _Server(uvicorn.Server):
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         if self.started:
-            # asyncio has just shortened the kernel's queue to the number that it accepts at once.
+            # asyncio uses one number both for the connections that it accepts at once and for the length of
+            # the kernel's queue. The first is to be small, so lengthen the queue again.
             for listener in sockets or ():
                 listener.listen(_BACKLOG)
 
@@ -73,7 +77,8 @@ class _Server(uvicorn.Server):
         """As for a run at a terminal: the first signal winds down, and the second leaves at once."""
         if self.should_exit:
             os._exit(130)
-        self.should_exit = self._host.is_closing = True
+        self.should_exit = True
+        self._host.is_closing = True
 
 
 def _listen(address: str, port: int) -> socket.socket:

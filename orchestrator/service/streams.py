@@ -13,7 +13,7 @@ from orchestrator.runtime.events import Label, event_of
 from orchestrator.runtime.journal import read_entries
 from orchestrator.service.documents import MOST_STREAMS, RefusalError
 from orchestrator.service.host import Host
-from orchestrator.service.hosted import Hosted
+from orchestrator.service.hosted import HostedRun
 
 _POLL_SECONDS = 0.25
 _POLLS_A_HEARTBEAT = 60
@@ -21,7 +21,9 @@ _ENTRIES_AT_ONCE = 2000
 
 
 class EventStream(StreamingResponse):
-    def __init__(self, host: Host, hosted: Hosted, label: Label, after: int, follow: bool) -> None:
+    """A response that streams a run's events, and counts toward the limit on open streams while it does."""
+
+    def __init__(self, host: Host, hosted: HostedRun, label: Label, after: int, follow: bool) -> None:
         if host.streams >= MOST_STREAMS:
             raise RefusalError(
                 429, f"the limit of {MOST_STREAMS} streams are open; close one, or poll the run"
@@ -41,7 +43,9 @@ class EventStream(StreamingResponse):
             self._host.streams -= 1
 
 
-async def _events(host: Host, hosted: Hosted, label: Label, after: int, follow: bool) -> AsyncIterator[str]:
+async def _events(
+    host: Host, hosted: HostedRun, label: Label, after: int, follow: bool
+) -> AsyncIterator[str]:
     for poll in count():
         entries = await to_thread.run_sync(read_entries, hosted.directory, after, _ENTRIES_AT_ONCE)
         events = [

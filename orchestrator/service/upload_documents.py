@@ -1,4 +1,8 @@
-"""How an upload is to be read, and the replies. The process that reads it needs no more of the service."""
+"""The options for reading an uploaded file, and the replies.
+
+They are apart from `documents.py` so that the process which reads uploads need not import the whole
+service.
+"""
 
 from pathlib import Path
 from typing import Any, Literal
@@ -11,7 +15,7 @@ FileKind = Literal["preview", "table", "batch"]
 
 
 class FileReading(BaseModel):
-    """How to read a file that does not speak for itself."""
+    """Options for reading a file whose columns, encoding, decimal mark or sheet cannot be detected."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -42,7 +46,7 @@ class ReadRequest(BaseModel):
 
 
 class ParsedTable(BaseModel):
-    """`instance` and `values` are ready for a submission."""
+    """An uploaded table, read. `instance` and `values` are ready to be sent to `POST /v1/runs`."""
 
     instance: Instance
     values: dict[str, float | str]

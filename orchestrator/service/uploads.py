@@ -22,7 +22,7 @@ _MOST_AT_ONCE = 2
 
 
 class UploadReader:
-    """Hands each file to an `upload_process`, a few at a time. One is started when it is first needed."""
+    """Has uploads read by `upload_process.py`, a few at a time. Processes start on demand, and are reused."""
 
     def __init__(self) -> None:
         self._turns = asyncio.Semaphore(_MOST_AT_ONCE)
@@ -40,7 +40,8 @@ class UploadReader:
                 await _end(process)
                 if not isinstance(error, TimeoutError | EOFError | ConnectionError):
                     raise
-                status, reply = 1, b""
+                status = 1
+                reply = b""
             else:
                 self._idle.append(process)
         if status == 0:
