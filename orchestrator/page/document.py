@@ -20,8 +20,18 @@ from orchestrator.runtime.run import Run
 # A document's scripts are joined in this order and share one scope. As it loads, each may use the names of
 # those before it.
 _VIEW_SCRIPTS = ("dom", "words", "axis", "answers", "screening", "race", "group", "timeline", "run")
-_BENCH_SCRIPTS = ("drafts", "paste", "plate", "saved", "bench")
-_SERVICE_SCRIPTS = ("client", "forms", *_BENCH_SCRIPTS, "table_file", "start", "controls", "app")
+_BENCH_SCRIPTS = (
+    "drafts",
+    "paste",
+    "plate",
+    "saved",
+    "bench_sheet",
+    "bench_fill",
+    "bench_conflicts",
+    "bench",
+)
+_START_SCRIPTS = ("table_file", "start_form", "start_request", "start")
+_SERVICE_SCRIPTS = ("client", "forms", *_BENCH_SCRIPTS, *_START_SCRIPTS, "controls", "app")
 
 
 def _asset(name: str) -> str:
@@ -73,8 +83,7 @@ def report_of(
 
 
 def report_of_run(run: Run, result: Result | None = None) -> str:
-    """A stored run's report. The service passes `result`, since it knows the status better than the
-    journal."""
+    """A stored run's report. The service passes its own `result`, with the status that it knows."""
     return report_of(
         run.instance, result or result_of(run), events_of(run, run.state.length), is_a_trial=bool(run.truth)
     )

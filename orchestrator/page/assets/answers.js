@@ -20,8 +20,8 @@ function answerRows(instance, items, result) {
 
   function inWords(id) {
     const { lower, upper } = items.get(id);
-    if (valueOf(id) !== undefined) return reading(valueOf(id));
-    return kind === "proven" ? `${reading(lower)} to ${reading(upper)}, not measured` : "not measured";
+    if (valueOf(id) !== undefined) return valueText(valueOf(id));
+    return kind === "proven" ? `${valueText(lower)} to ${valueText(upper)}, not measured` : "not measured";
   }
 
   return Object.keys(instance.groups).map((group) => {

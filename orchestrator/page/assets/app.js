@@ -71,11 +71,11 @@ async function runPage(signal, run) {
   const [instance, { oracle }] = await Promise.all(["instance", "summary"].map((part) => call(`runs/${run}/${part}`, { signal })));
   const controls = runControls(run, refresh);
   const error = errorLine();
-  const file = (label, route, ending) => button(label, attempt(error, () => download(`runs/${run}/${route}`, fileName(result, ending))));
+  const file = (label, route, ending) => button(label, eventHandler(error, () => download(`runs/${run}/${route}`, fileName(result, ending))));
   const downloads = [file("Download answers", "answers.csv", "answers.csv"), file("All items", "export.csv", "items.csv"), file("Report", "report.html", "report.html"), error];
   const view = runView(instance, { controls: controls.node, downloads, isTrial: TRIALS.includes(oracle) });
   const corrected = el("p", { role: "status" });
-  const history = savedValues(run, instance, async (message) => {
+  const savedList = savedValues(run, instance, async (message) => {
     hasNews = true;
     await refresh();
     corrected.textContent = message;
@@ -92,7 +92,7 @@ async function runPage(signal, run) {
     shown = JSON.stringify(summary);
     view.update(result);
     controls.update(summary, result);
-    history.update(result);
+    savedList.update(result);
   }
 
   await refresh();
@@ -100,7 +100,7 @@ async function runPage(signal, run) {
     main,
     unsaved > 0 && el("p", { class: "warning" }, `Not saved yet: ${counted(unsaved, "value")} typed at `, el("a", { href: `#/runs/${run}/bench` }, "the bench"), "."),
     view.node,
-    el("details", { class: "card tools" }, el("summary", {}, "Check or correct the saved values"), corrected, history.node),
+    el("details", { class: "card tools" }, el("summary", {}, "Check or correct the saved values"), corrected, savedList.node),
   );
   follow(run, signal, (event) => {
     view.addEvent(event);

@@ -1,6 +1,6 @@
 // The scale on which a group's values are drawn. One wild value must not squeeze the others together.
 
-// A gap this many times as wide as all the rest sets values apart as wild.
+// Values are left off the scale if the gap that parts them from the rest is this many times as wide as the rest.
 const WILD_GAP = 8;
 
 const range = (numbers) => [numbers.reduce((a, b) => Math.min(a, b), Infinity), numbers.reduce((a, b) => Math.max(a, b), -Infinity)];
@@ -10,7 +10,7 @@ function axisBetween(low, high) {
   return { low, high, place, misses: (number) => number < low || number > high };
 }
 
-// Leaves out up to a third of the numbers at each end, if they lie far from the rest.
+// An axis that spans the numbers, but for up to a third of them at each end if those lie far from the rest.
 function axisOver(numbers) {
   const sorted = numbers.toSorted((a, b) => a - b);
   const most = Math.floor(sorted.length / 3);
@@ -28,7 +28,8 @@ function axisOver(numbers) {
   return axisBetween(...best);
 }
 
-// The contest is at one end of the bounds, so far bounds at the other are cut short too.
+// An axis for items with bounds. The answer is decided at the best end of the bounds, so a bound that lies far out at
+// the other end is cut short.
 function axisForBounds(items, valueOf, goal) {
   const [least, most] = range(items.flatMap((item) => [item.lower, item.upper]));
   const width = most - least || Infinity;
@@ -47,7 +48,7 @@ function ruler({ low, high, place }) {
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   const ticks = Array.from({ length: 5 }, (_, at) => (Math.ceil(low / step) + at) * step).filter((tick) => tick <= high);
   const anchor = (tick) => (place(tick) < 6 ? "start" : place(tick) > 94 ? "end" : "middle");
-  const labels = ticks.map((tick) => svg("text", { x: `${place(tick)}%`, y: 16, "text-anchor": anchor(tick) }, reading(tick)));
+  const labels = ticks.map((tick) => svg("text", { x: `${place(tick)}%`, y: 16, "text-anchor": anchor(tick) }, valueText(tick)));
   return [el("span", { class: "unseen" }, "Value"), svg("svg", { "aria-hidden": "true" }, labels)];
 }
 

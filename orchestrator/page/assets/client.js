@@ -1,4 +1,5 @@
-// The token travels in a header and never in a cookie, so another site cannot make a request with it.
+// Calling the service. The token travels in a header and never in a cookie, so another site cannot make a request
+// with it.
 
 const token = () => sessionStorage.getItem("token");
 
@@ -43,7 +44,7 @@ async function follow(run, signal, onEvent) {
 const download = async (path, name) => saveFile(await (await request(path)).blob(), name);
 const upload = (path, file, query = [], signal) => call(`${path}?${new URLSearchParams([["name", file.name.slice(-200)], ...query])}`, { method: "POST", body: file, signal });
 
-// The browser's own words for a request that got no reply mean little.
+// An error's message. The browser's own for a request that got no reply, such as "Failed to fetch", is replaced.
 const whatWentWrong = (error) => (error instanceof TypeError && /fetch|network|load failed/i.test(error.message) ? "The service does not answer. Try again in a moment." : error.message);
 
 async function poll(signal, milliseconds, refresh) {
@@ -57,8 +58,8 @@ async function poll(signal, milliseconds, refresh) {
   }
 }
 
-// An event handler that shows its failure, and ignores a second press while it works.
-function attempt(errorLine, work) {
+// Wraps `work` as an event handler that shows its failure in `errorLine`, and ignores a second press while it works.
+function eventHandler(errorLine, work) {
   let isBusy = false;
   return async (event) => {
     event?.preventDefault();

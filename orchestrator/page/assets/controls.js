@@ -1,14 +1,14 @@
-// Steering a run from its page. Only what can be done now is offered.
+// The buttons and settings that control a run from its page. Only what can be done now is offered.
 
 function runControls(run, refresh) {
   const error = errorLine();
   const send = (action, json = {}) => call(`runs/${run}/${action}`, { json }).then(refresh);
-  const action = (label, work) => button(label, attempt(error, work));
+  const action = (label, work) => button(label, eventHandler(error, work));
 
   // One setting, with the button that changes it.
   function setting(name, label, read, route = "resume") {
     const field = textField(name, { class: "short" });
-    const submit = attempt(error, () => send(route, { [name]: read(field) ?? null }));
+    const submit = eventHandler(error, () => send(route, { [name]: read(field) ?? null }));
     return el("form", { class: "row setting", onsubmit: submit }, labelled(field), el("button", {}, label));
   }
 
@@ -40,6 +40,7 @@ function runControls(run, refresh) {
     update({ status, state, oracle }, result) {
       const isLive = state !== "cancelled";
       const isUnfinished = isLive && status !== "solved";
+      // The service's messages name, in backquotes, the setting that would help.
       const advises = (field) => `${result.message} ${result.race?.warning}`.includes(`\`${field}\``);
       const isRefuted = status === "stopped" && advises("trust_bounds");
       const offered = {

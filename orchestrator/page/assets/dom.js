@@ -1,4 +1,4 @@
-// Everything is built from nodes, never from markup, so that users' text stays text.
+// Helpers for building the page. Everything is made of nodes, never of markup, so users' text cannot be run as HTML.
 
 function fill(node, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
@@ -65,7 +65,7 @@ function saveFile(blob, name) {
   URL.revokeObjectURL(link.href);
 }
 
-// A plain object would mistake a group named "constructor" for one that it holds.
+// An object's own property. Plain indexing would find a group named "constructor" in every object.
 const lookup = (object, name) => (Object.hasOwn(object, name) ? object[name] : undefined);
 
 // `crypto.randomUUID` is missing on a page that is served over plain HTTP.

@@ -7,7 +7,7 @@ const readingKey = ({ item, reading }) => `${reading} ${item}`;
 function draftsOf(run) {
   const prefix = `draft ${run} `;
   const ours = `${prefix}${randomToken()} `;
-  const unstored = new Map(); // If the storage is full or forbidden.
+  const unstored = new Map(); // The drafts that the browser's storage refused, being full or forbidden.
 
   function store(place, text) {
     unstored.delete(place);
@@ -33,7 +33,7 @@ function draftsOf(run) {
     all,
     areAtRisk: () => unstored.size > 0,
     set: (key, text) => store(ours + key, text),
-    // Makes an earlier page's draft this one's, and returns its text.
+    // Takes over a draft that an earlier page left, and returns its text.
     adopt(draft) {
       draft?.discard();
       if (draft) store(ours + draft.key, draft.text);

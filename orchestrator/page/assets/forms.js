@@ -8,7 +8,7 @@ function parseEntry(text) {
   if (plain.toLowerCase() === "failed") return null;
   const [, relation, rest] = plain.match(/^([<>≤≥])=?\s*([^<>≤≥]*)$/) ?? [];
   if (relation) return Number.isFinite(parseEntry(rest)) ? ("<≤".includes(relation) ? "<" : ">") + parseEntry(rest) : NaN;
-  if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(plain)) return NaN; // Decimals or thousands?
+  if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(plain)) return NaN; // The comma in "1,234" may mark decimals or thousands.
   const number = /^[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?$/i.test(plain) ? Number(plain.replace(",", ".")) : NaN;
   return Number.isFinite(number) ? number : NaN;
 }
@@ -16,11 +16,11 @@ function parseEntry(text) {
 const ENTRY_HELP = "Type a number such as 1234.5, a limit such as >10000, or the word failed.";
 const entryText = (value) => (value === null ? "failed" : String(value));
 
-// The fields are plain text, since a browser's number field drops a decimal comma without a word.
+// The fields are plain text, since a browser's number field silently drops a decimal comma.
 const textField = (name, attributes = {}) => el("input", { name, autocomplete: "off", ...attributes });
 const choiceField = (name, options) => el("select", { name }, options.map(([value, text]) => el("option", { value }, text)));
 
-// Its label comes from its name, so that the service's messages can name it.
+// A field with its label. The label is looked up by the field's name, so that messages which name the field match it.
 function labelled(field, help) {
   const id = `help-${randomToken()}`;
   if (help) field.setAttribute("aria-describedby", id);
@@ -67,7 +67,8 @@ function confirmed(title, content, yes, no) {
 }
 
 const VALUES_TO_JUDGE_BY = 5;
-// Far enough out that skewed measurements seldom pass it, and near enough that a lost decimal mark does.
+// A value may be a typo if it lies this many interquartile ranges beyond the quartiles. Skewed measurements seldom go
+// so far, but one with a lost decimal mark does.
 const QUARTILE_RANGES_TO_BE_ODD = 6;
 
 // Returns a function from an item and a value to the reason why it may be a typo, if there is one.
@@ -78,8 +79,8 @@ function typoCheck(kind, values) {
   return (item, value) => {
     if (typeof value !== "number") return undefined;
     // A screening trusts no bounds. In a race they are those of the mean, and one reading may well miss them.
-    if (kind === "proven") return value < item.lower || value > item.upper ? `Outside its bounds, ${reading(item.lower)} to ${reading(item.upper)}.` : undefined;
+    if (kind === "proven") return value < item.lower || value > item.upper ? `Outside its bounds, ${valueText(item.lower)} to ${valueText(item.upper)}.` : undefined;
     const isOdd = sorted.length >= VALUES_TO_JUDGE_BY && reach > 0 && (value < quartile(0.25) - reach || value > quartile(0.75) + reach);
-    return isOdd ? `Far from the other values, of which half lie from ${reading(quartile(0.25))} to ${reading(quartile(0.75))}.` : undefined;
+    return isOdd ? `Far from the other values, of which half lie from ${valueText(quartile(0.25))} to ${valueText(quartile(0.75))}.` : undefined;
   };
 }

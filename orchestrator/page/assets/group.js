@@ -32,11 +32,13 @@ function groupPanel(instance, items) {
   const atBest = (item) => sign * (sign > 0 ? least(item) : most(item));
   const atWorst = (item) => sign * (sign > 0 ? most(item) : least(item));
 
+  // The reason why an item was measured or not. `contenders` are the items that could still change the answer. `cut`
+  // is the value to beat, times `sign` so that lower is better.
   function why(item, isWinner, contenders, cut) {
     const query = answered.get(item.id);
     if (query && query.reason !== "known") {
-      const neverContended = !isWinner && sign * (sign > 0 ? item.lower : item.upper) >= cut;
-      const elsewhere = neverContended && memberships.get(item.id) > 1 && query.reason === "mandatory";
+      const couldNeverWin = !isWinner && sign * (sign > 0 ? item.lower : item.upper) >= cut;
+      const elsewhere = couldNeverWin && memberships.get(item.id) > 1 && query.reason === "mandatory";
       return elsewhere ? "Measured for another group" : `Measured, ${REASONS[query.reason] ?? query.reason}`;
     }
     if (valueOf(item) !== undefined) return "Known beforehand";
@@ -74,13 +76,13 @@ function groupPanel(instance, items) {
     const lines = rows.map((item) => {
       const value = valueOf(item) ?? censored.get(item.id);
       const kinds = { winner: winners.has(item.id), measured: answered.has(item.id) || censored.has(item.id), outside: !isScreened && (value < item.lower || value > item.upper) };
-      const prediction = isScreened && item.prediction !== null && el("span", { class: "soft" }, ` predicted ${reading(item.prediction)}`);
+      const prediction = isScreened && item.prediction !== null && el("span", { class: "soft" }, ` predicted ${valueText(item.prediction)}`);
       return el(
         "tr",
         { class: Object.keys(kinds).filter((kind) => kinds[kind]).join(" ") },
         cells(
           [el("span", { class: "id" }, (kinds.winner ? "★ " : "") + item.id), prediction],
-          value === undefined ? "" : reading(value),
+          value === undefined ? "" : valueText(value),
           isScreened ? svg("svg", { "aria-hidden": "true" }, valueMark(value, axis)) : boundsStrip(item, value, line, axis),
           `${why(item, kinds.winner, contenders, cut)}.${kinds.outside ? " It lies outside its bounds." : ""}`,
         ),
@@ -98,7 +100,7 @@ function groupPanel(instance, items) {
     ];
   }
 
-  function verdict(answer, open) {
+  function answerLine(answer, open) {
     const kind = kindOfAnswer(result);
     const listed = (ids) => ids.slice(0, 5).join(instance.goal === "sort" ? " < " : ", ") + (ids.length > 5 ? " …" : "");
     if (answer) return `${doubtful.has(chosen) ? "Doubtful" : HEADINGS[kind]}: ${listed(answer)}`;
@@ -118,7 +120,7 @@ function groupPanel(instance, items) {
     show(
       panel,
       el("h2", {}, el("span", { class: "soft" }, "Group "), chosen),
-      el("p", {}, verdict(answer, open)),
+      el("p", {}, answerLine(answer, open)),
       result.race ? racedGroup({ name: chosen, members, limit, instance, result, readings }) : exactGroup(answer, open),
       members.length > limit && button(`Show more of the ${count(members.length)} items`, more),
     );
@@ -151,7 +153,7 @@ function boundsStrip(item, value, cut, axis) {
   return svg(
     "svg",
     { role: "img" },
-    svg("title", {}, `${reading(item.lower)} to ${reading(item.upper)}, predicted ${reading(item.prediction)}`),
+    svg("title", {}, `${valueText(item.lower)} to ${valueText(item.upper)}, predicted ${valueText(item.prediction)}`),
     svg("rect", { class: "interval", x: `${place(item.lower)}%`, width: `${place(item.upper) - place(item.lower)}%`, y: 6, height: 10, rx: 3 }),
     cut !== undefined && upright("cut", cut, -3, 24),
     upright("prediction", item.prediction, 4, 18),

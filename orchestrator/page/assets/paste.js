@@ -15,7 +15,7 @@ function pastedLines(text) {
 // To guess wrongly would shift every value by one.
 const startsWithAWord = (texts) => Number.isNaN(parseEntry(texts[0])) && !VALUE_HEADER.test(texts[0]);
 
-// A blank line keeps its place.
+// Places a column of texts in the boxes from `start` downwards. A blank line skips its box.
 function placeDownwards(texts, rows, start) {
   const values = VALUE_HEADER.test(texts[0]) ? texts.slice(1) : texts;
   const room = rows.length - start;
@@ -26,11 +26,11 @@ function placeDownwards(texts, rows, start) {
   return { fills: values.map((text, at) => [rows[start + at], text]).filter(([, text]) => text), notes: [] };
 }
 
-// Those of an item's pasted readings that are not saved yet, or null if that cannot be told. A sheet that has
-// grown starts with the saved ones. To take those for new would count a reading twice.
+// Those of an item's pasted readings that are not saved yet, or null if that is unclear. The paste may be a whole
+// sheet that starts with the saved readings, and to take those for new would count them twice.
 function newReadings(texts, earlier, room, areScores) {
   const isSaved = (text) => earlier.some((entry) => entry.value !== null && entry.value === parseEntry(text));
-  if (areScores) return texts.length === room || !texts.some(isSaved) ? texts : null; // These repeat by chance.
+  if (areScores) return texts.length === room || !texts.some(isSaved) ? texts : null; // Scores such as 0 and 1 repeat by chance.
   const inOrder = earlier.toSorted((a, b) => a.reading - b.reading);
   const hasGrown = inOrder.every((entry, at) => at < texts.length && entry.value === parseEntry(texts[at]));
   const rest = hasGrown ? texts.slice(inOrder.length) : texts;
@@ -49,10 +49,10 @@ function placeByName(pairs, rows, saved, race) {
   const areWells = WELL_HEADERS.includes(header?.toLowerCase());
   const areIds = NAME_HEADER.test(header ?? "");
   const lines = Map.groupBy(pairs.slice(header === undefined ? 0 : 1), ([name]) => name);
-  const twoFaced = [...lines.keys()].find((name) => isAnId(name) && inWell(name)?.some((row) => row.query.item !== name));
-  if (twoFaced && !areWells && !areIds) throw new Error(`Nothing was pasted: ${twoFaced} is one item's name and another's well. Put the header “id” or “well” above the first column.`);
+  const ambiguous = [...lines.keys()].find((name) => isAnId(name) && inWell(name)?.some((row) => row.query.item !== name));
+  if (ambiguous && !areWells && !areIds) throw new Error(`Nothing was pasted: ${ambiguous} is one item's name and another's well. Put the header “id” or “well” above the first column.`);
   const fills = [];
-  const leftOut = { strangers: [], changed: [], unclear: [] };
+  const leftOut = { notInBatch: [], changed: [], unclear: [] };
   const plateNames = new Set();
   for (const [name, own] of lines) {
     const texts = own.map(([, text]) => text);
@@ -61,7 +61,7 @@ function placeByName(pairs, rows, saved, race) {
     const earlier = savedById.get(isWell ? boxes?.[0].query.item : name) ?? [];
     if (!texts.some(Boolean)) continue;
     if (!boxes) {
-      if (!earlier.length) leftOut.strangers.push(name || "a blank name");
+      if (!earlier.length) leftOut.notInBatch.push(name || "a blank name");
       else if (texts.some((text) => text && earlier.every((entry) => entry.value !== parseEntry(text)))) leftOut.changed.push(name);
       continue;
     }
@@ -81,20 +81,20 @@ function placeByName(pairs, rows, saved, race) {
 function placeByReading(found, rows, saved) {
   const boxes = new Map(rows.map((row) => [readingKey(row.query), row]));
   const fills = [];
-  const strangers = [];
+  const notInBatch = [];
   const changed = [];
   for (const each of found) {
     const key = readingKey(each);
     if (boxes.has(key)) fills.push([boxes.get(key), entryText(each.value)]);
-    else if (!saved.has(key)) strangers.push(each.item);
+    else if (!saved.has(key)) notInBatch.push(each.item);
     else if (saved.get(key).value !== each.value) changed.push(each.item);
   }
-  return { fills, notes: notesOnLeftOut({ strangers, changed, unclear: [] }) };
+  return { fills, notes: notesOnLeftOut({ notInBatch, changed, unclear: [] }) };
 }
 
-function notesOnLeftOut({ strangers, changed, unclear }) {
+function notesOnLeftOut({ notInBatch, changed, unclear }) {
   return [
-    strangers.length > 0 && `Left out, because they are not in this batch: ${few(strangers)}.`,
+    notInBatch.length > 0 && `Left out, because they are not in this batch: ${few(notInBatch)}.`,
     changed.length > 0 && `Left out, because another value is already saved: ${few(changed)}. If the new one is right, correct it under “Saved values”.`,
     unclear.length > 0 && `Left out, because it is not clear which box each value is for: ${few(unclear)}.`,
   ].filter(Boolean);

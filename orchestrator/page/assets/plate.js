@@ -29,7 +29,7 @@ function plateDrawing(name, wells) {
   const taken = new Map(wells.map((well) => [well.name, well]));
   const centre = (at) => 30 + 20 * at;
   const each = (number, make) => Array.from({ length: number }, (_, at) => make(at));
-  // Not on a click: leaving a box draws the plate anew, between the press and the release.
+  // This handles the press and not the click, because leaving a box redraws the plate before the button is released.
   const chooser = (well) => (event) => {
     event.preventDefault();
     well.onChoose();

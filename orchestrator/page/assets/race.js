@@ -6,7 +6,7 @@ function readingsStrip(readings, mean, axis) {
   // A height that depends on the reading's number keeps equal readings apart.
   const mark = (query) => valueMark(query.value, axis, { kind: "reading", y: 5 + ((query.reading * 5) % 13), radius: 3 });
   const x = `${axis.place(mean)}%`;
-  const title = svg("title", {}, few(readings.map((query) => reading(query.value)), 12) || "known beforehand");
+  const title = svg("title", {}, few(readings.map((query) => valueText(query.value)), 12) || "known beforehand");
   return svg("svg", { role: "img" }, title, readings.map(mark), !axis.misses(mean) && svg("line", { class: "mean", x1: x, x2: x, y1: 0, y2: 22 }));
 }
 
@@ -41,7 +41,7 @@ function racedGroup({ name, members, limit, instance, result, readings }) {
       { class: isWinner && "winner" },
       cells(
         [el("span", { class: "id" }, (isWinner ? "★ " : "") + item.id), el("span", { class: "soft" }, ` ${counted(estimateOf(item)?.readings ?? 0, "reading")}`)],
-        mean === undefined ? "" : reading(mean),
+        mean === undefined ? "" : valueText(mean),
         mean !== undefined && readingsStrip(drawn(item), mean, axis),
         `${outcome(item)}.`,
       ),

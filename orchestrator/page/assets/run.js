@@ -13,7 +13,7 @@ function troubles(result, items) {
   const values = valuesOf(result);
   const failed = new Set(result.failed);
   const named = (change) => (result.race ? `${change.item}, reading ${change.reading}` : change.item);
-  const outside = (id) => `${result.race ? "its mean of " : ""}${reading(values.get(id))} is outside its bounds, ${reading(items.get(id).lower)} to ${reading(items.get(id).upper)}`;
+  const outside = (id) => `${result.race ? "its mean of " : ""}${valueText(values.get(id))} is outside its bounds, ${valueText(items.get(id).lower)} to ${valueText(items.get(id).upper)}`;
   const lines = [
     ...result.censored.map((query) => [named(query), `${query.value}: beyond the range`]),
     ...result.failed.map((id) => [id, `${result.race ? "a reading " : ""}failed: ${lastErrors.get(id) ?? "it was withdrawn"}`]),
@@ -57,12 +57,12 @@ function runView(instance, { controls, downloads, isTrial }) {
   const trouble = el("div");
   const group = groupPanel(instance, items);
   const answers = answersTable(instance, items, downloads, group.choose);
-  const clock = timeline();
+  const attempts = timeline();
 
   function drawBill(result, answered, measured) {
     const { race, optimum, guarantee } = result;
     const kind = kindOfAnswer(result);
-    // A race is set against reading every item as often as its closest call needed.
+    // A race's cost is compared with that of reading every item as often as the most-read item was.
     const times = Object.values(result.estimates).reduce((most, estimate) => Math.max(most, estimate.readings), 1);
     const isProof = kind === "proven";
     show(
@@ -100,14 +100,15 @@ function runView(instance, { controls, downloads, isTrial }) {
     show(trouble, troubles(result, items));
     group.update(result);
     answers.update(result);
-    clock.draw();
+    attempts.draw();
   }
 
-  const node = el("div", {}, heading, controls, answers.node, group.node, trouble, el("div", { class: "overview" }, bill, clock.node), learnt);
-  return { node, update, addEvent: clock.add };
+  const node = el("div", {}, heading, controls, answers.node, group.node, trouble, el("div", { class: "overview" }, bill, attempts.node), learnt);
+  return { node, update, addEvent: attempts.add };
 }
 
-// A proof's guarantee is about its cost alone, which its own words leave to the reader to know.
+// A proof's guarantee as a sentence. It is about the cost alone, which the result's own statement does not make
+// plain.
 function costPromise({ holds, factor, unit, statement }) {
   if (!holds) return `There is no promise on the cost${statement.includes(": ") ? `, because ${statement.split(": ").at(-1)}` : ""}.`;
   if (factor === 1) return sentence(statement);

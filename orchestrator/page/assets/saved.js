@@ -1,8 +1,8 @@
-// The values that a run has saved, to proofread and to correct. No correction is made without a question.
+// The values that a run has saved, to proofread and to correct. Each correction must be confirmed first.
 
 const VALUES_A_PAGE = 24;
 
-// By `readingKey`, oldest first. A failed measurement has the value null.
+// A result's values in a map by `readingKey`, oldest first. A failed measurement has the value null.
 function savedValuesIn(result) {
   const failed = new Set(result.failed);
   const lost = result.faults.filter((fault) => failed.has(fault.item)).map((fault) => ({ ...fault, value: null }));
@@ -47,7 +47,7 @@ function savedValues(run, instance, onCorrected) {
       doubt && el("p", { class: "error" }, `${doubt} Is it a typo?`),
       gained.length > 0 && el("p", { class: "warning" }, `It becomes the best value so far in ${few(gained)}.`),
       lost.length > 0 && el("p", { class: "warning" }, `It is no longer the best value so far in ${few(lost)}.`),
-      hint("The old value stays in the run's history. A group may need more measurements afterwards."),
+      hint("The run keeps a record of the old value. A group may need more measurements afterwards."),
     ];
   }
 
@@ -72,7 +72,7 @@ function savedValues(run, instance, onCorrected) {
       draw();
       focusOn(entry);
     };
-    const submit = attempt(error, async () => {
+    const submit = eventHandler(error, async () => {
       const value = parseEntry(field.value);
       if (value === undefined || Number.isNaN(value)) throw new Error(ENTRY_HELP);
       if (value === entry.value || (await correct(entry, value))) close();

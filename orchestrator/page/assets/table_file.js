@@ -3,9 +3,10 @@
 const NO_COLUMN = { id: "the row's number", groups: "none: all in one group" };
 const ROW_NUMBERS = "#";
 
-// `columns` are those of ours that can be chosen. `onChange` is called when the file or its reading changes.
+// `columns` are the program's column names for which a header can be chosen. `onChange` is called when the file, or
+// the way to read it, changes.
 function tableFile(label, columns, onChange) {
-  const chooser = el("input", { type: "file", onchange: () => look({ isNewFile: true }) });
+  const chooser = el("input", { type: "file", onchange: () => loadPreview({ isNewFile: true }) });
   const sheet = choiceField("sheet", []);
   const decimal = choiceField("decimal", [["", "find it out"], [".", "point"], [",", "comma"]]);
   const encoding = textField("encoding", { placeholder: "find it out" });
@@ -22,7 +23,7 @@ function tableFile(label, columns, onChange) {
   );
   const misread = el("details", { hidden: true }, el("summary", {}, "If the file is misread"), el("div", { class: "fields" }, labelled(decimal), labelled(encoding, "Such as cp1252.")));
   let file, preview;
-  let looking = Promise.resolve();
+  let loading = Promise.resolve();
   let lastRead = {};
 
   const readingQuery = () => [sheet, decimal, encoding].map((field) => [field.name, field.value.trim()]).filter(([, value]) => value);
@@ -45,16 +46,16 @@ function tableFile(label, columns, onChange) {
     drawSample();
   }
 
-  function look({ isNewFile }) {
+  function loadPreview({ isNewFile }) {
     const chosen = isNewFile ? chooser.files[0] : file;
     if (isNewFile) show(sheet);
-    const mine = (looking = (async () => {
+    const mine = (loading = (async () => {
       error.textContent = "";
       understood.hidden ||= isNewFile;
       // A copy is kept, since a browser refuses to read a file again once it has changed on the disk.
       const copy = chosen && new File([await chosen.arrayBuffer()], chosen.name);
       const found = copy && (await upload("previews", copy, readingQuery()).catch((refusal) => refusal));
-      if (mine !== looking && copy) return;
+      if (mine !== loading && copy) return;
       file = copy;
       misread.hidden = !file;
       preview = found instanceof Error ? undefined : found;
@@ -74,7 +75,7 @@ function tableFile(label, columns, onChange) {
     ];
   }
 
-  for (const field of [sheet, encoding]) field.addEventListener("change", () => look({ isNewFile: false }));
+  for (const field of [sheet, encoding]) field.addEventListener("change", () => loadPreview({ isNewFile: false }));
   for (const field of [decimal, ...choices.values()]) {
     field.addEventListener("change", () => {
       if (preview) drawSample();
@@ -88,7 +89,7 @@ function tableFile(label, columns, onChange) {
     numbersItsRows: () => preview?.headers.length > 0 && choices.get("id").value === ROW_NUMBERS,
     // Resolves to the table, or to undefined while there is no file that can be read.
     async read(more = []) {
-      await looking;
+      await loading;
       if (!file) return undefined;
       if (!preview) throw Object.assign(new Error(error.textContent), { isShown: true });
       const query = [...readingQuery(), ...columnQuery(), ...more];

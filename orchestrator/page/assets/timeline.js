@@ -40,7 +40,9 @@ function timeline() {
     const has = (outcome) => attempts.some((attempt) => attempt.outcome === outcome);
     node.hidden = !attempts.length;
     caption.textContent = summary + (has("failed") ? " Red: failed." : "") + (has("awaited") ? " Amber: awaited." : "");
-    [canvas.width, canvas.height] = [canvas.clientWidth * devicePixelRatio, canvas.clientHeight * devicePixelRatio];
+    const { clientWidth, clientHeight } = canvas;
+    canvas.width = clientWidth * devicePixelRatio;
+    canvas.height = clientHeight * devicePixelRatio;
     const pen = canvas.getContext("2d");
     const style = getComputedStyle(canvas);
     const colours = { answered: style.color, failed: style.caretColor, awaited: style.outlineColor };

@@ -3,7 +3,7 @@
 const count = (number) => number.toLocaleString("en");
 const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
 const figure = (number) => (Math.abs(number) >= 1000 ? count(Math.round(number)) : String(Number(number.toPrecision(4))));
-const reading = (number) => (typeof number === "string" ? number : String(Number(number.toPrecision(Math.abs(number) >= 100 ? 10 : 7))));
+const valueText = (number) => (typeof number === "string" ? number : String(Number(number.toPrecision(Math.abs(number) >= 100 ? 10 : 7))));
 const percent = (share) => `${Number((100 * share).toPrecision(4))}%`;
 const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
 const few = (names, most = 5) => names.slice(0, most).join(", ") + (names.length > most ? ` and ${count(names.length - most)} more` : "");
@@ -81,7 +81,8 @@ const REWORDINGS = [
   [/^(?:instance\.)?(\w+)(?=:)/, (whole, name) => quotedLabel(name) || whole],
 ];
 
-// One pass, so that what one rule has written or spared is not reworded by another.
+// A message from the service, with its field names replaced by the page's labels. The rules are applied in one pass,
+// so that what one has written or left alone is not reworded by another.
 function inPageWords(message) {
   const anyRule = new RegExp(REWORDINGS.map(([pattern]) => pattern.source).join("|"), "gm");
   return message.replace(anyRule, (...found) => {
