@@ -74,8 +74,7 @@ class OracleBundle:
         return load_oracle(replace(oracle, directory=self.stand_in_directory() or self.directory))
 
     def stand_in_directory(self) -> Path | None:
-        """A scratch folder for the oracle's files if this machine lacks the run's directory, and else
-        None."""
+        """A scratch folder for the oracle's files, if this machine lacks the run's directory."""
         return None if self.directory is None else _stand_in_for(self.directory)
 
     def take_files(self, query: Query) -> dict[Path, bytes]:

@@ -171,8 +171,7 @@ def _start_embedded() -> None:
 
 
 def _short_temporary_folder() -> dict[str, str]:
-    """Variables that move Ray's folder to /tmp if TMPDIR is too long: a socket's path has at most 107
-    bytes."""
+    """Variables that move Ray's folder to /tmp if TMPDIR is too long for a socket's path (107 bytes)."""
     is_short = len(os.fsencode(os.environ.get("TMPDIR", ""))) <= _LONGEST_TEMPORARY_FOLDER
     return {} if is_short or "RAY_TMPDIR" in os.environ else {"RAY_TMPDIR": "/tmp"}
 

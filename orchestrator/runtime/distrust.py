@@ -44,8 +44,7 @@ def needs_caution(run: Run) -> bool:
 
 
 def _reversed_order(run: Run) -> str | None:
-    """A warning if the predictions rank the values worse than chance, and several values miss their
-    bounds.
+    """A warning if the predictions rank worse than chance, and several values miss their bounds.
 
     Both together suggest predictions of the wrong sign. Wide bounds can hold most such values, so the
     misses may be too few to refute the bounds. A bad ranking alone proves nothing, because the measured

@@ -98,8 +98,7 @@ class Tables:
         return tables
 
     def migrated(self) -> "Tables":
-        """Rewrite the tables in the present format, within the caller's transaction. Entries keep their
-        numbers."""
+        """Rewrite the tables in the present format, in the caller's transaction. Entry numbers stay."""
         header = self.header()
         stored = self.entries(0)
         self._database.execute("DROP TABLE header")

@@ -173,8 +173,10 @@ def _read_path(path: Path, reading: Reading, new_run: Run, *, repeats: bool) -> 
 
 
 def _is_a_log(path: Path) -> bool:
-    """Whether a `.jsonl` file is a run's log and not a table. The table reader reports one that won't
-    open."""
+    """Whether a `.jsonl` file is a run's log, and not a table.
+
+    One that cannot be opened counts as a table, whose reader then reports the error.
+    """
     with suppress(OSError):
         return any("event" in event and "run" in event for event in islice(log.events_in(path), 20) if event)
     return False

@@ -45,8 +45,7 @@ class Past:
     was measured whole, that was because the stopping rule found it hard."""
 
     def _as_problem(self, question: Instance, *, takes_limits: bool) -> tuple[Problem, Floats]:
-        """The past items as a problem with the new question, and their values in its sign, NaN where
-        missing.
+        """The past items as a problem with the new question, and their values in its sign (or NaN).
 
         With `takes_limits`, a censored result counts as its limit, as it does in a screening. Without, it
         counts as missing, since a prediction's error cannot be worked out from it.
@@ -80,8 +79,7 @@ class Past:
         return groups
 
     def _usable_groups(self, question: Instance, seed: int) -> tuple[list[MeasuredGroup], int]:
-        """The groups in which every item has a prediction and a value, and how many are only partly
-        measured."""
+        """The groups whose items all have a prediction and a value, and the count of partial ones."""
         problem, values = self._as_problem(question, takes_limits=True)
         gaps = np.bincount(problem.owners, np.isnan(values + problem.prediction)[problem.members])
         blanks = np.bincount(problem.owners, np.isnan(values)[problem.members])

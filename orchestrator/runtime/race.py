@@ -37,8 +37,7 @@ def readings_by_item(run: Run) -> dict[int, dict[int, Measurement]]:
 
 
 def estimates_of(run: Run, race: Race) -> dict[str, Estimate]:
-    """For each item that has readings: their mean, count and spread, and when it dropped out of each
-    group."""
+    """For each item with readings: their mean, count and spread, and when it left each group's race."""
     dropped: dict[int, dict[str, int]] = {}
     for name, group in zip(run.group_names, race.groups, strict=True):
         for item, after in group.dropped_out().items():

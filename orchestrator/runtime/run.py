@@ -297,8 +297,7 @@ class Run:
         return self.findings
 
     def knowledge_for_a_planner(self) -> Progress:
-        """The findings' knowledge, for a planner to share. It is rebuilt if an earlier planner has used
-        it."""
+        """The findings' knowledge, for a planner to share. It is rebuilt if another has used it."""
         if self.findings_as_if_reopened().has_served_a_planner:
             self._findings = None
         self.findings.has_served_a_planner = True

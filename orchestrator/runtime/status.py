@@ -114,8 +114,7 @@ def _first_group_beyond_range(run: Run) -> tuple[int, list[int]] | None:
 
 
 def _is_at_a_dead_end(run: Run) -> bool:
-    """Whether censored results and failures leave no open group of a manual proof that more values could
-    solve."""
+    """For a manual proof with censored results: whether no further value could solve an open group."""
     state = run.state
     knowledge = run.findings.knowledge
     if not state.censored or not isinstance(knowledge, Knowledge):

@@ -129,8 +129,7 @@ def create_app(host: Host, token: str) -> FastAPI:
 
 
 def _complete_openapi(document: dict[str, Any]) -> None:
-    """Add what FastAPI cannot see to the OpenAPI document: the token, and bodies that routes parse
-    themselves."""
+    """Add what FastAPI cannot see to the OpenAPI document: the token, and bodies that routes parse."""
     components = document["components"]
     components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
     document["security"] = [{"token": []}]

@@ -27,8 +27,7 @@ def protocol_for(token: str) -> type[asyncio.Protocol]:
     most_unauthenticated = _MOST_UNAUTHENTICATED if files < 0 else min(_MOST_UNAUTHENTICATED, files // 4)
 
     class Protocol(H11Protocol):
-        """One connection. Until it shows the token, it is dropped after a time, or if too many are
-        waiting."""
+        """A connection that is dropped if it shows no token in time, or if too many are waiting."""
 
         unauthenticated: ClassVar[dict["Protocol", asyncio.TimerHandle]] = {}
         """The connections that have not shown the token, oldest first."""

@@ -112,8 +112,7 @@ class Host:
             hosted.unload()
 
     def find(self, run: str) -> HostedRun:
-        """The run with this id. It is looked up in memory, so a client's text never becomes part of a
-        path."""
+        """The run with this id, from memory, so that a client's text never becomes part of a path."""
         if (hosted := self.runs.get(run)) is None:
             raise RefusalError(404, "there is no such run", "run")
         if not hosted.is_loaded:
@@ -121,8 +120,7 @@ class Host:
         return hosted
 
     async def summaries(self, runs: Sequence[HostedRun]) -> list[Summary]:
-        """The runs' summaries. One that is busy with a request gives its last summary, and is not waited
-        for."""
+        """The runs' summaries. A run that is busy with a request is not waited for: it gives its last."""
         for hosted in runs:
             if hosted.summary is None or (hosted.is_loaded and not hosted.lock.locked()):
                 async with self.find(hosted.directory.name).lock:

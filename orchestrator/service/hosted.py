@@ -148,8 +148,7 @@ class HostedRun:
         return await self.in_thread(as_writer)
 
     async def change(self, change: Change) -> None:
-        """Record a change: through the engine if one is running, since it is the one writer, or else
-        directly."""
+        """Record a change. While an engine runs it is the one writer, so the change goes through it."""
         if not (self.thread is not None and self.thread.is_alive and await self.thread.amend(change)):
             await self.write(lambda run: run.record(change(run)))
 

@@ -13,8 +13,7 @@ _SECONDS = (0.01, 0.1, 1, 10, 60, 600, 3600, 6 * 3600, 24 * 3600, 7 * 24 * 3600)
 
 
 class Metrics:
-    """The figures behind `/metrics`: queries, spend, retries and reply times by oracle, and runs by
-    status."""
+    """The figures behind `/metrics`: queries, spend, retries, reply times and runs."""
 
     def __init__(self) -> None:
         registry = CollectorRegistry()
