@@ -208,7 +208,7 @@ class _QueryQueue:
         gaps = {
             index: predictions[top] - predictions[top - 1]
             for index in self._screening.draw.groups
-            if len(predictions := groups[index].walk.lineup.predictions) > top
+            if len(predictions := groups[index].walk.inputs.predictions) > top
         }
         for index in sorted(gaps, key=gaps.__getitem__):
             yield from groups[index].members[: top + 1]

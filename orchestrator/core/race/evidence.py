@@ -21,16 +21,19 @@ _FEWEST_FOR_TWO_VALUES = 6
 # The limits within which SciPy's p-value for the Shapiro-Wilk test is of use.
 _FEWEST_FOR_A_SHAPE = 10
 _MOST_FOR_A_SHAPE = 5000
-_CONTESTS_FOR_A_SHAPE = 5
+_PAIRS_FOR_A_SHAPE = 5
 # Many readings make any departure significant. These say when it is also large enough to matter.
 _LEAST_SHAPIRO_W = 0.9
 _MOST_NOISE_RATIO = 1.2
 
 
 class Objection(Enum):
+    """A way in which readings can contradict the assumptions of the race's test."""
+
     REPEATS = auto()
     """The readings take only two values, or a win rests on leads that were all equal."""
     NOT_NORMAL = auto()
+    """The differences between two items' readings are plainly not normal."""
     NOISIER = auto()
     """The readings spread more than the stated noise."""
     BOUNDS = auto()
@@ -51,7 +54,10 @@ class _Spread(NamedTuple):
 
 
 class Evidence:
-    """Only the groups in `changed` are examined again."""
+    """Checks the groups' readings against the test's assumptions, and keeps the findings.
+
+    Its owner adds a group to `changed` when the group gets a reading. Only those are checked again.
+    """
 
     def __init__(self, groups: Sequence[RacedGroup], rules: Rules) -> None:
         self._groups = groups
@@ -63,16 +69,16 @@ class Evidence:
         self._outside: set[int] = set()
 
     def objections(self) -> dict[Objection, set[int]]:
-        """Each objection that stands, with the groups that it concerns."""
+        """Each assumption that the readings now contradict, with the groups in which they do."""
         while self.changed:
             found = set(self._examine(index := self.changed.pop()))
             for objection, groups in self._objections.items():
                 (groups.add if objection in found else groups.discard)(index)
-        standing = {objection: groups for objection, groups in self._objections.items() if groups}
+        current = {objection: groups for objection, groups in self._objections.items() if groups}
         # One figure for the noise serves all groups, so together they can refute it for all.
         if self._spreads and self._pooled().is_too_large(_FALSE_ALARMS):
-            standing[Objection.NOISIER] = set(range(len(self._groups)))
-        return standing
+            current[Objection.NOISIER] = set(range(len(self._groups)))
+        return current
 
     def outside_bounds(self) -> list[int]:
         """The items whose mean lies further outside their bounds than the noise explains."""
@@ -96,20 +102,21 @@ class Evidence:
         readings = self._rules.readings
         if self._misses_bounds(group.members) and self._relies_on_bounds(group):
             yield Objection.BOUNDS
-        read = [item for item in group.field if readings.count(item)]
+        read = [item for item in group.eligible if readings.count(item)]
         if isinstance(test, BoundedReadings) or not read:
             return
-        # The most read item against each other, the closest calls first. Shared effects cancel in these.
-        first, *others = sorted(group.field, key=readings.count, reverse=True)
-        contests = [(first, other) for other in others]
+        # Pair the most read item with each other, the most read first. An effect that readings with one
+        # number share cancels in a pair's differences.
+        first, *others = sorted(group.eligible, key=readings.count, reverse=True)
+        pairs = [(first, other) for other in others]
         chance = _FALSE_ALARMS / len(self._groups)
         if isinstance(test, KnownNoise):
-            if self._is_noisier(index, contests, test.noise, chance):
+            if self._is_noisier(index, pairs, test.noise, chance):
                 yield Objection.NOISIER
         elif self._takes_two_values(read) or self._has_a_win_without_spread(group):
             yield Objection.REPEATS
             return
-        closest = contests[:_CONTESTS_FOR_A_SHAPE]
+        closest = pairs[:_PAIRS_FOR_A_SHAPE]
         for _, leads in self._rules.leads(closest, NO_MARGIN):
             if any(
                 _is_plainly_not_normal(row, chance / len(closest)) for row in leads.values[~leads.is_constant]
@@ -117,10 +124,11 @@ class Evidence:
                 yield Objection.NOT_NORMAL
                 return
 
-    def _is_noisier(self, index: int, contests: Sequence[Pair], noise: float, chance: float) -> bool:
+    def _is_noisier(self, index: int, pairs: Sequence[Pair], noise: float, chance: float) -> bool:
+        """Whether some pair's differences vary more than the stated noise allows. Notes their spread."""
         spreads = [
             _Spread((count - 1) * min(spread / noise, 1e100) ** 2 / 2, count - 1)
-            for _, leads in self._rules.leads(contests, NO_MARGIN)
+            for _, leads in self._rules.leads(pairs, NO_MARGIN)
             for count, spread in zip(leads.count.tolist(), leads.spread.tolist(), strict=True)
             if count > 1
         ]
@@ -149,7 +157,7 @@ class Evidence:
         return any(leads.is_constant.any() for _, leads in self._rules.leads(won, self._rules.tolerance))
 
     def _relies_on_bounds(self, group: RacedGroup) -> bool:
-        return len(group.field) < len(group.members) or any(
+        return len(group.eligible) < len(group.members) or any(
             self._rules.wins_by_bounds(winner, rival)
             for winner in group.answer()
             for rival in group.ranking
@@ -172,7 +180,7 @@ class Evidence:
         return excess > 0 and self._chance_of(excess, values) < _FALSE_ALARMS / len(readings.level)
 
     def _chance_of(self, excess: float, values: Sequence[float]) -> float:
-        """That the mean of these readings lies so far to one side of the true mean."""
+        """The chance that a mean of so many readings is off by at least `excess` in a given direction."""
         from scipy.special import ndtr, stdtr
 
         test = self._rules.test
@@ -180,9 +188,8 @@ class Evidence:
         if isinstance(test, KnownNoise):
             return float(ndtr(-distance / test.noise))
         if isinstance(test, BoundedReadings):
-            return math.exp(
-                -2 * min(distance / (test.most - test.least), 100) ** 2
-            )  # Hoeffding's inequality.
+            # Hoeffding's inequality.
+            return math.exp(-2 * min(distance / (test.most - test.least), 100) ** 2)
         if len(set(values)) == 1:
             return 0.5 ** len(values)
         return float(stdtr(len(values) - 1, -distance / standard_deviation(values)))

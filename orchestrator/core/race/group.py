@@ -1,8 +1,12 @@
 """One group's race: who leads, who has dropped out, and who is read next.
 
-It goes in rounds. The items are ranked by their means, the leaders are tested against the rivals that they
-have yet to beat, and both items of each undecided pair are read up to their next look. A rival that the
-leaders have beaten is not read again, unless the lead changes hands and the new leader cannot beat it.
+It goes in rounds. The items are ranked by their means, and the first `top` are the *leaders*. Each leader
+is tested against the *rivals*, the items behind the leaders, that it has yet to beat. In a sort, each
+item is tested against all behind it. Both items of each undecided pair are then read up to their next
+*look*, the next count of readings at which they are compared.
+
+A rival that the leaders have beaten is not read again, unless the lead changes hands and the new leader
+cannot beat it. `significance.py` defines what it is to beat and to eliminate an item.
 """
 
 from collections import Counter
@@ -19,38 +23,44 @@ _RUNNERS_UP = 7
 
 
 @dataclass(slots=True)
-class Win:
+class SignificantWin:
+    """The record that a test found one item to beat another."""
+
     won_at: int
-    """After how many readings."""
+    """The count of readings at which the test passed."""
     held_at: int
-    """The level at which the winner was last seen to be ahead."""
+    """The latest count of readings at which the winner was checked to be still ahead."""
     is_outright: bool
     """Whether it needed no tolerance, and so counts toward eliminating the rival."""
 
 
 class RacedGroup:
-    """`members` come best predicted first, which settles the ranking until there are readings."""
+    """One group's ranking and wins, and the readings that its present round waits for.
+
+    `members` come best predicted first, which breaks ties in the ranking.
+    """
 
     def __init__(self, members: Sequence[int], rules: Rules) -> None:
         self.members = members
         self._rules = rules
         self._readings = rules.readings
-        self.field = self._not_ruled_out()
-        """The members that their bounds leave a chance."""
-        self.risk = (1 - rules.confidence) / max(1, pairs_at_risk(len(self.field), rules.top))
-        self.wins: dict[int, dict[int, Win]] = {}
+        self.eligible = self._not_ruled_out()
+        """The members that the bounds do not rule out."""
+        self.risk = (1 - rules.confidence) / max(1, pairs_at_risk(len(self.eligible), rules.top))
+        self.wins: dict[int, dict[int, SignificantWin]] = {}
         """For each winner, the rivals that it has beaten."""
         self.ranking: list[int] = []
-        """The field without the eliminated, best first."""
+        """The eligible members that are not eliminated, best first."""
         self.undecided: list[Pair] = []
         self.wanted: dict[int, int] = {}
         """The items for which this round still waits, each with the count that it is to reach."""
         self.round = 0
         self.solved = False
         # An item that is not read yet is ranked by its worst case, with which it can win by bounds alone.
-        self._scores = {item: self._readings.upper[item] for item in self.field}
+        self._scores = {item: self._readings.upper[item] for item in self.eligible}
         self._scored_at: dict[int, int] = {}
-        self._hindmost: set[int] = set()
+        """For each item, the level that it had when its mean in `_scores` was estimated."""
+        self._least_read: set[int] = set()
         self._given_up: set[int] = set()
         self._next_round()
 
@@ -95,7 +105,7 @@ class RacedGroup:
         """Whether the answer hangs on an item whose readings keep failing."""
         return not self.solved and not self._readings.given_up.isdisjoint(self.candidates())
 
-    def hear(self, item: int, *, has_moved: bool) -> None:
+    def note_reading(self, item: int, *, has_moved: bool) -> None:
         """Take in that a member has another reading. `has_moved` is what `Readings.add` returned."""
         readings = self._readings
         if item in self.wanted:
@@ -104,13 +114,13 @@ class RacedGroup:
                 if not self.wanted:
                     self._next_round()
         elif has_moved and not self.wanted and item in self._scores:
-            # This group did not ask for the reading, but it must not keep an answer that it speaks against.
+            # This group did not ask for the reading. It may still overturn the answer, or end a stall.
             is_news = self._is_contradicted_by(item) if self.solved else self._ends_the_stall(item)
             if is_news:
                 self._next_round()
 
     def _is_contradicted_by(self, item: int) -> bool:
-        """Whether an item's new level shows some item of the answer behind one that it was put before."""
+        """Whether the item's new readings put an item of the answer behind one that it should beat."""
         rules = self._rules
         answer = self.answer()
         if item not in answer:
@@ -119,27 +129,32 @@ class RacedGroup:
             place = answer.index(item)
             pairs = [*product(answer[:place], [item]), *product([item], answer[place + 1 :])]
         else:
-            pairs = list(product([item], set(self.field).difference(answer)))
+            pairs = list(product([item], set(self.eligible).difference(answer)))
         level = self._readings.level[item]
         risen = [pair for pair in pairs if rules.level_of(pair) == level]
         return any((leads.mean < 0).any() for _, leads in rules.leads(risen, NO_MARGIN))
 
     def _ends_the_stall(self, item: int) -> bool:
-        """A group that may ask for nothing is judged again once all its hindmost contenders have moved."""
-        was_hindmost = item in self._hindmost
-        self._hindmost.discard(item)
+        """Whether a stalled group should be judged again, now that this item has new readings.
+
+        That is when all its least read candidates have reached another look, or when a candidate that was
+        given up has been read after all.
+        """
+        was_least_read = item in self._least_read
+        self._least_read.discard(item)
         is_back = item in self._given_up and item not in self._readings.given_up
-        return is_back or (was_hindmost and not self._hindmost)
+        return is_back or (was_least_read and not self._least_read)
 
     # A round
 
     def _next_round(self) -> None:
+        """Rank the items, test the pairs that the answer needs, and decide which readings to wait for."""
         self._score()
         self._withdraw_lost_leads()
         # An item that cannot be read goes last, so that the others can still race among themselves.
         given_up = self._readings.given_up
         scores = self._scores
-        self.ranking = sorted(self.field, key=lambda item: (item in given_up, scores[item]))
+        self.ranking = sorted(self.eligible, key=lambda item: (item in given_up, scores[item]))
         self._drop_eliminated()
         self._test(needed := self._pairs_to_win())
         self._drop_eliminated()
@@ -153,18 +168,27 @@ class RacedGroup:
             self._note_the_stall()
 
     def _note_the_stall(self) -> None:
-        contenders = set(self.candidates())
+        """Note which items must get new readings before a stalled group is judged again.
+
+        A group is *stalled* if it is open but may ask for nothing, because of the limit or of failed
+        readings. Readings can still come, from an overlapping group or from the user.
+        """
+        candidates = set(self.candidates())
         level = self._readings.level
-        self._given_up = contenders & self._readings.given_up
-        contenders -= self._given_up
-        lowest = min(map(level.__getitem__, contenders), default=0)
-        self._hindmost = {item for item in contenders if level[item] == lowest}
+        self._given_up = candidates & self._readings.given_up
+        candidates -= self._given_up
+        lowest = min(map(level.__getitem__, candidates), default=0)
+        self._least_read = {item for item in candidates if level[item] == lowest}
 
     def _score(self) -> None:
-        """Estimate the means from differences to the most read item, so that shared effects cancel."""
+        """Estimate each item's mean from its differences to the most read item.
+
+        An effect that all readings with one number share, such as a bad day, cancels in those
+        differences. It would not cancel between plain means over different counts of readings.
+        """
         readings = self._readings
         scores = self._scores
-        read = [item for item in self.field if readings.level[item] and not readings.is_fixed(item)]
+        read = [item for item in self.eligible if readings.level[item] and not readings.is_fixed(item)]
         if not (moved := [item for item in read if readings.level[item] != self._scored_at.get(item)]):
             return
         reference = max(read, key=lambda item: (item not in readings.given_up, readings.level[item]))
@@ -182,7 +206,7 @@ class RacedGroup:
                     self._scored_at[item] = readings.level[item]
 
     def _withdraw_lost_leads(self) -> None:
-        """A win stands only while the winner stays ahead on later readings."""
+        """Forget each win whose winner has fallen behind its rival on later readings."""
         read_since = [
             (winner, rival)
             for winner, beaten in self.wins.items()
@@ -197,7 +221,11 @@ class RacedGroup:
                     self.wins[winner][rival].held_at = leads.values.shape[1]
 
     def _drop_eliminated(self) -> None:
-        """One that ranks among the leaders all the same is kept: they must not be named over its head."""
+        """Remove from the ranking the items that `top` others have beaten outright.
+
+        Such an item stays if its mean still ranks it among the leaders, so that no answer leaves it out
+        in favour of items with worse means.
+        """
         if (top := self._rules.top) is not None:
             defeats = Counter(
                 rival for beaten in self.wins.values() for rival, win in beaten.items() if win.is_outright
@@ -214,6 +242,7 @@ class RacedGroup:
         return [pair for pair in pairs if not self._is_won(pair)]
 
     def _test(self, needed: Sequence[Pair]) -> None:
+        """Test these pairs, and record the wins. A runner-up's win is recorded only if it is outright."""
         rules = self._rules
         top = self._rules.top
         extra = self._pairs_of_runners_up({rival for _, rival in needed})
@@ -222,7 +251,7 @@ class RacedGroup:
         for pair in won:
             if pair in outright or pair not in extra:
                 level = rules.level_of(pair)
-                self.wins.setdefault(pair[0], {})[pair[1]] = Win(level, level, pair in outright)
+                self.wins.setdefault(pair[0], {})[pair[1]] = SignificantWin(level, level, pair in outright)
 
     def _pairs_of_runners_up(self, unbeaten: set[int]) -> dict[Pair, None]:
         top = self._rules.top
@@ -257,7 +286,7 @@ class RacedGroup:
     # Looking ahead
 
     def counts_needed(self) -> dict[int, int] | None:
-        """About how many readings each contender needs in all, if the means and spreads stay as they are.
+        """About how many readings each candidate needs in all, if the means and spreads stay as they are.
 
         None if the readings so far give no reason to expect an end.
         """

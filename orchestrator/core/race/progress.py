@@ -25,15 +25,26 @@ def noise_test(settings: Settings, sign: float) -> Test:
 
 
 def tolerance_of(problem: Problem) -> Margin:
-    """With a share p, an answer is at most (1 + p) times the lowest mean, or at least (1 - p) the highest."""
+    """The tolerance as a margin for the tests.
+
+    With a relative tolerance p, an answer's mean may be up to (1 + p) times the lowest mean, or for the
+    goal `max`, down to (1 - p) times the highest.
+    """
     return Margin(1 + problem.sign * problem.relative_tolerance, problem.tolerance)
 
 
 class Race:
-    """The counterpart of `Knowledge` for a run whose readings are noisy."""
+    """All the groups' races, and the readings that they share.
+
+    It is the counterpart of `Knowledge` for a run whose readings are noisy.
+    """
 
     def __init__(self, problem: Problem, settings: Settings, limits: Collection[int]) -> None:
-        """`limits` are the highs that `max_readings` has reached. Items are compared at each of them too."""
+        """Start with no readings.
+
+        `limits` holds each value of `max_readings` that was the run's highest so far. Items are compared
+        at those counts too, so that the last readings before a limit are not wasted.
+        """
         assert settings.confidence is not None
         test = noise_test(settings, problem.sign)
         self.problem = problem
@@ -61,7 +72,7 @@ class Race:
         """The groups that want a reading within the limit, and perhaps some that no longer do."""
 
     def learn(self, query: int, value: float) -> list[int]:
-        """Take in a reading, once however often it is told. Returns the groups that it turned."""
+        """Take in a reading, unless it has come before. Returns the groups that it solved or reopened."""
         earlier, item = divmod(query, self._size)
         if self.readings.has(item, earlier + 1):
             return []
@@ -70,17 +81,17 @@ class Race:
             self.out_of_range.append(query)
         self.known[item] |= not math.isnan(value)
         has_moved = self.readings.add(item, earlier + 1, value)
-        turned = []
+        changed = []
         for index in self.groups_of[item]:
             group = self.groups[index]
             was_solved = group.solved
-            group.hear(item, has_moved=has_moved)
+            group.note_reading(item, has_moved=has_moved)
             self.evidence.changed.add(index)
             self._running.add(index)
             if group.solved != was_solved:
                 self.open_count += 1 if was_solved else -1
-                turned.append(index)
-        return turned
+                changed.append(index)
+        return changed
 
     def lose(self, query: int) -> list[int]:
         """A failed reading is left out of the comparisons, and the item goes on with its next number."""

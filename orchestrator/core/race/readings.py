@@ -1,4 +1,8 @@
-"""Every item's readings, by number."""
+"""Every item's readings, by number.
+
+Items are not compared after every reading, but only at certain counts of readings, called *looks*. An
+item's *level* is the last look that it has reached.
+"""
 
 import math
 from array import array
@@ -16,10 +20,11 @@ _UNREAD = array("d")
 
 
 class Readings:
-    """A reading counts once all those before it have come or failed. A failed one is held as NaN.
+    """Each item's readings in order, its level, and whether it has been given up.
 
-    `looks` are the counts at which items are compared, in rising order. An item's *level* is the last of
-    them that it has reached. An item with equal bounds is never read: it has that value at every number.
+    A reading counts once all those before it have come or failed. A failed one is held as NaN. An item
+    with equal bounds is *fixed*: it is never read, and has that value at every number. `looks` must be
+    ascending.
     """
 
     def __init__(self, problem: Problem, looks: Sequence[int]) -> None:
@@ -30,6 +35,7 @@ class Readings:
         self.given_up: set[int] = set()
         self._counted: dict[int, array[float]] = {}
         self._early: dict[int, dict[int, float]] = {}
+        """By item and number, the readings that wait for an earlier one."""
 
     def count(self, item: int) -> int:
         return len(self._counted.get(item, _UNREAD))
@@ -39,7 +45,7 @@ class Readings:
         return number <= self.count(item) or number in self._early.get(item, ())
 
     def numbers(self, item: int) -> list[int]:
-        """Those of all the item's readings that have come or failed."""
+        """The numbers of the item's readings that have come or failed."""
         return [*range(1, self.count(item) + 1), *self._early.get(item, ())]
 
     def is_fixed(self, item: int) -> bool:
@@ -50,9 +56,10 @@ class Readings:
         return self.looks[at] if at < len(self.looks) else UNLIMITED
 
     def add(self, item: int, number: int, value: float) -> bool:
-        """Returns whether the item's level has changed, or it has been given up or taken back."""
+        """Store a reading. Returns whether the item's level, or whether it is given up, has changed."""
         if (counted := self._counted.get(item)) is None:
-            counted = self._counted[item] = array("d")
+            counted = array("d")
+            self._counted[item] = counted
         if number > len(counted) + 1:
             self._early.setdefault(item, {})[number] = value
             return False

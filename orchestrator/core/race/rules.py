@@ -18,6 +18,8 @@ _LEADS_AT_ONCE = 500_000
 
 @dataclass(frozen=True)
 class Rules:
+    """A race's settings and readings, and the comparison of pairs of items by them."""
+
     readings: Readings
     test: Test
     confidence: float
@@ -27,18 +29,24 @@ class Rules:
     limit: int
     """The highest `max_readings` that the run has had."""
     reads_winners: bool
+    """Whether an item must be read at least once before it is named in an answer."""
 
     def level_of(self, pair: Pair) -> int:
+        """The count of readings at which the pair is compared: the last look that both items have reached."""
         level = self.readings.level
         return min(level[pair[0]], level[pair[1]])
 
     def wins_by_bounds(self, item: int, rival: int) -> bool:
+        """Whether the bounds alone show that the item is no worse than its rival, within the tolerance."""
         worst = self.readings.upper[item]
         rivals_best = self.readings.lower[rival]
         return worst <= max(rivals_best, self.tolerance.factor * rivals_best + self.tolerance.shift)
 
     def leads(self, pairs: Iterable[Pair], margin: Margin) -> Iterator[tuple[Sequence[Pair], Leads]]:
-        """The pairs in batches, each pair with the readings that both of its items have."""
+        """Batches of pairs, each with how much better its items read than their rivals, plus the margin.
+
+        A pair that has not reached a look, or in which both items are fixed, is left out.
+        """
         by_level: dict[int, list[Pair]] = {}
         for pair in pairs:
             by_level.setdefault(self.level_of(pair), []).append(pair)

@@ -4,7 +4,7 @@
 number, `a`'s *lead* is how much better it read than `b`, plus a margin. `a` *beats* `b` when a test rejects
 "the mean lead is at most 0". If that hypothesis is true, each test below rejects it with a chance of at
 most `risk`, counting all the times that it is ever tried. The leads must be independent from one number
-to the next.
+to the next. A count of readings at which a test is planned is called a *look*.
 
 **The argument.** Take a true best set T of k items, and the k (size - k) pairs with `a` outside T and `b`
 inside. Each pair has one true hypothesis: with the tolerance as the margin if `a` is worse than `b` by more
@@ -37,7 +37,8 @@ from orchestrator.model.settings import MOST_READINGS
 _ROUND_NUMBERS = [step * 10**power for power in range(7) for step in (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)]
 # Each planned look takes this share of the risk that the earlier ones have left.
 _SHARE_OF_A_LOOK = 0.1
-# Of that, this share is kept for the counts since the look before. A run is tested there only at its limit.
+# Of a look's risk, this share is kept for the counts between it and the look before. A run is tested at
+# such a count only if that is its `max_readings`.
 _SHARE_BETWEEN_LOOKS = 0.05
 # The stakes of the betting test, weighted as if they were spread evenly between 0 and 1.
 _STAKES = 0.95 * 0.7 ** np.arange(16)
@@ -46,7 +47,11 @@ _ROUNDING = 16 * np.finfo(float).eps
 
 
 class Margin(NamedTuple):
-    """A lead is `factor` * (the rival's reading) + `shift` - (the item's reading), since lower is better."""
+    """The head start that the tolerance gives an item over its rival.
+
+    Lower is better, so a lead is `factor` * (the rival's reading) + `shift` - (the item's reading). A
+    tolerance in percent sets the factor, and a distance sets the shift.
+    """
 
     factor: float = 1.0
     shift: float = 0.0
@@ -56,7 +61,10 @@ NO_MARGIN = Margin()
 
 
 class Leads:
-    """A row for each pair of items, and a column for each reading number. NaN is a failed reading."""
+    """The leads of several items over their rivals, with each pair's count, mean and standard deviation.
+
+    `values` has a row for each pair, and a column for each reading number. NaN is a failed reading.
+    """
 
     def __init__(self, own: Floats, rivals: Floats, margin: Margin) -> None:
         self.margin = margin
@@ -81,13 +89,15 @@ class Test(Protocol):
     def looks(self) -> Sequence[int]:
         """The numbers of readings after which it is best tried."""
 
-    def rejects(self, leads: Leads, risk: float) -> Mask: ...
+    def rejects(self, leads: Leads, risk: float) -> Mask:
+        """For each pair, whether the item has beaten its rival."""
 
     def readings_needed(self, leads: Leads, risk: float) -> Ints:
         """The first later look at which it would reject if the readings stayed like these, or 0 if none."""
 
 
 def _first_look(looks: Sequence[int], leads: Leads, would_reject: Callable[[int], Mask]) -> Ints:
+    """For each pair, the first look beyond its present readings at which `would_reject` holds, or 0."""
     found = np.zeros(len(leads.count), int)
     for look in looks:
         if look > leads.values.shape[1] and not found.all():
@@ -97,7 +107,7 @@ def _first_look(looks: Sequence[int], leads: Leads, would_reject: Callable[[int]
 
 @lru_cache(maxsize=4096)
 def _share_of_risk(readings: int, looks: tuple[int, ...]) -> float:
-    """The shares of all counts of readings sum to at most 1."""
+    """The share of the risk that a test may use at this count of readings. All shares sum to at most 1."""
     at = bisect_left(looks, readings)
     share = _SHARE_OF_A_LOOK * (1 - _SHARE_OF_A_LOOK) ** at
     between = looks[at] - (looks[at - 1] if at else 0) - 1
@@ -127,7 +137,8 @@ class UnknownNoise:
         critical = -stdtrit(sizes - 1, risk * _share_of_risk(look, self.looks))
         is_significant = (leads.mean * np.sqrt(sizes) / critical > leads.spread) & (counts > 1)
         # Normal leads are never all equal, but rounded ones can be, and then t is infinite. Such a win
-        # waits until as many equal tosses of a coin would be within the risk.
+        # counts only once there are so many leads that a coin is within the risk of showing heads that
+        # often in a row.
         rejected: Mask = is_significant & (~leads.is_constant | (counts >= -math.log2(risk)))
         return rejected
 
@@ -188,7 +199,7 @@ class BoundedReadings:
         return _first_look(self.looks, leads, lambda look: self._reaches(look * growth, risk))
 
     def _log_wealth(self, leads: Leads) -> Floats:
-        """A row for each stake."""
+        """The log of each gambler's wealth, with a row for each stake and a column for each pair."""
         worst_loss = self.most - (leads.margin.factor * self.least + leads.margin.shift)
         # A tolerance as wide as the range leaves no loss at all. Assuming a small one is safe.
         scaled = np.nan_to_num(leads.values) / max(worst_loss, (self.most - self.least) / 1000)

@@ -1,7 +1,8 @@
-"""When to stop in a table with too few groups for a pilot. It has no proof, so it gives an estimate.
+"""When a group stops if the table has too few groups for a pilot, so that each must decide alone.
 
-A straight line is fitted to the group's own values so far. The group stops once the chances that its
-unmeasured items upset the answer add up to less than 1 - accuracy.
+A straight line of value on prediction is fitted to the group's own values so far. The group stops once
+the chances that its unmeasured items would change the answer add up to less than 1 - accuracy. Nothing
+proves that this reaches the accuracy, so the answers are called an estimate.
 """
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from orchestrator.core.screening.walk import Walk
 
 _FEWEST_VALUES_BEYOND_THE_ANSWER = 4
-# Most walks that go on can tell so from their next few items, however large the group is.
+# In a large group, the next few items are usually enough to show that the walk must go on. So their
+# chances are added up first.
 _ITEMS_TRIED_FIRST = 64
 
 
@@ -25,11 +27,15 @@ def is_sure_enough(walk: Walk, accuracy: float) -> bool:
 
 
 def _expected_upsets(walk: Walk, most_items: int | None) -> float:
+    """How many of the next `most_items` items are expected to change the answer. None means all items.
+
+    Each item's chance comes from the line's prediction interval, which follows Student's t.
+    """
     from scipy.special import stdtr
 
     end = None if most_items is None else walk.position + most_items
     with np.errstate(all="ignore"):
-        distances = np.array(walk.lineup.predictions[walk.position : end]) - walk.mean_x
+        distances = np.array(walk.inputs.predictions[walk.position : end]) - walk.mean_x
         has_slope = walk.sxx > 0
         slope = walk.sxy / walk.sxx if has_slope else 0.0
         leverage = distances**2 / walk.sxx if has_slope else np.zeros_like(distances)

@@ -17,9 +17,10 @@ _SCORES_IN_THE_TAIL = 8
 
 
 def bills(screening: Screening, accuracies: Sequence[float], free: Iterable[int]) -> list[ScreeningBill]:
-    """What a run at each accuracy would buy in all. `free` lists the items that cost nothing.
+    """What a run at each accuracy would measure and cost in all. `free` lists the items that cost nothing.
 
-    An accuracy that the past groups are too few for is left out.
+    The stopping rule is replayed on the sample, and the share of items that it measures there is assumed
+    for the other groups. An accuracy that the past groups are too few for is left out.
     """
     sample = screening.sample
     draw = screening.draw
@@ -59,7 +60,7 @@ def _items_of(problem: Problem, groups: Sequence[int]) -> Mask:
 
 
 def _likely_threshold(sample: Sample, risk: float) -> float:
-    """The score that this share of all groups is likely to fall below."""
+    """The score (see `calibration.py`) that the share `risk` of all groups is likely to fall below."""
     rank = round(risk * (sample.split.held_out + 1), 9)
     scores = sorted(filter(math.isfinite, sample.scores))
     if rank > len(scores) or not scores:

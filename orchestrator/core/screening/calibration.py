@@ -1,12 +1,12 @@
 """A threshold that keeps the promised accuracy, whatever the stopping rule is.
 
-A rule gives a group an *urge* at each place where the group could stop, and the group goes on while
-its urge is at least the threshold. The group's *score* is its least urge at a place where its answer
-would still be wrong. More values never spoil a right answer, so the group ends wrong exactly if its
-score is below the threshold.
+A rule gives a group a *priority* at each place where the group could stop, and the group goes on while
+its priority is at least the threshold. The group's *score* is its least priority at a place where its
+answer would still be wrong. More values never spoil a right answer, so the group ends wrong exactly if
+its score is below the threshold.
 
 The N groups are put in a random order. The first t train the rule, and the next n are *held out*.
-The threshold is the k-th least score of the held-out groups.
+Together they are the *pilot*. The threshold is the k-th least score of the held-out groups.
 
 1. Once the training groups are drawn, the rule is fixed, and so is every other group's score. This
    needs a rule that learns from no other group, and sees a group's values only in that group's order.
@@ -32,8 +32,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Any sizes are safe. These grow with the root of the number of groups, which balances what the pilot
-# costs against what a rough rule and a rough threshold cost in all the other groups.
+# Any t and n keep the promise. Here both grow with the square root of N. That balances the cost of the
+# pilot against what a poorly fitted rule and threshold would waste in all the other groups.
 _TRAINING_PER_ROOT = 0.6
 _HELD_OUT_PER_ROOT = 1.4
 # k is rounded up more often than down: the smaller it is, the further one run can fall short.
@@ -42,7 +42,7 @@ _FEWEST_PAST_TRAINING = 4
 
 
 class Split(NamedTuple):
-    """The t, n and k of the argument above."""
+    """How a sample is divided: t groups for training and n held out, whose k-th least score is used."""
 
     training: int
     held_out: int
@@ -54,7 +54,7 @@ class Split(NamedTuple):
 
     @property
     def risk(self) -> float:
-        """The most that a group outside the sample risks being wrong."""
+        """The highest chance that a group outside the sample ends with a wrong answer."""
         return self.rank / (self.held_out + 1)
 
 
@@ -84,7 +84,7 @@ def past_groups_needed(accuracy: float) -> int:
 
 
 def past_split(groups: int, accuracy: float) -> Split:
-    """About two thirds of the past groups are held out. There must be `past_groups_needed` of them."""
+    """The split of past groups, which holds out up to two thirds. It needs `past_groups_needed` of them."""
     available = min(2 * groups // 3, groups - _FEWEST_PAST_TRAINING)
     rank = max(1, math.floor(_error_rate(accuracy) * (available + 1)))
     held_out = smallest_split(0, rank, accuracy, None).held_out

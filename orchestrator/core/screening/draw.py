@@ -10,7 +10,7 @@ import numpy as np
 
 from orchestrator.core.problem import Floats, Problem
 from orchestrator.core.screening.calibration import Split, past_split, pilot_split, split_within
-from orchestrator.core.screening.walk import Lineup, MeasuredGroup
+from orchestrator.core.screening.walk import GroupInputs, MeasuredGroup
 from orchestrator.model.result import Basis
 
 # A pilot beyond this share of the groups leaves too little to save on.
@@ -21,9 +21,13 @@ _MOST_PAST_GROUPS = 2_000
 
 @dataclass(frozen=True)
 class Draw:
-    """Its fields belong to the storage format."""
+    """The random orders of a screening, from which its pilot follows.
+
+    It is journalled under these field names, so they belong to the storage format.
+    """
 
     basis: Basis
+    """What sets the threshold: a `pilot`, `past` groups, or nothing, for an `estimate`."""
     ties: Sequence[int]
     """Each item's place in a random order, which breaks ties."""
     groups: Sequence[int]
@@ -31,7 +35,8 @@ class Draw:
     past: Sequence[MeasuredGroup] = ()
     """In random order too."""
     heeds_costs: bool = True
-    """With past groups, only if both they and the table have costs: one rule must judge both."""
+    """Whether the stopping rule sees the items' costs. With past groups it does only if costs vary both
+    there and in the table, because one rule must judge both alike."""
 
     @classmethod
     def of(
@@ -44,21 +49,23 @@ class Draw:
     ) -> Self:
         rng = _generator(problem, ids, seed)
         ties = _random_places(ids, rng)
-        lineups = lineups_of(problem, ties)
-        contested = [index for index, (_, lineup) in enumerate(lineups) if is_contested(lineup, problem.top)]
-        contested.sort(key=lambda index: sorted(ids[item] for item in lineups[index][0]))
+        all_inputs = inputs_of_groups(problem, ties)
+        contested = [
+            index for index, (_, inputs) in enumerate(all_inputs) if is_contested(inputs, problem.top)
+        ]
+        contested.sort(key=lambda index: sorted(ids[item] for item in all_inputs[index][0]))
         rng.shuffle(contested)
         if not past:
             return cls("pilot" if affords_a_pilot(len(contested), accuracy) else "estimate", ties, contested)
         past = rng.sample(past, min(len(past), _MOST_PAST_GROUPS))
-        sides = ([group.lineup for group in past], [lineup for _, lineup in lineups])
-        heeds_costs = all(any(len(set(lineup.costs)) > 1 for lineup in side) for side in sides)
+        sides = ([group.inputs for group in past], [inputs for _, inputs in all_inputs])
+        heeds_costs = all(any(len(set(inputs.costs)) > 1 for inputs in side) for side in sides)
         if not heeds_costs:
-            past = [group._replace(lineup=group.lineup.at_equal_costs()) for group in past]
+            past = [group._replace(inputs=group.inputs.at_equal_costs()) for group in past]
         return cls("past", ties, contested, past, heeds_costs)
 
-    def lineups(self, problem: Problem) -> list[tuple[tuple[int, ...], Lineup]]:
-        found = lineups_of(problem, self.ties)
+    def group_inputs(self, problem: Problem) -> list[tuple[tuple[int, ...], GroupInputs]]:
+        found = inputs_of_groups(problem, self.ties)
         return found if self.heeds_costs else [(members, each.at_equal_costs()) for members, each in found]
 
     def split(self, accuracy: float, present: Split | None = None) -> Split:
@@ -74,12 +81,12 @@ class Draw:
         return self.groups[: split.size] if self.basis == "pilot" else ()
 
     def as_json(self) -> dict[str, Any]:
-        return vars(self) | {"past": [{**each.lineup._asdict(), "values": each.values} for each in self.past]}
+        return vars(self) | {"past": [{**each.inputs._asdict(), "values": each.values} for each in self.past]}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
         past = [
-            MeasuredGroup(Lineup(*(group[field] for field in Lineup._fields)), group["values"])
+            MeasuredGroup(GroupInputs(*(group[field] for field in GroupInputs._fields)), group["values"])
             for group in stored["past"]
         ]
         return cls(stored["basis"], stored["ties"], stored["groups"], past, stored["heeds_costs"])
@@ -107,12 +114,13 @@ def affords_a_pilot(groups: int, accuracy: float) -> bool:
     return groups > 0 and pilot_split(groups, accuracy).size <= _LARGEST_PILOT * groups
 
 
-def is_contested(lineup: Lineup, top: int) -> bool:
-    return bool(lineup.predictions) and len(lineup.predictions) + len(lineup.fixed) > top
+def is_contested(inputs: GroupInputs, top: int) -> bool:
+    """Whether a group's answer could be wrong: it has more than `top` members, and one to measure."""
+    return bool(inputs.predictions) and len(inputs.predictions) + len(inputs.fixed) > top
 
 
-def lineups_of(problem: Problem, ties: Sequence[int]) -> list[tuple[tuple[int, ...], Lineup]]:
-    """For each group, its members and its lineup. The members with a fixed value come last."""
+def inputs_of_groups(problem: Problem, ties: Sequence[int]) -> list[tuple[tuple[int, ...], GroupInputs]]:
+    """For each group, its members and its inputs. Members are in order of prediction, fixed values last."""
     luck = np.array(ties) / problem.size
     is_fixed = problem.lower == problem.upper
     prediction = problem.prediction.tolist()
@@ -123,20 +131,20 @@ def lineups_of(problem: Problem, ties: Sequence[int]) -> list[tuple[tuple[int, .
     ranked = problem.by_group(problem.ranked(is_fixed, problem.prediction, luck))
     for members, fixed_count in zip(ranked, fixed_counts.tolist(), strict=True):
         walked = members[: len(members) - fixed_count]
-        lineup = Lineup(
+        inputs = GroupInputs(
             tuple(map(prediction.__getitem__, walked)),
             tuple(map(cost.__getitem__, walked)),
             tuple(map(lower.__getitem__, members[len(walked) :])),
             luck.item(members[0]),
         )
-        found.append((members, lineup))
+        found.append((members, inputs))
     return found
 
 
 def measured_groups(problem: Problem, ids: Sequence[str], values: Floats, seed: int) -> list[MeasuredGroup]:
     """The contested groups of a past table. Every member must have a prediction and a value."""
     return [
-        MeasuredGroup(lineup, values[list(members[: len(lineup.predictions)])].tolist())
-        for members, lineup in lineups_of(problem, _random_places(ids, _generator(problem, ids, seed)))
-        if is_contested(lineup, problem.top)
+        MeasuredGroup(inputs, values[list(members[: len(inputs.predictions)])].tolist())
+        for members, inputs in inputs_of_groups(problem, _random_places(ids, _generator(problem, ids, seed)))
+        if is_contested(inputs, problem.top)
     ]

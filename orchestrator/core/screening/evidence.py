@@ -19,8 +19,9 @@ def groups_in_evidence(screening: Screening) -> list[MeasuredGroup]:
 
 
 def agreement_in(groups: Sequence[MeasuredGroup]) -> RankAgreement | None:
+    """How well the predictions rank the values within these groups."""
     return rank_agreement(
-        np.array([prediction for group in groups for prediction in group.lineup.predictions]),
+        np.array([prediction for group in groups for prediction in group.inputs.predictions]),
         np.array([value for group in groups for value in group.values]),
         np.repeat(np.arange(len(groups)), [len(group.values) for group in groups]),
     )

@@ -1,8 +1,12 @@
-"""Where a screening stands, kept up one value at a time.
+"""Where a screening stands, kept up one value at a time. The package's docstring defines the terms.
 
-It depends only on the draw, the accuracy and the set of values, not on the order in which they came.
-A value that comes before its turn, from `known`, a look ahead or an overlapping group, waits for that
-turn. It may improve the group's answer, but it never moves the place where the group stops.
+The state depends only on the draw, the accuracy and the set of values, not on the order in which they
+came. A value can be known before its group's walk reaches it: from `known`, from looking ahead, or from
+an overlapping group. The walk then sees it only when it gets there. It may improve the group's answer,
+but it never moves the place where the group stops.
+
+A *censored* result is one beyond an instrument's range, such as `>10000`. Walks take its limit for a
+value.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -17,8 +21,8 @@ from orchestrator.core.screening import alone
 from orchestrator.core.screening.calibration import Split
 from orchestrator.core.screening.draw import Draw, is_contested
 from orchestrator.core.screening.sample import Sample
-from orchestrator.core.screening.shift import Seen, change_of_scale, shift_between
-from orchestrator.core.screening.walk import Lineup, MeasuredGroup, Question, Walk
+from orchestrator.core.screening.shift import ObservedWalk, change_of_scale, shift_between
+from orchestrator.core.screening.walk import GroupInputs, MeasuredGroup, Question, Walk
 
 
 @dataclass(slots=True)
@@ -34,11 +38,12 @@ class ScreenedGroup:
     """How many members have no value."""
     target: int = 0
     """The members before this position are needed."""
-    urge: float | None = None
+    priority: float | None = None
     """At the walk's position, once it has been worked out."""
     has_stopped: bool = False
     is_walked: bool = False
-    """Whether it has every result that it needs. It is solved too, unless some are censored."""
+    """Whether it has every result that it needs. It is then solved, unless a censored result is in the
+    way."""
     solved: bool = False
 
     def answer(self) -> list[int]:
@@ -48,8 +53,8 @@ class ScreenedGroup:
         if within is not None:
             edge = edge_within(measured[0][0], within) if measured else 0.0
             return [item for value, item in measured if value <= edge] or [self.members[0]]
-        # A measured rival can replace a measured favourite that it beats. Against a favourite with no
-        # value it shows nothing, and replacing that one could spoil a right answer.
+        # A favourite that has no value stays in the answer. A measured rival has not been shown to beat
+        # it, so replacing it could spoil a right answer.
         may_name = not self.walk.position or len(measured) < top
         named = [item for item in self.members[:top] if may_name and self.values[item] is None]
         return [item for _, item in measured[: top - len(named)]] + named
@@ -57,7 +62,7 @@ class ScreenedGroup:
     guess = answer
 
     def seen(self) -> list[tuple[int, float]]:
-        """The values that have had their turn, each with its position."""
+        """The values that the walk has reached, each with its position."""
         values = map(self.values.__getitem__, self.members[: self.walk.position])
         return [(at, value) for at, value in enumerate(values) if value is not None]
 
@@ -68,7 +73,10 @@ class ScreenedGroup:
 
 
 class Screening:
-    """The counterpart of `Knowledge` for a run that has predictions and no bounds to trust."""
+    """All the groups' walks and answers, and the sample that decides where they stop.
+
+    It is the counterpart of `Knowledge` for a run that has predictions and no bounds to trust.
+    """
 
     def __init__(
         self,
@@ -81,7 +89,7 @@ class Screening:
         stored_rule: dict[str, Any] | None = None,
         censored: Mapping[int, tuple[float, float]] | None = None,
     ) -> None:
-        """`split` is None for an estimate."""
+        """Start from the values so far. `split` is None if there is no sample: each group decides alone."""
         self.problem = problem
         self.draw = draw
         self.accuracy = accuracy
@@ -99,10 +107,11 @@ class Screening:
         self.censored = dict(censored or {})
         """The ranges of the items whose value is only the limit of a censored result."""
         self.groups = [
-            ScreenedGroup(members, Walk(lineup, self.question), self.values, self._unknown_among(members))
-            for members, lineup in draw.lineups(problem)
+            ScreenedGroup(members, Walk(inputs, self.question), self.values, self._unknown_among(members))
+            for members, inputs in draw.group_inputs(problem)
         ]
-        self.open_count = self.walking_count = len(self.groups)
+        self.open_count = len(self.groups)
+        self.walking_count = len(self.groups)
         self.pilot = {index: place for place, index in enumerate(draw.pilot(split) if split else ())}
         """The pilot's groups, each with its place in the draw."""
         self.sample = None
@@ -117,7 +126,7 @@ class Screening:
         return len(members) - sum(map(self.known.__getitem__, members))
 
     def learn(self, item: int, value: float) -> list[int]:
-        """Take in a value. Returns the groups that it turned."""
+        """Take in a value. Returns the groups that it solved or reopened."""
         if self.known[item]:
             return []
         self.known[item] = True
@@ -146,7 +155,7 @@ class Screening:
 
     @property
     def is_blocked(self) -> bool:
-        """Whether only failed items or censored results stand between it and its end."""
+        """Whether groups are open, and only because of failed items or censored results."""
         return bool(self.open_count) and not self.walking_count and self._failed.issuperset(self.needed())
 
     def lost_in_pilot(self) -> list[int]:
@@ -154,26 +163,28 @@ class Screening:
 
     @property
     def shift_from_the_past(self) -> str | None:
-        """How the groups are unlike the past ones, as far as their walks have shown, if they are."""
+        """In words, how the groups differ from the past ones. None if no difference has shown."""
         return (self._change_of_scale or self._shift_in_values) if self.draw.basis == "past" else None
 
     @cached_property
     def _shift_in_values(self) -> str | None:
-        """Forgotten whenever a walk may have moved."""
+        """A difference that shows in the walks. `_advance` clears this cached value."""
         assert self.sample is not None
         walks = [
-            Seen([value for _, value in group.seen()], group.walk.position if group.has_stopped else inf)
+            ObservedWalk(
+                [value for _, value in group.seen()], group.walk.position if group.has_stopped else inf
+            )
             for group in map(self.groups.__getitem__, self.draw.groups)
         ]
         return shift_between(self.sample, walks)
 
     @cached_property
     def _change_of_scale(self) -> str | None:
-        lineups = [self.groups[index].walk.lineup for index in self.draw.groups]
-        return change_of_scale([group.lineup for group in self.draw.past], lineups)
+        all_inputs = [self.groups[index].walk.inputs for index in self.draw.groups]
+        return change_of_scale([group.inputs for group in self.draw.past], all_inputs)
 
     def _advance(self, indices: Sequence[int]) -> list[int]:
-        """Take these groups as far as their values allow. Returns the groups that turned."""
+        """Take these groups as far as their values allow. Returns those that were solved or reopened."""
         sample = self.sample
         vars(self).pop("_shift_in_values", None)
         completed = [index for index in indices if index in self.pilot and self._walk_on(index)]
@@ -183,7 +194,7 @@ class Screening:
             if sample.threshold != threshold or sample.is_complete:
                 self.revision += 1
                 indices = range(len(self.groups))
-        turned = []
+        changed = []
         for index in indices:
             self._walk_on(index)
             group = self.groups[index]
@@ -192,8 +203,8 @@ class Screening:
             if solved != group.solved:
                 group.solved = solved
                 self.open_count += -1 if group.solved else 1
-                turned.append(index)
-        return turned
+                changed.append(index)
+        return changed
 
     def undecided_by_range(self, index: int) -> list[int]:
         """The censored items whose results do not tell whether they belong in the group's answer."""
@@ -216,7 +227,7 @@ class Screening:
         return [item for item in dict.fromkeys(unclear) if item in self.censored]
 
     def _walk_on(self, index: int) -> bool:
-        """Returns whether the group's walk has just ended."""
+        """Take a group's walk as far as its values allow. Returns whether it has just stopped."""
         group = self.groups[index]
         walk = group.walk
         if group.has_stopped:
@@ -237,18 +248,21 @@ class Screening:
                     group.target = self.question.top  # The favourites are the answer, and need values.
                 return True
             group.target = target
-            group.urge = None
+            group.priority = None
 
     def _next_target(self, index: int) -> int | None:
-        """The walk's own position if it stops there. None if that depends on the rest of the pilot."""
+        """The position that the group's walk must reach next.
+
+        That is its present position if it stops there, and None if the decision must wait for the pilot.
+        """
         group = self.groups[index]
         walk = group.walk
         sample = self.sample
         top = self.question.top
-        size = len(walk.lineup.predictions)
+        size = len(walk.inputs.predictions)
         if walk.position == size or index in self.pilot:
             return size
-        if not is_contested(walk.lineup, top):
+        if not is_contested(walk.inputs, top):
             return size if self.problem.measures_answers else 0
         if sample is None:
             if alone.is_sure_enough(walk, self.accuracy):
@@ -258,10 +272,10 @@ class Screening:
             return walk.end_of_step
         if sample.rule is None:
             return None
-        if group.urge is None:
-            group.urge = sample.rule.urge(walk)
+        if group.priority is None:
+            group.priority = sample.rule.priority(walk)
         # The threshold only falls while the pilot lasts, so a group that goes on now would do so later.
-        if group.urge >= sample.threshold:
+        if group.priority >= sample.threshold:
             return walk.end_of_step
         return walk.position if sample.is_complete else None
 
@@ -274,7 +288,7 @@ class Screening:
     def measured_part(self, index: int) -> MeasuredGroup:
         """A group as far as its walk has come, without the items that failed."""
         group = self.groups[index]
-        lineup = group.walk.lineup
+        inputs = group.walk.inputs
         seen = dict(group.seen())
-        predictions, costs = ([column[at] for at in seen] for column in (lineup.predictions, lineup.costs))
-        return MeasuredGroup(Lineup(predictions, costs, lineup.fixed, lineup.luck), list(seen.values()))
+        predictions, costs = ([column[at] for at in seen] for column in (inputs.predictions, inputs.costs))
+        return MeasuredGroup(GroupInputs(predictions, costs, inputs.fixed, inputs.luck), list(seen.values()))

@@ -1,12 +1,13 @@
-"""The stopping rule: how strong the urge is to measure a group's next item.
+"""The stopping rule: the *priority* of measuring a group's next item. `walk.py` defines the terms.
 
 Any rule keeps the promise (see `calibration.py`), and a better one only saves more. This one is a
-logistic regression for "the next item upsets the answer". It starts from the chance that the value
-model gives, and the training groups correct it. An item that is dear for its own group has to be
-that much likelier, while a group that is dear as a whole is treated like any other.
+logistic regression for "the challenger upsets the answer". It starts from the chance that
+`value_model.py` gives, and the training groups correct it. The odds are then divided by the challenger's
+cost relative to its group's mean. So an item that costs twice its group's mean needs twice the odds,
+while a group that is expensive as a whole is treated like any other.
 
-A stored run keeps its rule's numbers, and replays its walks with them. So what these numbers mean
-belongs to the storage format: a rule with other features needs a name of its own beside this one.
+A stored run keeps its rule's numbers, and replays its walks with them. So what these numbers mean belongs
+to the storage format: a rule with other features needs a name of its own beside this one.
 """
 
 import math
@@ -32,27 +33,33 @@ _PRIOR_WEIGHTS = {
     "gap to the favourite": 0.0,
     "room above the answer": 0.7,
 }
+# Ridge penalties on a weight's distance from its prior. The constant is left almost free.
 _PULL_TO_THE_PRIOR = 6.0
 _PULL_ON_THE_CONSTANT = 0.01
-# If the groups' best values lie further apart than this many units, groups have offsets of their own.
+# If the groups' best values vary by more than this many of the value model's units, each group is taken
+# to have an offset of its own, and values are not compared between groups.
 _WIDEST_COMMON_LEVEL = 4.0
 _MOST_LEVELS = 16
 _BLUR_OF_LEVELS = 0.15
-# Too small to reorder urges that really differ.
+# The weight of the random number that breaks ties. It is too small to reorder priorities that really
+# differ.
 _TIE_BREAK = 1e-9
 
 
 @dataclass(frozen=True)
 class Rule:
-    """The urge to go on, as log-odds."""
+    """A fitted stopping rule, which gives a walk its priority. The fields are journalled by name."""
 
     model: ValueModel
     weights: Sequence[float]
     usual_size: float
+    """The geometric mean of the training groups' sizes."""
     levels: Sequence[float]
-    """Where the training groups' answers ended, if groups share a level, as yields in percent do.
-    An answer that is better than all of these is unlikely to be beaten. Otherwise this is empty."""
+    """Quantiles of the value to beat in the training groups, once they were measured whole. An answer
+    that is better than all of these is unlikely to be beaten. This is empty unless values can be compared
+    between groups, as yields in percent can."""
     blur: float
+    """The width over which a comparison with one of `levels` goes smoothly from worse to better."""
 
     @classmethod
     def fit(cls, groups: Sequence[MeasuredGroup], question: Question) -> Self:
@@ -78,27 +85,31 @@ class Rule:
         fields: dict[str, Any] = stored | {"model": ValueModel(**stored["model"])}
         return cls(**fields)
 
-    def urge(self, walk: Walk) -> float:
+    def priority(self, walk: Walk) -> float:
+        """The log-odds that the challenger upsets the answer, less the log of its relative cost.
+
+        It is infinite, so that the walk goes on, if the numbers are too extreme to work with.
+        """
         if (features := self._features(walk)) is None:
             return math.inf
         log_odds = sum(weight * feature for weight, feature in zip(self.weights, features, strict=True))
-        dearness = math.log(walk.lineup.costs[walk.challenger]) - math.log(walk.mean_cost)
-        return log_odds - dearness + _TIE_BREAK * walk.lineup.luck
+        log_relative_cost = math.log(walk.inputs.costs[walk.challenger]) - math.log(walk.mean_cost)
+        return log_odds - log_relative_cost + _TIE_BREAK * walk.inputs.luck
 
     def _features(self, walk: Walk) -> tuple[float, ...] | None:
         """In the order of the prior weights. None if the numbers are too extreme to work with."""
         model = self.model
-        predictions = walk.lineup.predictions
+        predictions = walk.inputs.predictions
         try:
-            outlook = model.outlook(walk)
+            forecast = model.forecast_challenger(walk)
             gap = (predictions[walk.challenger] - predictions[0]) / model.prediction_unit
             features = (
                 1.0,
-                outlook.log_odds,
+                forecast.log_odds,
                 math.log(max(walk.count, 1)),
                 math.log(walk.since_change),
                 math.log(len(predictions) / self.usual_size),
-                math.log(outlook.noise),
+                math.log(forecast.noise),
                 math.log1p(model.slope * gap / math.sqrt(model.variance)),
                 self._room(walk),
             )
@@ -107,7 +118,10 @@ class Rule:
         return features if math.isfinite(sum(features)) else None
 
     def _room(self, walk: Walk) -> float:
-        """The log of the share of the levels that would beat this answer; 0 if it is half of them."""
+        """The feature "room above the answer": how many of `levels` are better than the walk's answer.
+
+        It is the log of twice their share, smoothed, so it is 0 if half of them are better.
+        """
         if not (self.levels and walk.count):
             return 0.0
         edge = walk.pivot - walk.question.tolerance
@@ -118,7 +132,8 @@ class Rule:
 def _common_levels(
     groups: Sequence[MeasuredGroup], question: Question, value_unit: float
 ) -> tuple[list[float], float]:
-    ranked = (sorted([*group.values, *group.lineup.fixed]) for group in groups)
+    """A rule's `levels` and `blur`."""
+    ranked = (sorted([*group.values, *group.inputs.fixed]) for group in groups)
     pivots = np.sort([values[question.top - 1] for values in ranked if len(values) >= question.top])
     with np.errstate(all="ignore"):
         deviation = float(pivots.std()) if len(pivots) else 0.0
@@ -130,6 +145,7 @@ def _common_levels(
 
 
 def _ridge_logistic(features: Floats, outcomes: Floats) -> list[float]:
+    """The weights of a logistic regression, with a ridge penalty that pulls them to the prior weights."""
     from scipy.optimize import minimize
     from scipy.special import expit
 

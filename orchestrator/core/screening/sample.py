@@ -1,4 +1,7 @@
-"""The groups that are measured whole, as they come in, and the rule and threshold that they give."""
+"""The *sample*: the groups that are measured whole, which are a pilot or past groups.
+
+As they come in, they give the stopping rule and then its threshold. `calibration.py` has the reasoning.
+"""
 
 import hashlib
 import math
@@ -13,31 +16,38 @@ from orchestrator.core.screening.walk import MeasuredGroup, Question
 
 
 class Trace(NamedTuple):
-    """What the rule would do with a group, at every threshold."""
+    """The rule's priorities along one measured group, which tell where it would stop at any threshold."""
 
     stops: list[int]
     """The positions at which it could stop, and then the group's size."""
-    urges: list[float]
+    priorities: list[float]
     score: float
+    """The least priority at a place where stopping would give a wrong answer."""
 
     @classmethod
     def of(cls, group: MeasuredGroup, rule: Rule, question: Question) -> "Trace":
         stops = []
-        urges = []
+        priorities = []
         score = math.inf
         for walk, is_wrong, _ in group.stops(question):
             stops.append(walk.position)
-            urges.append(rule.urge(walk))
+            priorities.append(rule.priority(walk))
             if is_wrong:
-                score = min(score, urges[-1])
-        return cls([*stops, len(group.values)], urges, score)
+                score = min(score, priorities[-1])
+        return cls([*stops, len(group.values)], priorities, score)
 
     def stop_at(self, threshold: float) -> int:
-        return self.stops[next((at for at, urge in enumerate(self.urges) if urge < threshold), -1)]
+        return self.stops[
+            next((at for at, priority in enumerate(self.priorities) if priority < threshold), -1)
+        ]
 
 
 class Sample:
-    """A pilot or past groups. A group's place in the draw says whether it trains or is held out."""
+    """The sample's complete groups so far, and the rule and threshold that they give.
+
+    A group's *place* is its position in the random order. The first places train the rule, and the rest
+    are held out to set the threshold.
+    """
 
     def __init__(self, split: Split, question: Question, stored_rule: dict[str, Any] | None) -> None:
         self.split = split
@@ -58,6 +68,7 @@ class Sample:
 
     @property
     def scores(self) -> list[float]:
+        """The scores of the held-out groups that are complete."""
         return [trace.score for place, trace in self.traces.items() if place >= self.split.training]
 
     def add(self, groups: Iterable[tuple[int, MeasuredGroup]]) -> None:

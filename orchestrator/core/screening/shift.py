@@ -1,4 +1,8 @@
-"""Whether the groups of a run are like the past groups that set its threshold."""
+"""Tests of whether a run's groups are like the past groups that set its threshold.
+
+The promised accuracy assumes that they are. Each test compares one number for each group between the new
+groups and the past ones, by the Mann-Whitney test.
+"""
 
 from collections.abc import Callable, Sequence
 from statistics import median
@@ -6,17 +10,17 @@ from typing import NamedTuple
 
 from orchestrator.core.ranks import excess_of_ranks, place_of_the_best
 from orchestrator.core.screening.sample import Sample
-from orchestrator.core.screening.walk import Lineup, spread_of
+from orchestrator.core.screening.walk import GroupInputs, spread_of
 
 
-class Seen(NamedTuple):
-    """A walk's values so far, and where it stopped. That is infinite if it has not."""
+class ObservedWalk(NamedTuple):
+    """A walk's values so far, and the position where it stopped, which is infinite if it has not."""
 
     values: Sequence[float]
     stop: float
 
 
-_SYMPTOMS: dict[str, Callable[[Sequence[Seen]], list[float]]] = {
+_SYMPTOMS: dict[str, Callable[[Sequence[ObservedWalk]], list[float]]] = {
     "their winners stand further down the predicted order": lambda walks: [
         place_of_the_best(values) for values, _ in walks if len(values) > 1
     ],
@@ -34,9 +38,12 @@ _FEWEST_GROUPS_TESTED = 5
 _FACTOR_OF_ANOTHER_SCALE = 2
 
 
-def change_of_scale(past: Sequence[Lineup], new: Sequence[Lineup]) -> str | None:
-    """A symptom that shows in the predictions alone, and so before anything is paid for."""
-    before, now = ([spread_of(lineup) for lineup in side] for side in (past, new))
+def change_of_scale(past: Sequence[GroupInputs], new: Sequence[GroupInputs]) -> str | None:
+    """In words, how the new predictions are on another scale than the past ones, if they are.
+
+    This needs no values, so it shows before anything is paid for.
+    """
+    before, now = ([spread_of(inputs) for inputs in side] for side in (past, new))
     if not now or abs(excess_of_ranks(now, before)) <= _DEVIATIONS_OF_A_SHIFT:
         return None
     narrow, wide = sorted((median(before), median(now)))
@@ -48,7 +55,7 @@ def change_of_scale(past: Sequence[Lineup], new: Sequence[Lineup]) -> str | None
     )
 
 
-def shift_between(sample: Sample, walks: Sequence[Seen]) -> str | None:
+def shift_between(sample: Sample, walks: Sequence[ObservedWalk]) -> str | None:
     """How the new groups' walks differ in a way that could break the promise, if they do.
 
     The held-out past groups are cut off where the rule would have stopped them, so that like is
@@ -57,7 +64,7 @@ def shift_between(sample: Sample, walks: Sequence[Seen]) -> str | None:
     past = []
     for place in range(sample.split.training, sample.split.size):
         stop = sample.traces[place].stop_at(sample.threshold)
-        past.append(Seen(sample.groups[place].values[:stop], stop))
+        past.append(ObservedWalk(sample.groups[place].values[:stop], stop))
     for symptom, statistic in _SYMPTOMS.items():
         now = statistic(walks)
         if (

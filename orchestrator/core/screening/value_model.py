@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from orchestrator.core.problem import Floats
-from orchestrator.core.screening.walk import LEADERS, MeasuredGroup, Walk
+from orchestrator.core.screening.walk import ITEMS_MODELLED, MeasuredGroup, Walk
 
 # A handful of groups cannot fix five numbers, so each has a normal prior. In order: the slope, the
 # log of the variance, its growth, the log of the variance's weight, and the log of the slope's.
@@ -24,27 +24,33 @@ _MOST_DEVIATIONS_FROM_THE_PRIOR = 5
 _LEAST_RELATIVE_SPREAD = 0.1
 
 
-class Outlook(NamedTuple):
-    """What the model expects of a walk's challenger."""
+class ChallengerForecast(NamedTuple):
+    """What the model expects of the next item that could change a walk's answer."""
 
     log_odds: float
-    """That it upsets the answer."""
+    """The log-odds that its value shows the answer to be wrong."""
     noise: float
     """The group's standard deviation around its line, over the usual one."""
 
 
 class ValueModel(NamedTuple):
-    """The slope and the variance are in the two units, so that no scale matters."""
+    """The usual slope and noise of a group, and how firmly they are held against a group's own values.
+
+    Predictions are divided by `prediction_unit` and values by `value_unit`, their usual standard
+    deviations within a group. So the other fields do not depend on the scale of either. All are
+    journalled by name.
+    """
 
     prediction_unit: float
     value_unit: float
     slope: float
     variance: float
     variance_growth: float
-    """The power of the spread of a group's predictions with which its variance grows."""
+    """A group's variance is expected to grow as the spread of its predictions to this power."""
     variance_weight: float
-    """As how many values the usual variance counts against a group's own."""
+    """The usual variance counts as much as this many of a group's own values."""
     slope_weight: float
+    """The usual slope counts as much as values whose predictions have this sum of squared deviations."""
 
     @classmethod
     def fit(cls, groups: Sequence[MeasuredGroup]) -> Self:
@@ -59,6 +65,7 @@ class ValueModel(NamedTuple):
         syy = syy / value_unit / value_unit
         spreads = np.sqrt(sxx / (freedom + 1)) + _LEAST_RELATIVE_SPREAD
 
+        # The negative log posterior, with each group's own offset, slope and variance integrated out.
         def misfit(guess: Floats) -> float:
             slope = guess[0]
             growth = guess[2]
@@ -83,7 +90,7 @@ class ValueModel(NamedTuple):
         return cls(
             prediction_unit,
             value_unit,
-            # A walk cannot turn round, so misleading predictions are worth no more to it than none.
+            # A walk always starts from the best prediction, so it can make no use of a negative slope.
             slope=max(best[0], 0.0),
             variance=math.exp(best[1]),
             variance_growth=best[2],
@@ -91,7 +98,8 @@ class ValueModel(NamedTuple):
             slope_weight=math.exp(best[4]),
         )
 
-    def outlook(self, walk: Walk) -> Outlook:
+    def forecast_challenger(self, walk: Walk) -> ChallengerForecast:
+        """Update the usual slope and variance with the walk's values, and apply them to its challenger."""
         x_unit = self.prediction_unit
         y_unit = self.value_unit
         sxx = walk.sxx / x_unit / x_unit
@@ -106,7 +114,7 @@ class ValueModel(NamedTuple):
         freedom = self.variance_weight + count - 1
         variance = (expected + residual) / freedom
 
-        predictions = walk.lineup.predictions
+        predictions = walk.inputs.predictions
         if walk.count:
             distance = (predictions[walk.challenger] - walk.mean_x) / x_unit
             edge = (walk.edge - walk.mean_y) / y_unit
@@ -116,7 +124,7 @@ class ValueModel(NamedTuple):
             edge = -walk.question.tolerance / y_unit
         deviation = math.sqrt(variance * (1 + 1 / count + distance**2 / slope_weight))
         log_odds = _log_odds_below((edge - slope * distance) / deviation, freedom)
-        return Outlook(log_odds, math.sqrt(variance / self.variance))
+        return ChallengerForecast(log_odds, math.sqrt(variance / self.variance))
 
 
 def _sums(groups: Sequence[MeasuredGroup]) -> Floats:
@@ -124,8 +132,8 @@ def _sums(groups: Sequence[MeasuredGroup]) -> Floats:
     rows = []
     with np.errstate(all="ignore"):
         for group in groups:
-            x = np.array(group.lineup.predictions[:LEADERS])
-            y = np.array(group.values[:LEADERS])
+            x = np.array(group.inputs.predictions[:ITEMS_MODELLED])
+            y = np.array(group.values[:ITEMS_MODELLED])
             if len(x) > 1:
                 x = x - x.mean()
                 y = y - y.mean()
@@ -141,6 +149,7 @@ def _usual_deviation(variances: Floats) -> float:
 
 
 def _log_odds_below(t: float, freedom: float) -> float:
+    """The log-odds that a Student t variable with these degrees of freedom is below `t`."""
     from scipy.special import stdtr
 
     tail = max(float(stdtr(freedom, -abs(t))), 1e-300)

@@ -1,4 +1,13 @@
-"""One group, taken in order of prediction: what has been seen so far, and where it may stop."""
+"""A *walk*: one group, measured in order of prediction, best first.
+
+This module keeps what a walk has seen so far, and says where it may stop. When to stop is up to
+`rule.py`.
+
+- The *favourites* are the `top` best predicted items. A walk that stops before its first step names them
+  as its answer, without measuring them.
+- The *challenger* is the best predicted item that is neither measured nor a favourite.
+- An unmeasured item *upsets* the answer if its value would show the answer to be wrong.
+"""
 
 from collections.abc import Iterator, Sequence
 from heapq import heappush, heappushpop
@@ -9,11 +18,12 @@ from typing import NamedTuple, Self
 from orchestrator.core.measured_selection import edge_within
 from orchestrator.core.problem import Problem
 
-# Deep in a large group, a step takes several items: one for each so many that went before. That
-# overshoots by 5% at most, lets the items be measured side by side, and keeps the steps few.
+# Far into a large group, a step takes several items: one for every 20 that went before. That measures at
+# most 5% too many, lets the items be measured side by side, and keeps the steps few.
 _ITEMS_SEEN_PER_STRIDE = 20
-LEADERS = 30
-"""Walks seldom get further than this, so the items beyond say little of what a walk will meet."""
+ITEMS_MODELLED = 30
+"""Only this many of a group's best predicted items are used to fit the value model. Walks seldom get
+further, so the items beyond say little of what a walk will meet."""
 
 
 class Question(NamedTuple):
@@ -28,27 +38,34 @@ class Question(NamedTuple):
         return cls(problem.top, problem.tolerance, problem.within)
 
 
-class Lineup(NamedTuple):
-    """What is known of a group before any query. Its items run from the best prediction down."""
+class GroupInputs(NamedTuple):
+    """What is known of a group before any query, with its best predicted item first.
+
+    Past groups are journalled under these field names, so they belong to the storage format.
+    """
 
     predictions: Sequence[float]
     costs: Sequence[float]
     fixed: Sequence[float]
-    """The values of further members whose bounds are equal. They compete, but take no step."""
+    """The values of further members whose bounds are equal. They can win, but are never measured."""
     luck: float
     """A random number from 0 to 1, which breaks ties with other groups."""
 
-    def at_equal_costs(self) -> "Lineup":
+    def at_equal_costs(self) -> "GroupInputs":
         return self._replace(costs=(1.0,) * len(self.costs))
 
 
 class Walk:
-    """Running sums of a group's values in order. It sees nothing out of turn, as the promise needs."""
+    """A walk's position, its best values, and the sums for a regression of value on prediction.
+
+    It is given values strictly in order of prediction, even if the run knows later ones. The proof in
+    `calibration.py` depends on that.
+    """
 
     __slots__ = (
         "_best",
         "count",
-        "lineup",
+        "inputs",
         "mean_cost",
         "mean_x",
         "mean_y",
@@ -61,8 +78,8 @@ class Walk:
         "syy",
     )
 
-    def __init__(self, lineup: Lineup, question: Question) -> None:
-        self.lineup = lineup
+    def __init__(self, inputs: GroupInputs, question: Question) -> None:
+        self.inputs = inputs
         self.question = question
         self.position = 0
         """How many items have had their turn."""
@@ -76,16 +93,16 @@ class Walk:
         self.sxx = 0.0
         self.sxy = 0.0
         self.syy = 0.0
-        self.mean_cost = fsum(lineup.costs) / max(1, len(lineup.costs))
-        self.prediction_spread = spread_of(lineup)
+        self.mean_cost = fsum(inputs.costs) / max(1, len(inputs.costs))
+        self.prediction_spread = spread_of(inputs)
         self._best: list[float] = []
         """The `top` best values, negated, so that the heap's root is the worst of them."""
-        for value in lineup.fixed:
+        for value in inputs.fixed:
             self._rank(value)
 
     def take(self, value: float | None) -> None:
         """Give the next item its turn. None is an item that could not be measured."""
-        prediction = self.lineup.predictions[self.position]
+        prediction = self.inputs.predictions[self.position]
         self.position += 1
         if value is None:
             return
@@ -105,7 +122,7 @@ class Walk:
 
     @property
     def pivot(self) -> float:
-        """The worst value in the best `top` so far."""
+        """The value to beat: the worst of the `top` best so far, or infinity while there are fewer."""
         return -self._best[0] if len(self._best) == self.question.top else inf
 
     @property
@@ -121,7 +138,7 @@ class Walk:
 
     @property
     def challenger(self) -> int:
-        """The position of the first item that is neither measured nor named by prediction alone."""
+        """The position of the first item that is neither measured nor a favourite."""
         return self.position or self.question.top
 
     @property
@@ -129,28 +146,32 @@ class Walk:
         """Whether there is an answer to give here. At the start, that is the favourites, unmeasured."""
         if self.position:
             return self.count > 0 and self.pivot < inf
-        return self.question.within is None and not self.lineup.fixed
+        return self.question.within is None and not self.inputs.fixed
 
     @property
     def end_of_step(self) -> int:
         """The position that the walk reaches if it goes on."""
         stride = max(1, self.position // _ITEMS_SEEN_PER_STRIDE) if self.position else self.question.top
-        return min(self.position + stride, len(self.lineup.predictions))
+        return min(self.position + stride, len(self.inputs.predictions))
 
 
 class MeasuredGroup(NamedTuple):
-    """A group with every value, in the order of its lineup."""
+    """A group with a value for each of its predictions, in the same order."""
 
-    lineup: Lineup
+    inputs: GroupInputs
     values: Sequence[float]
 
     def stops(self, question: Question) -> Iterator[tuple[Walk, bool, bool]]:
-        """At each place where the walk could stop: the walk, whether the answer would be wrong
-        there, and whether the challenger alone would upset it."""
-        if len(self.values) + len(self.lineup.fixed) <= question.top:
+        """Replay the group's walk, and yield at each place where it could stop.
+
+        Each result is the walk, whether stopping there would give a wrong answer, and whether the
+        challenger's value would upset that answer. The walk is one object, which moves on after each
+        result.
+        """
+        if len(self.values) + len(self.inputs.fixed) <= question.top:
             return
         least_from = list(accumulate(reversed(self.values), min))[::-1]
-        walk = Walk(self.lineup, question)
+        walk = Walk(self.inputs, question)
         while walk.position < len(self.values):
             if walk.may_stop:
                 judge = walk if walk.position else self._after_favourites(question)
@@ -160,15 +181,15 @@ class MeasuredGroup(NamedTuple):
                 walk.take(value)
 
     def _after_favourites(self, question: Question) -> Walk:
-        walk = Walk(self.lineup, question)
+        walk = Walk(self.inputs, question)
         for value in self.values[: question.top]:
             walk.take(value)
         return walk
 
 
-def spread_of(lineup: Lineup) -> float:
-    """The standard deviation of the leaders' predictions."""
-    if not (numbers := lineup.predictions[:LEADERS]):
+def spread_of(inputs: GroupInputs) -> float:
+    """The standard deviation of the group's best `ITEMS_MODELLED` predictions."""
+    if not (numbers := inputs.predictions[:ITEMS_MODELLED]):
         return 0.0
     mean = fsum(numbers) / len(numbers)
     return sqrt(sum((number - mean) * (number - mean) for number in numbers) / len(numbers))
