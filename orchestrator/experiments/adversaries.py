@@ -1,8 +1,11 @@
-"""The paper's four lower bounds, as oracles that choose values in reply to what is asked.
+"""The paper's four lower bounds, as *adversaries*: oracles that choose values to make a strategy pay.
 
-All four are one trap. Left items lie in (0, 2) and right items in (1, 3), and each left item is
-grouped with all the right ones, so a proof needs all of one side. Values avoid the overlap until a
-side is about to be completed. That last value falls inside it, and the other side is needed too.
+All four use one construction. Left items lie in (0, 2) and right items in (1, 3). Each left item is
+grouped with all the right ones, so a proof needs all of one side. The adversary answers outside the
+overlap, (1, 2), until the last item of one side is asked. That value it puts inside the overlap, which
+makes the whole other side needed. With hindsight, that other side alone would have been enough.
+
+A *ratio* below is the strategy's number of queries over the optimum.
 """
 
 from collections import Counter
@@ -19,7 +22,10 @@ _BETWEEN_COPIES = 4
 
 
 class Adversary:
-    """Good for one run. Afterwards, `values()` completes its choices."""
+    """An instance and its oracle. It remembers what was asked, so it serves only one run.
+
+    `sizes` and `predictions` are those of the left and the right side. `copies` repeats the construction.
+    """
 
     def __init__(self, sizes: tuple[int, int], predictions: tuple[float, float], copies: int = 1) -> None:
         items = []
@@ -47,7 +53,7 @@ class Adversary:
                 self._sides |= dict.fromkeys(names, (copy, side))
         self.instance = Instance.model_validate({"items": items, "groups": groups})
         self._unasked = Counter(self._sides.values())
-        self._sprung: set[int] = set()
+        self._copies_with_overlap: set[int] = set()
         self._chosen: dict[str, float] = {}
 
     @classmethod
@@ -71,17 +77,21 @@ class Adversary:
         return cls((1, 1), (1.5, 1.5), copies)
 
     def value(self, name: str) -> float:
+        """The item's value, which is chosen when it is first asked for."""
         if name not in self._chosen:
             copy, side = self._sides[name]
             self._unasked[copy, side] -= 1
-            springs = not self._unasked[copy, side] and copy not in self._sprung
-            self._chosen[name] = copy * _BETWEEN_COPIES + (_IN_THE_OVERLAP if springs else _HARMLESS[side])
-            if springs:
-                self._sprung.add(copy)
+            is_in_overlap = not self._unasked[copy, side] and copy not in self._copies_with_overlap
+            self._chosen[name] = copy * _BETWEEN_COPIES + (
+                _IN_THE_OVERLAP if is_in_overlap else _HARMLESS[side]
+            )
+            if is_in_overlap:
+                self._copies_with_overlap.add(copy)
         return self._chosen[name]
 
     async def __call__(self, query: Query) -> float:
         return self.value(query.item.id)
 
     def values(self) -> dict[str, float]:
+        """Every item's value. Call it after the run, since it fixes the values that were not asked for."""
         return {name: self.value(name) for name in self._sides}

@@ -1,4 +1,8 @@
-"""The rows of a sweep. A row depends on the spec alone, not on where or when it is computed."""
+"""Running a sweep's cells, and judging each against the optimum and its strategy's guarantee.
+
+A cell is one run: one scenario with one strategy and its settings. Its row depends on the spec alone, not
+on where or when it is computed.
+"""
 
 import asyncio
 import time
@@ -26,7 +30,10 @@ from orchestrator.strategies.simulation import Simulation, simulate
 
 
 class Row(NamedTuple):
-    """The columns of the CSV and of the store. Their names belong to the storage format."""
+    """One cell's settings and results: a row of the CSV and of the store.
+
+    The field names belong to the storage format.
+    """
 
     instance: str
     family: str
@@ -41,12 +48,14 @@ class Row(NamedTuple):
     cost: float | None = None
     optimum: float | None = None
     optimum_lower: float | None = None
+    """The least that the optimum can be. It is below `optimum` if the search for that was cut off."""
     ratio: float | None = None
     rounds: float | None = None
     k_count: float | None = None
     k_hop: float | None = None
     k_mandatory: float | None = None
     bound: float | None = None
+    """The most that the strategy's guarantee allows, in the unit `bound_on`. `held` says if it was kept."""
     bound_on: Literal["cost", "queries"] | None = None
     held: bool | None = None
     note: str | None = None
@@ -56,6 +65,8 @@ class Row(NamedTuple):
 
 
 class Finished(NamedTuple):
+    """The rows of a batch of scenarios, and how long the batch took."""
+
     rows: dict[int, list[Row]]
     """By scenario."""
     seconds: float
@@ -98,15 +109,19 @@ def failed_rows(spec: Spec, scenario: Scenario, error: Exception) -> list[Row]:
 
 
 class _Hindsight:
+    """The optimum and the errors of one instance, worked out from all its values."""
+
     def __init__(self, problem: Problem, values: Floats, seconds: float) -> None:
         self.problem = problem
         self.values = values
         self._seconds = seconds
         self.evaluation = evaluate_problem(problem, values, seconds)
         self.strays = bool((problem.askable & ((values <= problem.lower) | (values >= problem.upper))).any())
+        """Whether some value lies on or outside its bounds, so that no guarantee applies."""
 
     @cached_property
     def fewest_queries(self) -> float:
+        """The optimum if every item cost 1, which is what the paper's guarantees compare with."""
         if (self.problem.cost == 1).all():
             return self.evaluation.optimum.upper
         unit_costs = replace(self.problem, cost=np.ones(self.problem.size))
@@ -164,12 +179,13 @@ async def _run_scenario(spec: Spec, scenario: Scenario) -> list[Row]:
 
 
 def _by_position(family: LowerBound) -> Callable[[int], float]:
+    """A new adversary, as a function from an item's number to its value."""
     adversary = family.adversary()
     return lambda item: adversary.value(adversary.instance.items[item].id)
 
 
 def _judge_screening(row: Row, outcome: Simulation, screening: Screening, values: Floats) -> Row:
-    """One run may fall short of its accuracy, so a row has no bound to hold or break."""
+    """Fill in a screening's row. Its accuracy is promised only on average, so one run cannot break it."""
     _, tolerance, within = screening.question
     right = 0
     for group in screening.groups:
@@ -192,6 +208,7 @@ def _judge_screening(row: Row, outcome: Simulation, screening: Screening, values
 def _judge(
     row: Row, strategy: Strategy, settings: Settings, outcome: Simulation, hindsight: _Hindsight
 ) -> Row:
+    """Fill in a proof's row, with whether it kept its guarantee."""
     if outcome.knowledge.open_count:
         return row._replace(status="failed", note="the strategy left groups open")
     optimum = hindsight.evaluation.optimum

@@ -10,8 +10,8 @@ import numpy as np
 from orchestrator.experiments.cohorts import (
     MOST_NAMED,
     Cohort,
-    Omission,
-    Selection,
+    Exclusion,
+    RowSelection,
     distinct_label,
     entry_of_row,
     select,
@@ -36,7 +36,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Panel:
-    """One pair of axes. Its series and its bounds go by their names in the legend."""
+    """One pair of axes. `series` are results and `bounds` are limits from theorems, by their legend names."""
 
     title: str
     x_label: str
@@ -59,8 +59,8 @@ _MEASURES = {"hop": ("k_hop", "k_h"), "mandatory": ("k_mandatory", "k_M")}
 """For each error measure, its column and its symbol."""
 _MOST_GAMMAS_DRAWN = 5
 _MOST_SETTINGS_NAMED = 8
-_SCREENINGS = Omission("accuracy IS NOT NULL", "of screenings, which have no optimum")
-_LARGER_GAMMAS = Omission("gamma > (SELECT min(gamma) FROM cells)", "at a larger γ")
+_SCREENINGS = Exclusion("accuracy IS NOT NULL", "of screenings, which have no optimum")
+_LARGER_GAMMAS = Exclusion("gamma > (SELECT min(gamma) FROM cells)", "at a larger γ")
 _ADAPTIVE = "An adversary picks its values in reply to each run."
 
 
@@ -77,13 +77,13 @@ def charts_of(spec: Spec, store: Store) -> dict[str, list[Section]]:
 
 
 def against_error(spec: Spec, store: Store) -> list[Section]:
-    omissions = [
+    exclusions = [
         _SCREENINGS,
-        Omission("family = 'adversary'", "of adversaries, whose predictions are never spoiled"),
-        Omission("error IS NULL", "with predictions as given, which have no share spoiled"),
+        Exclusion("family = 'adversary'", "of adversaries, whose predictions are never spoiled"),
+        Exclusion("error IS NULL", "with predictions as given, which have no share spoiled"),
         _LARGER_GAMMAS,
     ]
-    selection = select(spec, store, omissions)
+    selection = select(spec, store, exclusions)
     panels = [
         Panel(
             cohort.title,
@@ -98,7 +98,7 @@ def against_error(spec: Spec, store: Store) -> list[Section]:
 
 
 def beside_the_theorems(spec: Spec, store: Store) -> list[Section]:
-    """Each strategy against its own bound, so these panels need not hold the same instances."""
+    """Each strategy's runs beside its own guarantee. These panels need not hold the same instances."""
     gammas = sorted({gamma for gamma in spec.gammas if gamma.is_integer()})[:_MOST_GAMMAS_DRAWN]
     panels = []
     notes = []
@@ -112,28 +112,29 @@ def beside_the_theorems(spec: Spec, store: Store) -> list[Section]:
     return [Section(heading, panels, notes)] if panels else []
 
 
-def _beyond_the_theorem(spec: Spec, strategy: str, gammas: list[float]) -> list[Omission]:
+def _beyond_the_theorem(spec: Spec, strategy: str, gammas: list[float]) -> list[Exclusion]:
+    """The rules for the rows that cannot be drawn beside this strategy's guarantee."""
     priced = [
         str(at)
         for at, family in enumerate(spec.instances)
         if isinstance(family, FromTable) and any(item.cost != 1 for item in family.table.instance().items)
     ]
-    omissions = [
-        Omission(f"strategy != '{strategy}'", "of other strategies"),
-        Omission(
+    exclusions = [
+        Exclusion(f"strategy != '{strategy}'", "of other strategies"),
+        Exclusion(
             f"{entry_of_row(spec)} IN ({', '.join(priced)})",
             "of tables with costs, since the theorem counts queries",
         ),
-        Omission("status = 'ok' AND bound IS NULL", "that have no bound"),
+        Exclusion("status = 'ok' AND bound IS NULL", "that have no bound"),
     ]
     if _THEOREMS[strategy].gamma != "unused":
-        omissions += [
-            Omission("gamma != round(gamma)", "at a fractional γ, where a run draws one of two bounds"),
-            Omission(
+        exclusions += [
+            Exclusion("gamma != round(gamma)", "at a fractional γ, where a run draws one of two bounds"),
+            Exclusion(
                 f"gamma > {max(gammas, default=0)}", f"beyond the {_MOST_GAMMAS_DRAWN} least values of γ"
             ),
         ]
-    return omissions
+    return exclusions
 
 
 def _runs_and_bounds(cohort: Cohort, strategy: str, gammas: list[float]) -> Panel:
@@ -141,9 +142,10 @@ def _runs_and_bounds(cohort: Cohort, strategy: str, gammas: list[float]) -> Pane
     column, symbol = _MEASURES[theorem.error or "hop"]
     is_fixed = theorem.gamma == "unused"
     names = {2.0: "any γ"} if is_fixed else {gamma: f"γ = {gamma:g}" for gamma in gammas}
-    # Each bound is flat from here on, so larger errors can be drawn at the edge.
+    # From this error on, each guarantee is at its worst case, so larger errors can be drawn at the edge.
     widest = 1.5 if is_fixed else gammas[-1] - 1
-    # Rounding merges runs that look alike. The error goes up, which keeps a point on its side of the bound.
+    # Rounding merges runs that look alike. The error is rounded up, so that no run seems to break a
+    # guarantee that it kept.
     spot = f"min(round(1.0 * {column} / optimum + 0.004999, 2), {widest}), round(ratio, 2)"
     return Panel(
         f"{strategy}: {cohort.title}",
@@ -164,9 +166,13 @@ def _bound(theorem: Theorem, gamma: float, widest: float) -> list[Point]:
 
 
 def consistency_against_robustness(spec: Spec, store: Store) -> list[Section]:
-    """A panel for each meaning of "no error", since each has its own runs and its own lower bound."""
+    """Plot each strategy's worst ratio without error (*consistency*) against its worst of all (*robustness*).
+
+    "Without error" can mean k_h = 0 or k_M = 0. Each gets a panel, since each has its own runs and its
+    own lower bound.
+    """
     tuned = ", ".join(f"'{name}'" for name, theorem in _THEOREMS.items() if theorem.gamma != "unused")
-    untuned = Omission(f"strategy NOT IN ({tuned})", "of strategies with no theorem in γ ({strategies})")
+    untuned = Exclusion(f"strategy NOT IN ({tuned})", "of strategies with no theorem in γ ({strategies})")
     selection = select(spec, store, [untuned], adversaries_apart=False)
     sections = [_tradeoff(cohort) for cohort in selection.cohorts]
     return _with_account(
@@ -182,8 +188,9 @@ def _tradeoff(cohort: Cohort) -> Section:
     notes = []
     for measure, shift, formula in (("hop", 0, "1 + 1/r"), ("mandatory", 1, "1 + 1/(r − 1)")):
         column, symbol = _MEASURES[measure]
-        # `mandatory` counts k_M against a table's marks, so one instance can be right for some strategies
-        # only. It must be right for all. Against an adversary, each run has its own values.
+        # `mandatory` counts k_M against a table's marks, so an instance can have no error for some
+        # strategies only. It counts only if it has none for all. An adversary's runs each have their own
+        # values, so they count one by one.
         is_right = (
             f"{column} = 0 AND (family = 'adversary' OR scenario NOT IN "
             f"(SELECT scenario FROM cells WHERE {column} > 0 AND {cohort.condition}))"
@@ -255,7 +262,7 @@ def against_rounds(spec: Spec, store: Store) -> list[Section]:
 
 
 def right_against_measured(spec: Spec, store: Store) -> list[Section]:
-    selection = select(spec, store, [Omission("accuracy IS NULL", "of strategies that prove their answers")])
+    selection = select(spec, store, [Exclusion("accuracy IS NULL", "of strategies that prove their answers")])
     panels = []
     for cohort in selection.cohorts:
         points = []
@@ -290,8 +297,8 @@ def _series(rows: Iterable[Sequence[Any]]) -> dict[str, list[Point]]:
     return dict(series)
 
 
-def _with_account(sections: list[Section], selection: Selection, method: str) -> list[Section]:
-    """The sections, with the account of their rows last; or none, if the sweep has nothing for this plot."""
+def _with_account(sections: list[Section], selection: RowSelection, method: str) -> list[Section]:
+    """The sections, with a last note on the method and on the rows left out. Empty if there is no plot."""
     if any(section.panels for section in sections):
         *earlier, last = sections
         return [*earlier, last._replace(notes=[*last.notes, method, selection.account()])]

@@ -1,5 +1,8 @@
 """Which of a sweep's rows may be compared, and an account of those that may not.
 
+A mean over one set of instances cannot be compared with a mean over another. So the rows are divided into
+*cohorts*, in each of which the same strategies finished the same instances.
+
 An instance, here, is one entry of the spec's `instances` with one seed. It is the same at every error.
 The store does the grouping, so memory does not grow with the rows.
 """
@@ -17,8 +20,8 @@ from orchestrator.model.words import counted, listed
 MOST_NAMED = 4
 
 
-class Omission(NamedTuple):
-    """Rows that a plot leaves out: an SQL condition, and the words that follow their count."""
+class Exclusion(NamedTuple):
+    """A rule for rows that a plot leaves out: an SQL condition, and the reason to give after their count."""
 
     condition: str
     reason: str
@@ -41,7 +44,7 @@ class Cohort:
         )
 
 
-class Selection(NamedTuple):
+class RowSelection(NamedTuple):
     """A division of all of a sweep's rows: each is in one cohort, or is left out for one reason."""
 
     cohorts: list[Cohort]
@@ -70,27 +73,28 @@ def entry_of_row(spec: Spec) -> str:
 
 
 def select(
-    spec: Spec, store: Store, omissions: Sequence[Omission], *, adversaries_apart: bool = True
-) -> Selection:
-    """Divide the rows that the omissions leave into cohorts, one for each set of strategies that ran.
+    spec: Spec, store: Store, exclusions: Sequence[Exclusion], *, adversaries_apart: bool = True
+) -> RowSelection:
+    """Divide the rows that the exclusions leave into cohorts, one for each set of strategies that ran.
 
     Adversaries stay apart by default, because in a mean they would outweigh or dilute the other instances.
     """
     entry = entry_of_row(spec)
     instance = f"({entry} * {spec.seed_count} + scenario % {spec.seed_count})"
-    wanted = f"{_first_met(omissions)} IS NULL"
-    # A strategy that finished nothing of an entry is absent from it, and does not cost the others their runs.
+    wanted = f"{_first_met(exclusions)} IS NULL"
+    # If a run failed, its instance is left out for all strategies. But a strategy that finished no run of
+    # an entry counts as absent from that entry, so the other strategies keep their rows.
     served = f"SELECT {entry}, strategy FROM cells WHERE {wanted} AND status = 'ok'"
     incomplete = (
         f"SELECT {instance} FROM cells WHERE status = 'failed' AND {wanted} "
         f"AND ({entry}, strategy) IN ({served})"
     )
     rules = [
-        *omissions,
-        Omission("status = 'unsupported'", "where the strategy does not serve the instance ({strategies})"),
-        Omission("status = 'failed'", "that failed ({strategies})"),
-        Omission("optimum = 0", "with an optimum of 0, which gives no ratio"),
-        unmatched := Omission(f"{instance} IN ({incomplete})", "on an instance where another run failed"),
+        *exclusions,
+        Exclusion("status = 'unsupported'", "where the strategy does not serve the instance ({strategies})"),
+        Exclusion("status = 'failed'", "that failed ({strategies})"),
+        Exclusion("optimum = 0", "with an optimum of 0, which gives no ratio"),
+        unmatched := Exclusion(f"{instance} IN ({incomplete})", "on an instance where another run failed"),
     ]
     verdict = _first_met(rules)
     kept = f"{verdict} IS NULL"
@@ -109,7 +113,7 @@ def select(
     for at, strategies, instances, _, _ in entries:
         is_apart = adversaries_apart and _is_adversary(spec, at)
         alike[is_apart, frozenset(strategies.split(","))][at] = instances
-    return Selection(
+    return RowSelection(
         cohorts=[
             Cohort(
                 store,
@@ -126,7 +130,7 @@ def select(
     )
 
 
-def _first_met(rules: Sequence[Omission]) -> str:
+def _first_met(rules: Sequence[Exclusion]) -> str:
     """SQL for the place of the first rule that a row meets, or NULL."""
     cases = " ".join(f"WHEN {rule.condition} THEN {at}" for at, rule in enumerate(rules))
     return f"(CASE {cases} END)"

@@ -15,8 +15,11 @@ _MEDIA = 12
 
 
 def _molecules() -> str:
-    """Conformers, for the goal `min`. A prediction is a rough energy above the molecule's favourite, and
-    a value is an exact one with the molecule's own offset. Some molecules are predicted far worse."""
+    """Conformers, for the goal `min`.
+
+    A prediction is a rough energy above that of the molecule's best predicted conformer. A value is an
+    exact energy, with the molecule's own offset. Some molecules are predicted far worse than others.
+    """
     rng = random.Random(0)
     rows: list[list[object]] = [["id", "prediction", "value", "groups"]]
     for number in range(1, _MOLECULES + 1):

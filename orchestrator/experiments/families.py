@@ -1,4 +1,8 @@
-"""Families of instances, each with its true values. Predictions start out exact."""
+"""Families of instances for sweeps, each with its true values.
+
+A generated instance starts with exact predictions. `generate` then *spoils* a share of them: it replaces
+each by a random number within the bounds, or by one near the bound that is further from the value.
+"""
 
 import random
 from collections.abc import Sequence
@@ -23,6 +27,8 @@ Spoil = Literal["random", "adversarial"]
 
 
 class _Family(BaseModel):
+    """What all families share. A family is one entry of a spec's `instances`, and its fields are the keys."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     name: str | None = None
@@ -95,7 +101,10 @@ class Intervals(_Family):
 
 
 class Paths(_Family):
-    """A sort of short chains, in which it matters which of a path's two covers is asked."""
+    """A sort of short chains of overlapping intervals.
+
+    A chain of even length has two minimum vertex covers, and it matters which of them a strategy asks.
+    """
 
     kind: Literal["paths"]
     items: Count = 100
@@ -108,7 +117,7 @@ class Paths(_Family):
 
 
 class Bipartite(_Family):
-    """Pairs in which nothing is mandatory, so that the whole bill is the choice of a cover."""
+    """Groups of two in which no item is mandatory, so that the cost depends on the vertex cover chosen."""
 
     kind: Literal["bipartite"]
     items: Count = 100
@@ -127,6 +136,8 @@ class Bipartite(_Family):
 
 
 class _FromStructure(_Family):
+    """A family whose groups come from a graph or hypergraph file."""
+
     path: Path
 
     @cached_property
@@ -149,7 +160,10 @@ class FromStructure(_FromStructure):
 
 
 class Reduction(_FromStructure):
-    """The hardness reduction of a graph. Its optimum is the graph's vertex cover plus its edges."""
+    """The instance by which the paper proves that finding the optimum is NP-hard, made from a graph.
+
+    Its optimum is the size of the graph's minimum vertex cover plus the number of its edges.
+    """
 
     kind: Literal["reduction"]
 
@@ -236,11 +250,11 @@ def generate(family: Generated, seed: int, error: float | None, spoil: Spoil) ->
         lower, upper = (
             (item["lower"], item["upper"]) if "lower" in item else ranges.get(item["id"], (value, value))
         )
-        luck = rng.random()
+        chance = rng.random()
         wrong = rng.uniform(lower, upper)
         if spoil == "adversarial":
             wrong = lower + (upper - lower) * (0.001 if value - lower > upper - value else 0.999)
-        item["prediction"] = just_inside(wrong if luck < error else value, lower, upper)
+        item["prediction"] = just_inside(wrong if chance < error else value, lower, upper)
     return table
 
 

@@ -50,7 +50,7 @@ _LETTERS_AN_INCH = 14
 _MOST_COLUMNS = 3
 
 
-class _Look(NamedTuple):
+class _SeriesStyle(NamedTuple):
     """How one series is told from the others."""
 
     colour: str
@@ -73,7 +73,7 @@ def figure_of(sections: list[Section]) -> Figure:
     page = _Page()
     for section in sections:
         page.write(section.heading, is_heading=True)
-        looks = _looks(section.panels)
+        styles = _styles(section.panels)
         handles: dict[str, Line2D] = {}
         for start in range(0, len(section.panels), _MOST_COLUMNS):
             panels = section.panels[start : start + _MOST_COLUMNS]
@@ -82,7 +82,7 @@ def figure_of(sections: list[Section]) -> Figure:
                 if panel.kind == "tradeoff" and axes is not row[0]:
                     # On one scale, the gap between the two meanings of "no error" shows.
                     axes.sharey(row[0])
-                handles |= _draw(axes, panel, looks)
+                handles |= _draw(axes, panel, styles)
         page.add_legend(handles)
         for note in section.notes:
             page.write(note)
@@ -158,28 +158,30 @@ def _wrapped(text: str, inches: float) -> list[str]:
     return textwrap.wrap(text, int(inches * _LETTERS_AN_INCH))
 
 
-def _looks(panels: list[Panel]) -> dict[str, _Look]:
+def _styles(panels: list[Panel]) -> dict[str, _SeriesStyle]:
     names = dict.fromkeys(name for panel in panels for name in panel.series)
     kinds = {panel.kind for panel in panels}
     if "screening" in kinds:
-        return dict(zip(names, map(_Look, cycle(_PALETTE), cycle(_SHAPES)), strict=False))
+        return dict(zip(names, map(_SeriesStyle, cycle(_PALETTE), cycle(_SHAPES)), strict=False))
     if "runs" in kinds:
         # These series are values of γ, which must not pass for the strategies in the same picture.
         shades = (to_hex(colormaps["plasma"](0.85 * at / len(names))) for at in range(len(names)))
-        return dict(zip(names, map(_Look, shades, cycle(_SHAPES), repeat(4)), strict=True))
+        return dict(zip(names, map(_SeriesStyle, shades, cycle(_SHAPES), repeat(4)), strict=True))
     # A circle of the same size would hide inside a square.
-    return {name: _Look(COLOURS[name], _MARKERS[name], 9 if _MARKERS[name] == "o" else 6) for name in names}
+    return {
+        name: _SeriesStyle(COLOURS[name], _MARKERS[name], 9 if _MARKERS[name] == "o" else 6) for name in names
+    }
 
 
-def _draw(axes: Axes, panel: Panel, looks: dict[str, _Look]) -> dict[str, Line2D]:
+def _draw(axes: Axes, panel: Panel, styles: dict[str, _SeriesStyle]) -> dict[str, Line2D]:
     """Returns the entries for the legend."""
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
     handles = {}
     for name, points in panel.bounds.items():
-        colour = looks[name].colour if name in looks else "black"
+        colour = styles[name].colour if name in styles else "black"
         (handles[name],) = axes.plot(*_coordinates(points), color=colour, linewidth=1.2)
     for name, points in panel.series.items():
-        colour, marker, size = looks[name]
+        colour, marker, size = styles[name]
         (handles[name],) = axes.plot(
             *_coordinates(points),
             color=colour,

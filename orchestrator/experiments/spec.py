@@ -1,4 +1,4 @@
-"""What a sweep crosses."""
+"""A sweep's spec: the instances, errors, seeds, strategies and settings that it combines."""
 
 import hashlib
 from pathlib import Path
@@ -15,7 +15,10 @@ from orchestrator.strategies.catalogue import STRATEGIES
 
 
 class Scenario(NamedTuple):
-    """One instance with its predictions. Its cells share the work of finding the optimum."""
+    """One instance with its predictions: an entry of `instances`, a share of spoiled predictions, a seed.
+
+    All the strategies and settings run on it, and share the work of finding its optimum.
+    """
 
     family: int
     error: float | None
@@ -23,6 +26,8 @@ class Scenario(NamedTuple):
 
 
 class Spec(BaseModel):
+    """The contents of a sweep's TOML file."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     instances: list[Family] = Field(min_length=1)
@@ -74,6 +79,7 @@ class Spec(BaseModel):
         return found
 
     def scenario(self, number: int) -> Scenario:
+        """The scenario with this number. Seeds vary fastest, then errors, then instances."""
         seeds = range(self.seeds) if isinstance(self.seeds, int) else self.seeds
         rest, seed = divmod(number, len(seeds))
         family, at = divmod(rest, len(self.errors))

@@ -17,11 +17,13 @@ _COLUMNS = ", ".join(f'"{name}"' for name in Row._fields)
 
 
 class Store:
+    """The SQLite table `cells`, with a `Row` for each cell. A `condition` is an SQL expression on it."""
+
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
 
     def is_done(self, scenario: int) -> bool:
-        """A scenario with a failed cell is tried again."""
+        """Whether a scenario is stored with no failed cell. One with a failed cell is run again."""
         (failed,) = self.query("SELECT max(status = 'failed') FROM cells WHERE scenario = ?", scenario)[0]
         return bool(failed == 0)
 
@@ -53,6 +55,7 @@ class Store:
 
 @contextmanager
 def open_store(directory: Path, identity: Mapping[str, Any]) -> Iterator[Store]:
+    """Lock a sweep's directory, and create, open or upgrade its store. Refuses that of another spec."""
     path = directory / FILE_NAME
     spec = json.dumps(identity, sort_keys=True)
     try:

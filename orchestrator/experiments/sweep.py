@@ -18,8 +18,8 @@ _BATCH_SECONDS = 0.25
 
 
 def run_sweep(spec: Spec, store: Store, cluster: "Cluster | None" = None) -> Iterator[int]:
-    """Yields how many cells each batch added."""
-    paces: dict[int, float] = {}
+    """Run and store the missing scenarios in batches. Yields how many cells each batch added."""
+    seconds_a_scenario: dict[int, float] = {}
 
     def batches() -> Iterator[list[int]]:
         batch: list[int] = []
@@ -27,7 +27,7 @@ def run_sweep(spec: Spec, store: Store, cluster: "Cluster | None" = None) -> Ite
         for number in range(spec.scenario_count):
             if not store.is_done(number):
                 batch.append(number)
-                expected += paces.get(spec.scenario(number).family, _BATCH_SECONDS)
+                expected += seconds_a_scenario.get(spec.scenario(number).family, _BATCH_SECONDS)
             if expected >= _BATCH_SECONDS:
                 yield batch
                 batch = []
@@ -47,7 +47,7 @@ def run_sweep(spec: Spec, store: Store, cluster: "Cluster | None" = None) -> Ite
             store.save({number: failed_rows(spec, spec.scenario(number), outcome) for number in batch})
         else:
             store.save(outcome.rows)
-            paces[spec.scenario(batch[-1]).family] = outcome.seconds / len(batch)
+            seconds_a_scenario[spec.scenario(batch[-1]).family] = outcome.seconds / len(batch)
         yield len(batch) * spec.cells_a_scenario
 
 

@@ -1,1 +1,1 @@
-"""What a run will cost, before anything is spent."""
+"""Forecasts of what a run will cost, made before anything is spent."""

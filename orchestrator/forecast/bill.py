@@ -21,7 +21,7 @@ class Bill(BaseModel):
 
 
 def bill_for(costs: Floats, concurrency: int) -> Bill:
-    """For buying items of these costs, with no wait between them."""
+    """The bill for measuring items of these costs, if none has to wait for another's value."""
     return Bill(queries=len(costs), cost=math.fsum(costs), rounds=-(-len(costs) // concurrency))
 
 

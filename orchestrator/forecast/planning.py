@@ -19,9 +19,10 @@ AnyForecast = ProofForecast | ScreeningForecast | RaceForecast
 async def forecast_for(
     instance: Instance, settings: Settings, known: Sequence[KnownSource], past: Past | None
 ) -> AnyForecast:
-    """The run is set up in memory as it would be for real, so what is refused here is refused there."""
+    """Forecast a run. It is set up in memory as a real one is, so both refuse the same inputs."""
     is_a_proof = settings.accuracy is None and settings.confidence is None
-    # A proof takes no past. There it only shows what errors to expect.
+    # A run that proves from bounds has no use for past groups. Its forecast takes likely errors from
+    # them.
     past_of_the_run = None if is_a_proof else past
     with Run(new_run_id(), instance, {}, None) as run:
         values = known_values(known, run, settings)
@@ -31,7 +32,7 @@ async def forecast_for(
             return screening_forecast(run, screening)
         if (race := run.findings.race) is not None:
             return race_forecast(run, race)
-        # Cut off at the budget, every scenario would seem to fit it.
+        # Simulate without the budget. A simulation that stopped there would always seem to fit it.
         unlimited = run.state.settings.model_copy(update={"budget": None})
         errors = None if past is None else past.errors(instance)
         return await proof_forecast(run.problem, run.ids, unlimited, errors)

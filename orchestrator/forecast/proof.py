@@ -1,4 +1,8 @@
-"""What a proof from bounds will cost, before anything is spent."""
+"""What a proof from bounds will cost, before anything is spent.
+
+The strategy is simulated on several *scenarios*: sets of made-up values, at various distances from the
+predictions.
+"""
 
 import math
 from collections.abc import Iterator
@@ -24,15 +28,15 @@ from orchestrator.strategies.simulation import simulate
 _SCENARIOS = ((0, 0.4), (0.4, 0.4), (-0.4, 0.4), (0, 0.05), (0, 0.2), (0, 0.7), (0, 1.5))
 # New groups are never quite like past ones, so their errors are also tried smaller and larger.
 _SIZES_OF_PAST_ERRORS = (1, 0.8, 1.25, 1, 1, 0.9, 1.1)
-# A few scenarios understate how far a bill can stray, so the range gets some slack. Like any sampling
-# error, it shrinks with the root of the number of groups.
+# A few scenarios understate how far the cost can stray, so a range from past errors is widened by this
+# share. Like any sampling error, the share shrinks with the square root of the number of groups.
 _SLACK_FOR_ONE_GROUP = 0.25
 _ITEMS_FOR_FEWER_SCENARIOS = 50_000
 _ITEMS_FOR_MORE_SCENARIOS = 2_000
 
 
 class Estimate(BaseModel):
-    """The median of the scenarios, and their range."""
+    """A forecast figure: its median over the simulated runs, and its range."""
 
     likely: float
     lower: float
@@ -45,11 +49,15 @@ class Estimate(BaseModel):
 
 
 class ProofForecast(Forecast):
-    """From runs on made-up values, which range from near the predictions to far from them."""
+    """What a proof from bounds is likely to cost.
+
+    The figures come from simulated runs on made-up values, from near the predictions to far from them.
+    """
 
     decided_groups: int
+    """How many groups the bounds and any known values already solve."""
     contenders: int
-    """The items whose value could still change an answer."""
+    """How many items have a value that could still change an answer."""
     needed: list[str]
     """The items that every proof needs."""
     floor: float
@@ -58,6 +66,7 @@ class ProofForecast(Forecast):
     cost: Estimate
     rounds: Estimate
     everything: Bill
+    """What measuring every item would take."""
     from_past: bool
     """Whether the made-up values have errors like those of past groups."""
 
@@ -136,6 +145,7 @@ def _scenarios(problem: Problem, past: PastErrors | None, rng: np.random.Generat
 
 
 def _scenario(problem: Problem, lean: float, spread: float, rng: np.random.Generator) -> Floats:
+    """Values with normal errors, as shares of the way to a bound. One beyond it is redrawn uniformly."""
     errors = rng.normal(lean, spread, problem.size)
     errors = np.where(np.abs(errors) < 1, errors, rng.uniform(-1, 1, problem.size))
     reach = np.where(errors > 0, problem.upper - problem.prediction, problem.prediction - problem.lower)

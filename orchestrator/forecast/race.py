@@ -13,7 +13,10 @@ from orchestrator.runtime.run import Run
 
 
 class RaceForecast(Forecast):
-    """The bill depends on how close the means are, so only its two ends can be foreseen."""
+    """The least and the most that a race can cost.
+
+    Where it falls between them depends on how close the means are, which is not known beforehand.
+    """
 
     certain: Bill = Field(description="The next round, which is bought whatever the readings are.")
     everything: Bill = Field(description="Every item that bounds leave a chance, read to `max_readings`.")
@@ -47,7 +50,7 @@ def race_forecast(run: Run, race: Race) -> RaceForecast:
     wanted: dict[int, int] = {}
     for group in race.groups:
         wanted |= {item: max(count, wanted.get(item, 0)) for item, count in group.wanted.items()}
-    possible = [item for group in race.groups if not group.solved for item in group.field]
+    possible = [item for group in race.groups if not group.solved for item in group.eligible]
     return RaceForecast(
         strategy=run.strategy.name,
         concurrency=concurrency,

@@ -14,12 +14,17 @@ from orchestrator.runtime.screening import percent, report_of, why_no_pilot
 
 
 class ScreeningForecast(Forecast):
-    """Without past groups, only the pilot can be foreseen."""
+    """What a screening is certain to cost, and what it is likely to.
+
+    A screening first measures a *pilot*: a random sample of its groups, each measured whole. The rest of
+    the cost can be forecast only from the pilot's values, or from past groups.
+    """
 
     certain: Bill
     """What is bought whatever the values are: the pilot, if there is one."""
     screening: ScreeningReport
     everything: Bill
+    """What measuring every item would take."""
 
     def in_words(self) -> list[Block]:
         report = self.screening
@@ -65,6 +70,7 @@ def screening_forecast(run: Run, screening: Screening) -> ScreeningForecast:
 
 
 def bills_compared(forecast: Sequence[ScreeningBill], target: float) -> list[ScreeningBill]:
+    """The bills to show in a table: those of a few usual accuracies, and the target's."""
     return [bill for bill in forecast if bill.accuracy in (*ACCURACIES_COMPARED, target)]
 
 
@@ -84,6 +90,7 @@ def bill_rows(forecast: Sequence[ScreeningBill], accuracy: float) -> list[tuple[
 
 
 def quality_of_predictions(report: ScreeningReport) -> str:
+    """In words, how well the predictions ranked the groups that were measured."""
     places = [place for place, groups in report.winner_places.items() for _ in range(groups)]
     correlation = "none" if report.rank_correlation is None else f"{report.rank_correlation:.2f}"
     if not places:

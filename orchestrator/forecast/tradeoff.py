@@ -1,7 +1,11 @@
-"""What a choice of coverage and tolerance would cost, and how often it would be right."""
+"""What a choice of coverage and tolerance would cost, and how often it would be right.
+
+The *coverage* is the share of values that calibrated bounds are to hold. A higher one gives wider bounds,
+so a proof measures more and is wrong less often.
+"""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
@@ -17,18 +21,32 @@ _ENOUGH_HELD_OUT_GROUPS = 20
 
 
 class Choice(BaseModel):
+    """One coverage and tolerance, and how a run with them did."""
+
     coverage: float
     tolerance: float
     measured: float
-    """The share of the items."""
+    """The share of the items that were measured."""
     right: float
     """The share of the groups whose answer is right within the tolerance."""
 
 
 class Tradeoff(BaseModel):
+    """The choices compared on one set of groups, whose values are real (`held-out`) or `simulated`."""
+
     basis: Literal["held-out", "simulated"]
     groups: int
     choices: list[Choice]
+
+
+class _Trial(NamedTuple):
+    """Groups to run on, with their values, and the errors to which their bounds are fitted."""
+
+    basis: Literal["held-out", "simulated"]
+    rows: Rows
+    groups: list[list[int]]
+    values: Floats
+    training_errors: Floats
 
 
 async def tradeoffs(
@@ -39,14 +57,18 @@ async def tradeoffs(
     goal: str,
     top: int,
 ) -> list[Tradeoff]:
-    """Replayed on fully measured groups, with bounds fitted without them. If those are few, also
-    simulated on the table's own groups, with the measured errors dealt out at random."""
+    """Try each coverage with each tolerance.
+
+    Runs are replayed on up to half of the fully measured groups, with bounds that are fitted without
+    those groups. If they are few, runs are also simulated on the table's own groups, with values that are
+    made by adding a randomly drawn measured error to each prediction.
+    """
     rng = np.random.default_rng(0)
     errors = measured_errors(rows)
     if not tolerances:
         spread = float(np.median(np.abs(errors)) * np.nanmedian(rows[0].scale))
         tolerances = sorted({0.0, float(f"{spread:.1g}"), float(f"{3 * spread:.1g}")})
-    cases: list[tuple[Literal["held-out", "simulated"], Rows, list[list[int]], Floats, Floats]] = []
+    trials = []
     source, complete = max(
         ((each, _groups(each, each.errors, top)) for each in rows), key=lambda pair: len(pair[1])
     )
@@ -55,37 +77,27 @@ async def tradeoffs(
         rest = np.concatenate(
             [others[~np.isnan(others)], *(measured_errors([each]) for each in rows if each is not source)]
         )
-        cases.append(("held-out", source, held_out, source.value, rest))
+        trials.append(_Trial("held-out", source, held_out, source.value, rest))
     if len(held_out) < _ENOUGH_HELD_OUT_GROUPS:
         own = rows[0]
         drawn = np.clip(own.prediction + own.scale * rng.choice(errors, len(own.scale)), *limits)
         groups = _groups(own, own.prediction, top)
-        cases.append(("simulated", own, _sample(groups, len(groups), rng), drawn, errors))
+        trials.append(_Trial("simulated", own, _sample(groups, len(groups), rng), drawn, errors))
     found = []
-    for basis, each, groups, values, training in cases:
+    for trial in trials:
         choices = [
-            await _replay(
-                each,
-                groups,
-                values,
-                Calibration.fit(training, coverage),
-                limits,
-                goal,
-                top,
-                coverage,
-                tolerance,
-            )
+            await _replay(trial, limits, goal, top, coverage, tolerance)
             for coverage in coverages
-            if groups and len(training) >= rows_needed(coverage)
+            if trial.groups and len(trial.training_errors) >= rows_needed(coverage)
             for tolerance in tolerances
         ]
         if choices:
-            found.append(Tradeoff(basis=basis, groups=len(groups), choices=choices))
+            found.append(Tradeoff(basis=trial.basis, groups=len(trial.groups), choices=choices))
     return found
 
 
 def _groups(rows: Rows, needed: Floats, top: int) -> list[list[int]]:
-    """The groups that pose a question, and in which no item lacks the needed number."""
+    """The groups that have more than `top` items, and a number in `needed` for each of them."""
     positions = {item["id"]: at for at, item in enumerate(rows.table.items)}
     named = rows.table.groups or {"all": list(positions)}
     groups = [[positions[name] for name in members if name in positions] for members in named.values()]
@@ -93,6 +105,7 @@ def _groups(rows: Rows, needed: Floats, top: int) -> list[list[int]]:
 
 
 def _sample(groups: list[list[int]], count: int, rng: np.random.Generator) -> list[list[int]]:
+    """Up to `count` random groups. It stops early once they hold enough items, to keep the replays quick."""
     chosen = []
     size = 0
     for at in rng.permutation(len(groups))[:count].tolist():
@@ -103,16 +116,11 @@ def _sample(groups: list[list[int]], count: int, rng: np.random.Generator) -> li
 
 
 async def _replay(
-    rows: Rows,
-    groups: list[list[int]],
-    values: Floats,
-    calibration: Calibration,
-    limits: Limits,
-    goal: str,
-    top: int,
-    coverage: float,
-    tolerance: float,
+    trial: _Trial, limits: Limits, goal: str, top: int, coverage: float, tolerance: float
 ) -> Choice:
+    """Give the trial's groups bounds of this coverage, simulate a proof, and check its answers."""
+    _, rows, groups, values, training_errors = trial
+    calibration = Calibration.fit(training_errors, coverage)
     items, members = np.unique(np.concatenate(groups), return_inverse=True)
     sign = -1.0 if goal == "max" else 1.0
     lower, upper, prediction = (sign * column[items] for column in bounded(rows, calibration, limits))

@@ -1,1 +1,1 @@
-"""Bounds and predictions from past measurements."""
+"""Learning bounds, predictions and the size of the noise from past measurements."""

@@ -1,4 +1,7 @@
-"""Giving a table its bounds."""
+"""Giving a table its bounds, from the errors of its predictions on rows that were measured.
+
+`conformal.py` has the method. This module reads the rows, warns of doubtful ones, and writes the bounds.
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -15,6 +18,7 @@ UNCERTAINTY = "uncertainty"
 # So many times the median error is more likely a slip of the decimal mark than a bad prediction.
 _WILD_ERROR = 25
 Limits = tuple[float, float]
+"""The least and the greatest value that is possible at all, such as 0 and 100 for a yield."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Rows:
     table: Table
     prediction: Floats
     scale: Floats
+    """The row's `uncertainty`, or 1 if the table has none. Errors and bounds are in proportion to it."""
     value: Floats
 
     @classmethod
@@ -46,7 +51,7 @@ class Rows:
 
     @property
     def errors(self) -> Floats:
-        """NaN unless the row has both a prediction and a value."""
+        """Each row's error, in units of its scale. NaN unless it has both a prediction and a value."""
         return (self.value - self.prediction) / self.scale
 
 
@@ -133,7 +138,11 @@ def warn_of_wild_errors(rows: list[Rows], errors: Floats) -> None:
 
 
 def bounded(rows: Rows, calibration: Calibration, limits: Limits) -> tuple[Floats, Floats, Floats]:
-    """Lower and upper bounds, and the predictions, corrected for bias where it puts them outside."""
+    """Each row's lower bound, upper bound and prediction.
+
+    Biased predictions can lie outside their own bounds. Such a prediction is shifted by the median error,
+    or if that is not enough, put in the middle of its bounds.
+    """
     lower, upper = calibration.bounds(rows.prediction, rows.scale, limits)
     prediction = rows.prediction
     for fallback in (rows.prediction + calibration.middle * rows.scale, (lower + upper) / 2):
@@ -142,7 +151,10 @@ def bounded(rows: Rows, calibration: Calibration, limits: Limits) -> tuple[Float
 
 
 def write_bounds(rows: Rows, calibration: Calibration, limits: Limits) -> int:
-    """Measured rows become known values. Returns how many predictions had to be moved."""
+    """Write the bounds into the table. Returns how many predictions had to be moved inside them.
+
+    A measured row gets its value for both bounds, so that no run measures it again.
+    """
     moved = 0
     columns = (column.tolist() for column in bounded(rows, calibration, limits))
     for item, lower, upper, prediction in zip(rows.table.items, *columns, strict=True):

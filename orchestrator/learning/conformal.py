@@ -1,4 +1,8 @@
-"""Bounds from predictions, by split conformal prediction."""
+"""Bounds from predictions, by split conformal prediction.
+
+The errors of the measured rows are sorted, and one near each end becomes the offset of a bound. The
+*coverage* is the share of new values that are to lie within their bounds.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,16 +22,17 @@ def _tail(coverage: float) -> Fraction:
 
 
 def rows_needed(coverage: float) -> int:
+    """The fewest measured rows with which this coverage can be promised."""
     return math.ceil(1 / _tail(coverage)) - 1
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Offsets from a prediction, in units of its row's scale.
+    """The offsets from a prediction to its bounds, and the median error, in units of the row's scale.
 
-    If a new row is exchangeable with the measured ones, its value lies between the bounds with a
-    chance of at least the coverage. Each side takes half of the misses, so skewed errors give
-    skewed bounds.
+    If a new row is exchangeable with the measured ones, as when all are drawn from one population, its
+    value lies between the bounds with a chance of at least the coverage. Each side takes half of the
+    misses, so skewed errors give skewed bounds.
     """
 
     low: float
@@ -50,14 +55,15 @@ class Calibration:
         return cls(float(ranked[beyond - 1]), float(np.median(ranked)), float(ranked[-beyond]))
 
     def bounds(self, prediction: Floats, scale: Floats, limits: tuple[float, float]) -> tuple[Floats, Floats]:
-        """Never equal, which would pass for a known value."""
+        """Lower and upper bounds within the limits. They are never equal, which would mean a known value."""
         lower = prediction + self.low * scale
         upper = prediction + self.high * scale
-        # Intervals are open, so a value that ties with the quantile needs a hair more room.
+        # Intervals are open, so a value that ties with the quantile needs a little more room.
         size = np.abs(lower) + np.abs(upper) + np.abs(prediction)
-        hair = np.maximum(1e-9 * (upper - lower), 1e-14 * np.maximum(size, 1e-100))
-        width = upper - lower + 2 * hair
+        padding = np.maximum(1e-9 * (upper - lower), 1e-14 * np.maximum(size, 1e-100))
+        width = upper - lower + 2 * padding
         least, most = limits
-        lower = np.where(lower + hair >= most, most - width, lower - hair)
-        upper = np.where(upper - hair <= least, least + width, upper + hair)
+        # An interval that lies wholly beyond a limit is moved back inside, and keeps its width.
+        lower = np.where(lower + padding >= most, most - width, lower - padding)
+        upper = np.where(upper - padding <= least, least + width, upper + padding)
         return np.clip(lower, least, most), np.clip(upper, least, most)

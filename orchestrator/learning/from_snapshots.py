@@ -1,4 +1,8 @@
-"""Learning from a history, and judging the outcome on snapshots that were held out."""
+"""Learning predictions from a history, and judging them on snapshots that were held out.
+
+A *snapshot* is the items' values at one time, and a *history* is an array with a row for each snapshot.
+The learners are in `hop.py` and `mandatory.py`.
+"""
 
 import math
 import warnings
@@ -21,13 +25,18 @@ _MARGIN_SHARE = 0.05
 
 
 class LearningReport(BaseModel):
+    """What was learnt from a history, how much history the guarantee needs, and how well it predicts."""
+
     target: Target
     snapshots: int
     bounded_from_history: int
+    """How many items lacked bounds, and got them from the range of their past values."""
     epsilon: float
     delta: float
     snapshots_needed: int
+    """How many snapshots bring the expected error within `epsilon` of the least, but for a chance `delta`."""
     held_out: int
+    """How many of the last snapshots were set aside to measure the two errors below."""
     error_before: float | None
     """The mean error, on the held-out snapshots, of the table's own predictions."""
     error_after: float | None
@@ -35,15 +44,22 @@ class LearningReport(BaseModel):
 
 
 class _Learnt(NamedTuple):
+    """A learner's predictions, and the items that it expects to be mandatory."""
+
     predictions: Floats
     mandatory: Mask
     log_hypotheses: float
+    """For k_M, the logarithm of the number of candidates that it chose among."""
 
 
 def learn(
     table: Table, history: Floats, target: Target, epsilon: float, delta: float, **question: object
 ) -> LearningReport:
-    """Write what all the snapshots teach into the table."""
+    """Learn from the whole history, and write the new predictions or marks into the table.
+
+    For the report, it also learns from all but the last fifth of the snapshots, and is tested on that
+    fifth.
+    """
     if not (1e-9 <= epsilon < math.inf and 0 < delta < 1):
         raise InputError("epsilon must be above 0, and delta between 0 and 1")
     bounded = _bound_from_history(table, history)
@@ -108,7 +124,10 @@ def _mean_error(problem: Problem, learnt: _Learnt, snapshots: Floats, target: Ta
 
 
 def _filled(problem: Problem, history: Floats) -> Floats:
-    """Whether an item is mandatory hangs on all the others, so a gap takes its item's median."""
+    """The history with each missing value replaced by its item's median, or else by its prediction.
+
+    Gaps cannot just be left out, because whether an item is mandatory depends on all the other values.
+    """
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         medians = np.nanmedian(history, axis=0)
     return np.where(np.isnan(history), np.where(np.isnan(medians), problem.prediction, medians), history)
@@ -119,7 +138,8 @@ def _bound_from_history(table: Table, history: Floats) -> int:
     least = np.fmin.reduce(history)
     most = np.fmax.reduce(history)
     ranges = most - least
-    # An item that never varied is not thereby known: it gets the narrowest margin of the others.
+    # An item that never varied must not get equal bounds, which would mean a known value. It gets the
+    # narrowest margin of the other items.
     margins = _MARGIN_SHARE * np.where(ranges > 0, ranges, ranges[ranges > 0].min(initial=math.inf))
     unbounded = [at for at, item in enumerate(table.items) if "lower" not in item or "upper" not in item]
     for at in unbounded:

@@ -1,4 +1,10 @@
-"""The set of mandatory items, or predictions, with the least empirical mandatory query distance."""
+"""Learning with the least mandatory query distance k_M to a history of values.
+
+An item is *mandatory* in a snapshot of the values if every proof of the answers needs it. k_M counts the
+items that were predicted to be mandatory and are not, or the other way round. The paper has two learners
+for it (see `docs/paper.md`): one learns the set of items directly, and one learns predictions that imply
+it. The paper's word for a value is *weight*.
+"""
 
 import math
 from dataclasses import replace
@@ -16,7 +22,10 @@ _MEMBERSHIPS_AT_ONCE = 200_000
 
 
 def mandatory_in_each(problem: Problem, snapshots: Floats) -> Mask:
-    """A row of flags for each row of values. Many rows are judged at once, as copies of the problem."""
+    """Which items are mandatory in each snapshot: a row of flags for each row of values.
+
+    For speed, many snapshots are judged at once, as one large problem with a copy of the groups for each.
+    """
     found = []
     step = max(1, _MEMBERSHIPS_AT_ONCE // max(len(problem.members), problem.size))
     for start in range(0, len(snapshots), step):
@@ -34,17 +43,34 @@ def mandatory_in_each(problem: Problem, snapshots: Floats) -> Mask:
 
 
 def majority_set(problem: Problem, snapshots: Floats) -> Mask:
-    """The items that are mandatory in at least half of the snapshots. No set does better on them."""
+    """The set of items whose total k_M over the snapshots is the least possible.
+
+    It is the items that are mandatory in at least half of them. Each item adds to k_M by itself: in the
+    set, once for each snapshot in which it is not mandatory, and outside it, once for each in which it
+    is. So the majority decides each item.
+    """
     majority: Mask = 2 * mandatory_in_each(problem, snapshots).sum(axis=0) >= len(snapshots)
     return majority
 
 
 def best_weights(problem: Problem, snapshots: Floats) -> tuple[Floats, float]:
-    """The best predictions, by trying all that differ; and the logarithm of how many those are.
+    """The predictions whose total k_M over the snapshots is the least possible.
 
-    Parts that share no item are searched apart, but within one the search is exponential.
+    Also returns the logarithm of the number of candidates, for `samples_needed`.
+
+    The method is the paper's empirical risk minimisation for k_M:
+
+    1. An item's candidates are the bounds inside its interval, and one number in each gap between them.
+       Any other prediction makes the same items mandatory as one of these.
+    2. Try every combination of the items' candidates, and take the best.
+
+    Whether an item is mandatory depends on the others' predictions, so the items cannot be learnt one by
+    one, and the search is exponential. Unlike the paper, we search apart the groups that no chain of
+    shared items links. A table that is still too large is refused with an `InputError`.
     """
-    searches = [_Search(problem, groups) for groups in linked_sets(problem.by_group(problem.members))]
+    searches = [
+        _ExhaustiveSearch(problem, groups) for groups in linked_sets(problem.by_group(problem.members))
+    ]
     if sum(math.exp(min(search.log_count, 50)) for search in searches) > MOST_WEIGHT_VECTORS + 0.5:
         exponent = max(search.log_count for search in searches) / math.log(10)
         raise InputError(
@@ -52,7 +78,8 @@ def best_weights(problem: Problem, snapshots: Floats) -> tuple[Floats, float]:
             "and the largest part "
             f"of this table alone has about 10^{exponent:.0f}; use --target mandatory, which never does worse"
         )
-    # Calling an item mandatory is wrong in some snapshots, and mends the others.
+    # What calling an item mandatory adds to the total k_M: one for each snapshot in which it is not, less
+    # one for each in which it is.
     penalty = len(snapshots) - 2 * mandatory_in_each(problem, snapshots).sum(axis=0)
     predictions = problem.prediction.copy()
     for search in searches:
@@ -60,7 +87,9 @@ def best_weights(problem: Problem, snapshots: Floats) -> tuple[Floats, float]:
     return predictions, sum(search.log_count for search in searches)
 
 
-class _Search:
+class _ExhaustiveSearch:
+    """The search for the best predictions of the items in one set of linked groups."""
+
     def __init__(self, problem: Problem, groups: list[int]) -> None:
         spans = [problem.members[problem.starts[at] : problem.starts[at + 1]] for at in groups]
         self.items, members = np.unique(np.concatenate(spans), return_inverse=True)
@@ -76,6 +105,8 @@ class _Search:
         self.log_count = float(np.log(self._positions.ends - self._positions.starts).sum())
 
     def best(self, penalty: Floats) -> Floats:
+        """The combination of candidates whose mandatory items have the least total penalty."""
+        # A row for each combination, built up one item at a time.
         vectors = self._part.prediction[None, :]
         for item in range(len(self.items)):
             if len(candidates := self._positions.candidates(item)):
@@ -86,5 +117,9 @@ class _Search:
 
 
 def samples_needed(size: int, log_hypotheses: float, epsilon: float, delta: float) -> int:
-    """Enough for the best hypothesis on the sample to be within epsilon of the best, by Hoeffding."""
+    """How many snapshots bring the expected k_M within epsilon of the best possible.
+
+    That fails with a chance of at most delta. It is Hoeffding's inequality for an error between 0 and
+    `size`, applied to each of the candidates, whose number has the logarithm `log_hypotheses`.
+    """
     return math.ceil(2 * size**2 * (log_hypotheses + math.log(2 / delta)) / epsilon**2)

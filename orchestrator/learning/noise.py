@@ -23,7 +23,7 @@ class NoiseEstimate(BaseModel):
 
 
 def estimate_noise(name: str, replicates: Iterable[Collection[float]]) -> NoiseEstimate:
-    """`name` is the source's, for messages."""
+    """Pool the spread of each item's repeated readings. `name` says where they came from, for messages."""
     from scipy import stats
 
     repeated = [list(values) for values in replicates if len(values) > 1]

@@ -1,9 +1,10 @@
-"""Likely errors for a table's predictions, dealt out from those of past groups.
+"""Made-up errors for a table's predictions, drawn from those of past groups, for forecasts of cost.
 
-Errors are linked to an item's place in its group: the best predicted tend to disappoint, and the
-worst to surprise, the more so the further apart the predictions are. That draws a group's values
-together, and makes its answer dearer to prove. So each group gets the errors of one past group whose
-predictions are spread about as widely, matched place by place.
+Errors cannot be drawn independently, because they depend on an item's place in its group. The best
+predicted items tend to be worse than predicted and the worst predicted better, the more so the further
+apart the predictions are. That brings a group's values closer together, and makes its answer cost more to
+prove. So each group gets the errors of one past group whose predictions are spread about as widely,
+matched place by place.
 """
 
 from dataclasses import dataclass
@@ -19,11 +20,11 @@ _NEIGHBOURHOOD = 0.1
 
 @dataclass(frozen=True)
 class PastErrors:
-    """Past groups, in order of the spread of their predictions."""
+    """The errors of past groups, sorted by the spread of each group's predictions, to draw from."""
 
     spreads: Floats
     errors: list[Floats]
-    """Best predicted first, and divided by `_relative_reach`."""
+    """For each past group, its items' errors, best predicted first and divided by `_relative_reach`."""
 
     @classmethod
     def of(cls, problem: Problem, values: Floats) -> Self:
@@ -45,6 +46,7 @@ class PastErrors:
         matches = resample[rng.integers(np.maximum(nearest - reach, 0), np.minimum(nearest + reach, count))]
         match = matches[problem.owners]
         sizes = np.array(list(map(len, self.errors)))
+        # An item takes the error from the same relative place in its past group, whose size may differ.
         places = np.arange(len(problem.members)) - problem.starts[problem.owners]
         shares = (places + rng.random(len(places))) / np.diff(problem.starts)[problem.owners]
         chosen = (np.cumsum(sizes) - sizes)[match] + (shares * sizes[match]).astype(int)
@@ -62,10 +64,10 @@ def _spreads(problem: Problem) -> Floats:
 
 
 def _relative_reach(problem: Problem, errors: Floats) -> Floats:
-    """How far each item's bound is on the side of its error, over the usual distance on that side.
+    """The distance from each prediction to the bound on the side of its error, over the median distance.
 
-    Errors are larger where bounds are wider, so this carries them from one item to another. It is 1
-    for an item without bounds.
+    Errors are larger where bounds are wider. Dividing an error by one item's figure and multiplying by
+    another's scales it for that other item. The figure is 1 for an item without bounds.
     """
     reach = np.ones(problem.size)
     for side, distances in (

@@ -6,13 +6,16 @@ from orchestrator.core.problem import Floats, Ints
 
 
 class Positions:
-    """Position 2i + 1 is the i-th distinct bound, and position 2i is the gap before it.
+    """Numbers the intervals' bounds and the gaps between them, from left to right.
 
-    An item's own values take the positions from `starts` up to, not including, `ends`.
+    Two numbers at one position lie on the same side of every bound, so learning needs only one candidate
+    for each. Position 2i + 1 is the i-th distinct bound, and position 2i is the gap before it. The
+    numbers in an item's interval take the positions from its `starts` up to, not including, its `ends`.
     """
 
     def __init__(self, lower: Floats, upper: Floats) -> None:
-        self._bounds = bounds = np.unique(np.concatenate((lower, upper)))
+        bounds = np.unique(np.concatenate((lower, upper)))
+        self._bounds = bounds
         is_open = lower < upper
         self.starts: Ints = self.of(lower) + is_open
         self.ends: Ints = self.of(upper) + ~is_open
@@ -26,5 +29,6 @@ class Positions:
         return np.searchsorted(self._bounds, values) + np.searchsorted(self._bounds, values, "right")
 
     def candidates(self, item: int) -> Floats:
+        """One number for each position in the item's interval."""
         points = self.points[self.starts[item] : self.ends[item]]
         return points[~np.isnan(points)]
