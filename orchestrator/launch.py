@@ -35,7 +35,10 @@ if TYPE_CHECKING:
 
 @dataclass(kw_only=True)
 class Request:
-    """To resume, only `directory` is needed. What else is given replaces what is stored."""
+    """All that a user has asked for, to start a run or to resume one.
+
+    To resume, only `directory` is needed. An oracle or a setting that is also given replaces the stored one.
+    """
 
     instance: Instance | None = None
     oracle: Oracle | OracleChoice | None = None
@@ -43,13 +46,14 @@ class Request:
     directory: Path | None = None
     run_id: str | None = None
     values: Mapping[str, Measurement] = field(default_factory=dict)
+    """The table's `value` column, for an oracle that replays it."""
     known: Sequence[KnownSource] = ()
     past: PastSource | None = None
     default_name: str | None = None
-    """For a new run whose settings give no name."""
+    """The name of a new run whose settings give none."""
     retry_failed: bool = False
     notes: Sequence[Choice] = ()
-    """Stored with a new run, for whoever hosts it."""
+    """Further entries to store with a new run, for the host's own use."""
 
 
 @dataclass
@@ -66,6 +70,13 @@ class Launch:
         gate: Gate | None = None,
         on_start: Callable[[Engine], None] = lambda _: None,
     ) -> Result:
+        """Run until there is nothing more to ask. A manual run only returns its result so far.
+
+        Args:
+            cluster: Where to run the oracle, if not in this process.
+            gate: The limits that this run shares with other runs on the same oracle.
+            on_start: Is given the engine before its first query, so that the caller can watch or stop it.
+        """
         if self.oracle is None:
             return await asyncio.to_thread(result_of, self.run)
         planners: PlannerFactory | None = None
@@ -91,7 +102,11 @@ class Launch:
 def cluster_at(
     address: str | None, resources: Mapping[str, float] | None = None
 ) -> "Connection | nullcontext[None]":
-    """Ray, if an address is given. Enter this first: an oracle's module might import Ray itself."""
+    """A context manager that connects to Ray, or gives None if there is no address.
+
+    Enter it before building the oracle, whose module might import Ray before our settings for it are in
+    place.
+    """
     if address is None:
         if resources:
             raise InputError("resources: they apply only on Ray; give `ray` too")
@@ -116,7 +131,7 @@ def prepare(request: Request) -> Launch:
     if request.values:
         positions_and_values(request.values, {item.id: at for at, item in enumerate(instance.items)})
     oracle, setup = oracle_for(request.oracle, instance, request.values, settings.seed, request.directory)
-    settings = _within_the_oracle(settings, oracle, request)
+    settings = _with_reading_limit(settings, oracle, request)
     if oracle is None and request.directory is None:
         raise InputError("oracle: `manual` needs a directory to keep the run in")
     truth = (
@@ -138,8 +153,11 @@ def prepare(request: Request) -> Launch:
     return Launch(run, oracle, setup)
 
 
-def _within_the_oracle(settings: Settings, oracle: Oracle | None, request: Request) -> Settings:
-    """An oracle that has only so many readings of an item, such as a file of them, lowers the usual limit."""
+def _with_reading_limit(settings: Settings, oracle: Oracle | None, request: Request) -> Settings:
+    """Lower `max_readings` to what the oracle has, as when it replays a file of readings.
+
+    If the user asked for more than that, it is an error.
+    """
     most: int = getattr(oracle, "most_readings", settings.max_readings)
     if settings.confidence is None or most >= settings.max_readings:
         return settings
@@ -149,7 +167,10 @@ def _within_the_oracle(settings: Settings, oracle: Oracle | None, request: Reque
 
 
 def _readings_on_offer(run: Run, oracle: Oracle | None) -> list[Choice]:
-    """Journalled, so that whoever shows the run does not advise a limit that its oracle cannot serve."""
+    """An entry that saves the oracle's limit on readings, if that has changed.
+
+    `status` and the page do not load the oracle, and must not advise a `max_readings` that it cannot serve.
+    """
     most = getattr(oracle, "most_readings", None)
     return [] if most == run.state.choices.get(READINGS_ON_OFFER) else [Choice(READINGS_ON_OFFER, most)]
 
@@ -157,7 +178,8 @@ def _readings_on_offer(run: Run, oracle: Oracle | None) -> list[Choice]:
 def _resume(run: Run, request: Request) -> Launch:
     if request.instance is not None:
         changes.require_instance(run, request.instance)
-        run.instance = request.instance  # Its `meta` has not been through JSON.
+        # The stored `meta` has been through JSON. The caller's still has its own types, for the oracle.
+        run.instance = request.instance
     chosen = request.oracle or run.state.oracle
     if chosen is None:
         raise InputError(
@@ -167,10 +189,11 @@ def _resume(run: Run, request: Request) -> Launch:
     oracle, setup = oracle_for(
         chosen, run.instance, run.truth or request.values, run.state.settings.seed, run.directory
     )
-    settings = _within_the_oracle(changes.changed_settings(run, request.settings), oracle, request)
+    settings = _with_reading_limit(changes.changed_settings(run, request.settings), oracle, request)
     if request.past is not None:
         read_past(request.past).warn_unless_in_use(run)
-    # The call that began the run also resumes it, and must not undo the corrections made since.
+    # A run is often resumed by repeating the call that began it. That call's `known` must not undo the
+    # corrections that were made since.
     known = changes.without_corrected(run, known_values(request.known, run, settings))
     run.record(
         [
@@ -190,6 +213,10 @@ def oracle_for(
     seed: int,
     directory: Path | None,
 ) -> tuple[Oracle | None, OracleSetup | None]:
+    """Build the chosen oracle, and return it with its setup.
+
+    A function has no setup. For `manual`, both are None.
+    """
     if not isinstance(chosen, OracleChoice):
         if not callable(chosen):
             raise InputError("oracle: give a function that takes a Query, or a spec such as 'replay'")

@@ -66,7 +66,7 @@ def progress_bar() -> Iterator[Listener]:
 
 
 def _in_a_notebook() -> Listener:
-    """Plain HTML needs no widget extension, and is still there when the notebook is saved."""
+    """Show the bar as plain HTML, which needs no widget extension and is saved with the notebook."""
     handle = import_module("IPython.display").display({"text/plain": "Starting"}, raw=True, display_id=True)
 
     def show(progress: RunProgress) -> None:

@@ -11,11 +11,12 @@ T = TypeVar("T")
 
 
 def wait_for(work: Coroutine[Any, Any, T], wind_down: Callable[[], bool] = lambda: False) -> T:
-    """Run `work` to its end.
+    """Run `work` to its end, and return its result.
 
-    Where a loop is running, an interrupt first calls `wind_down` on the work's own loop. If that returns
-    True, the work is waited for, unless a second interrupt comes. The KeyboardInterrupt is raised either
-    way, and has the work's outcome as its `result` if there is one.
+    If this thread already runs an event loop, the work runs in another thread. An interrupt then calls
+    `wind_down` on the work's own loop. If that returns True, the work is waited for, and otherwise it is
+    cancelled; a second interrupt always cancels it. The KeyboardInterrupt is raised again in every case. If
+    the work finished, its result is in the exception's attribute `result`.
     """
     try:
         asyncio.get_running_loop()

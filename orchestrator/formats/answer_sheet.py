@@ -23,9 +23,9 @@ TICKET_COLUMN = "job ticket"
 _FAILED = "failed"
 WELL_HEADERS = ("well", "well position", "well id", "wells")
 Identify = Callable[[str, str], tuple[str, int | None]]
-"""From a row's id and key to the item's id, and the reading's number if the key gives it.
+"""A function from a row's id and key to the item's id, and to the reading's number if the key gives it.
 
-Raises a ValueError that gives the cause.
+If they match no item, it raises a ValueError that gives the cause.
 """
 Tickets = dict[tuple[str, int], str]
 """The cells of the ticket column, by id and reading number."""
@@ -37,26 +37,36 @@ def by_id_alone(name: str, _key: str) -> tuple[str, int | None]:
 
 @dataclass(frozen=True)
 class RunLookups:
-    """What the run that the results are for can add to the file."""
+    """What the reader of a file of results can look up in the run that they are for.
+
+    The defaults serve a file that is read without a run.
+    """
 
     identify: Identify = by_id_alone
     wells: Callable[[], Wells] = dict
+    """The items that are in each well of a plate."""
     meta_of: Callable[[str], Mapping[str, object] | None] = field(default=lambda _: None)
-    """The user's own columns of the item with this id, as they go out with a batch."""
+    """The user's own columns for the item with this id, or None if there is no such item."""
     is_a_key: Callable[[str], bool] = field(default=lambda _: False)
+    """Whether a text has the form of a query's key."""
     tickets: Tickets | None = None
-    """If given, it is filled with the cells of the ticket column."""
+    """If this is given, the reader fills it with the cells of the ticket column."""
 
 
 NO_RUN = RunLookups()
 
 
 def is_unfilled(cell: Cell) -> bool:
+    """Whether a cell was left for later. A formula with no stored result was not, and must be refused."""
     return is_blank(cell) and not isinstance(cell, Uncomputed)
 
 
 class AnswerSheet:
-    """`known` are the columns that `--column` may name. Call `rows`, then read their cells, then `finish`."""
+    """A table of results, such as a batch that comes back from the bench.
+
+    Call `rows`, then `identify` and `result` for each row, and then `finish`. `known` are our columns that
+    such a table can have.
+    """
 
     def __init__(
         self, source: Source, options: ReadOptions, run: RunLookups, known: Sequence[str] = ("id", "value")
@@ -81,13 +91,17 @@ class AnswerSheet:
         return self.grid.position(header)
 
     def require(self, *names: str) -> dict[str, int]:
+        """The position of each of these columns. Raises an InputError if one is missing."""
         named = {name: header for name, header in self.options.columns.items() if name in names}
         return find_columns(self.grid, names, names, replace(self.options, columns=named))
 
     def rows(
         self, id_at: int, values_at: Sequence[int], cells_of: Callable[[list[Cell]], list[Cell]]
     ) -> list[Row]:
-        """`cells_of` picks a row's results, which lie in the columns `values_at`."""
+        """The rows of data, with any wells replaced by ids.
+
+        `values_at` are the columns that hold results, and `cells_of` picks the results out of one row.
+        """
         grid = self.grid
         self._id_at = id_at
         self._body = body = read_body(grid, id_at)
@@ -98,7 +112,7 @@ class AnswerSheet:
             only = values_at[0] if len(values_at) == 1 else None
             rows = rows_by_well(grid, rows, id_at, only, self._run.wells())
         if not is_an_export(grid):
-            self._look_beside(rows, values_at)
+            self._check_units_and_qualifiers(rows, values_at)
         # The bounds that went out with a batch help to settle the decimal mark, if the values do not.
         others = [at for at in map(self.position, ("lower", "upper", "prediction")) if at is not None]
         self._numbers = Numbers(
@@ -110,7 +124,7 @@ class AnswerSheet:
         )
         return rows
 
-    def _look_beside(self, rows: Sequence[Row], values_at: Sequence[int]) -> None:
+    def _check_units_and_qualifiers(self, rows: Sequence[Row], values_at: Sequence[int]) -> None:
         handed_out = () if self._key_at is None else self._unchanged_columns(rows)
         options = replace(self.options, keep=(*self.options.keep, *handed_out))
         taken = [self._id_at, *values_at]
@@ -118,7 +132,11 @@ class AnswerSheet:
         self._qualifier_at = beside.qualifier_column(self.grid, rows, values_at, taken, options)
 
     def _unchanged_columns(self, rows: Sequence[Row]) -> list[str]:
-        """Those that came back as they went out. They describe the item, and not its new result."""
+        """The headers of the user's own columns that came back as they went out with the batch.
+
+        They describe the item and not its new result, so they must not be taken for the result's unit or
+        qualifier.
+        """
         sent = [(self._run.meta_of(as_text(cells[self._id_at])), cells) for _, cells in rows]
         return [
             header
@@ -127,6 +145,7 @@ class AnswerSheet:
         ]
 
     def _refuse_shifted_keys(self, rows: Sequence[Row]) -> None:
+        """A key in the wrong column shows that a row's cells have moved, as after a decimal comma."""
         if (key_at := self._key_at) is None:
             return
         for number, cells in rows:
@@ -139,6 +158,7 @@ class AnswerSheet:
                 )
 
     def identify(self, row: int, cells: Sequence[Cell]) -> tuple[str, int | None]:
+        """The id of a row's item, and the reading's number if the row's key gives it."""
         name = text_of(self.grid, row, self._id_at, cells[self._id_at])
         key = "" if self._key_at is None else as_text(cells[self._key_at])
         if not (name or key):
@@ -151,11 +171,12 @@ class AnswerSheet:
             raise self.grid.fault(row, self._id_at, f"{error}{hint}") from None
 
     def ticket(self, cells: Sequence[Cell]) -> str:
+        """The job's ticket in a row. Empty if there is none, or the caller collects no tickets."""
         is_wanted = self._run.tickets is not None
         return as_text(cells[self._ticket_at]) if is_wanted and self._ticket_at is not None else ""
 
     def result(self, row: int, column: int, cell: Cell, cells: Sequence[Cell]) -> Measurement | None:
-        """What a filled cell of a row says. None for the word `failed`."""
+        """The result in a filled cell of the row `cells`. None for the word `failed`."""
         if as_text(cell).lower() == _FAILED:
             return None
         advice = "; leave it blank if it is not measured yet, or write `failed`"
@@ -166,6 +187,7 @@ class AnswerSheet:
         return self._body.second_table_above(row)
 
     def finish(self) -> None:
+        """Make the checks that need all the results to have been read."""
         self._numbers.finish()
 
     @contextmanager
@@ -178,6 +200,7 @@ class AnswerSheet:
 
 
 def _grid_of(source: Source, options: ReadOptions, known: Sequence[str]) -> Grid:
+    """Find the results in a file: a table with ids or wells, or else a drawing of a plate."""
     sheets = sheets_in(source, options)
     by_id = header_score(known, options)
     by_well = header_score(WELL_HEADERS, ReadOptions())

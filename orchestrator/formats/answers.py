@@ -21,22 +21,28 @@ ANSWERS_HEADER = "group,status,rank,id,value,guess"
 
 
 class _Values(BaseModel):
+    """A JSON file of results by id."""
+
     values: dict[str, ToldInJson]
 
 
 class _Answered(BaseModel):
+    """One result in a saved `Result`."""
+
     item: str
     value: MeasurementInJson
     reading: int = Field(default=1, ge=1)
 
 
 class _SavedResult(BaseModel):
+    """The fields of a saved `Result` that hold measurements."""
+
     queries: list[_Answered]
     censored: list[_Answered] = []
 
 
 def values_in_json(source: Source, options: ReadOptions) -> dict[str, Told]:
-    """From an instance with values, a saved result, or an object with `values` by id."""
+    """The results by id in a JSON file: an instance with values, a saved result, or `{"values": ...}`."""
     document = parse_json(source.name, source.text(options))
     if isinstance(document, dict) and "items" in document:
         return dict(table_from_document(source.name, document).results)
@@ -52,7 +58,7 @@ def values_in_json(source: Source, options: ReadOptions) -> dict[str, Told]:
 def answers_from(
     source: Source, options: ReadOptions, run: RunLookups = NO_RUN
 ) -> dict[str, Measurement | None]:
-    """One result an item, by id. A blank cell is left out, and the word `failed` becomes None."""
+    """Read a file with one result for each id. A blank cell is left out, and `failed` becomes None."""
     if source.is_json:
         return {name: _only(told, name, source) for name, told in values_in_json(source, options).items()}
     sheet = AnswerSheet(source, options, run)
@@ -77,6 +83,7 @@ def _advice_on_replicates() -> str:
 
 
 def _only(told: Told, name: str, source: Source) -> Measurement | None:
+    """An item's one result. Several readings are refused, since only a race can use them."""
     if isinstance(told, str) or not isinstance(told, Mapping | Sequence):
         return told
     if len(told) != 1:
@@ -92,7 +99,10 @@ def header_with_meta(own: Sequence[str], meta: Sequence[str]) -> list[object]:
 
 
 def batch_rows(queries: Sequence[Query], *, numbered: bool) -> Iterator[list[object]]:
-    """A sheet to fill in. The key finds an item again even if a spreadsheet rewrites its id."""
+    """The rows of a sheet to fill in, with a column for the reading's number if it is `numbered`.
+
+    The key finds an item again even if a spreadsheet rewrites its id.
+    """
     has_bounds = not queries or any(query.item.lower is not None for query in queries)
     own = [
         "id",
@@ -126,6 +136,8 @@ def answer_rows(result: Result, instance: Instance) -> Iterator[list[object]]:
 
 
 class HandedOut(BaseModel):
+    """A query that was handed out to be measured, with what is known of its item."""
+
     item: str
     key: str
     reading: int
@@ -136,6 +148,8 @@ class HandedOut(BaseModel):
 
 
 class BatchDocument(BaseModel):
+    """The queries that `ask` hands out, as JSON."""
+
     queries: list[HandedOut]
     note: str | None = Field(description="Why the batch is shorter than was asked for.")
 

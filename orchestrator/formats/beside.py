@@ -31,7 +31,7 @@ _EXACT = ("=", "==", "~", "≈", "eq", "equal", "false", "no", "0")
 
 
 def _relation_in(cell: Cell) -> str | None:
-    """`<`, `>`, or nothing for an exact value. None if the cell is no qualifier."""
+    """A qualifier's meaning: `<`, `>`, or empty text for an exact value. None if the cell is no qualifier."""
     text = as_text(cell).strip("'\" ").lower()
     if is_blank(text) or text in _EXACT:
         return None if isinstance(cell, Uncomputed) else ""
@@ -40,35 +40,45 @@ def _relation_in(cell: Cell) -> str | None:
 
 
 def _words(header: str) -> set[str]:
-    """Without what stands in brackets, which is mostly a unit."""
+    """A header's words in lower case, without what stands in brackets, which is mostly a unit."""
     spaced = re.sub(r"\([^()]*\)|\[[^\[\]]*\]|(?<=[a-z]{2})(?=[A-Z][a-z])", " ", header[:200])
     return set(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def _is_about(header: str, value_header: str, kind: set[str]) -> bool:
-    """Whether a header is of this kind, and names no other quantity: `IC50 units` is not about `pIC50`."""
+    """Whether a header has one of the words `kind`, and could belong to the value's column.
+
+    It could not if it names another quantity: `IC50 units` says nothing of the column `pIC50`.
+    """
     own = _words(header)
     value = _words(value_header)
     return bool(own & kind) and own - kind <= (_VALUE_WORDS if value <= _VALUE_WORDS else value | {"value"})
 
 
-def _others(grid: Grid, taken: Sequence[int], options: ReadOptions) -> list[int]:
+def _candidate_columns(grid: Grid, taken: Sequence[int], options: ReadOptions) -> list[int]:
+    """The columns that have no other use, and that the user has not declared to be `meta`."""
     kept = set(map(plain, options.keep))
     return [at for at, header in enumerate(grid.header) if at not in taken and plain(header) not in kept]
 
 
-def _way_out(grid: Grid, at: int, options: ReadOptions) -> str:
+def _advice_to_ignore(grid: Grid, at: int, options: ReadOptions) -> str:
     return options.column_advice("meta", grid.header[at])
 
 
 def qualifier_column(
     grid: Grid, rows: Sequence[Row], values_at: Sequence[int], taken: Sequence[int], options: ReadOptions
 ) -> int | None:
-    """The column that marks some values as beyond the range, if there is one. `taken` have other uses."""
+    """The position of the column that marks some values as beyond the range, if there is one.
+
+    `values_at` are the columns of results, and `taken` all those that already have a use. Since a qualifier
+    changes the values, the user is warned both when one is applied and when it is too unclear to apply.
+    """
     value_at = values_at[0]
     rows = [row for row in rows if not all(is_blank(row[1][at]) for at in values_at)]
     examples = {
-        at: row for at in _others(grid, taken, options) if (row := _first_marked(grid, rows, at, value_at))
+        at: row
+        for at in _candidate_columns(grid, taken, options)
+        if (row := _first_marked(grid, rows, at, value_at))
     }
     if not examples:
         return None
@@ -84,13 +94,13 @@ def qualifier_column(
     warn_of_input(
         f"{grid.place(number, at)}: this column marks results as beyond the range, so the value is read as "
         f"{_relation_in(cells[at])}{as_text(cells[value_at])}. If it means something else, give "
-        f"{_way_out(grid, at, options)}"
+        f"{_advice_to_ignore(grid, at, options)}"
     )
     return at
 
 
 def _first_marked(grid: Grid, rows: Sequence[Row], at: int, value_at: int) -> Row | None:
-    """The first row with `<` or `>` in a column, if it is one of qualifiers."""
+    """The first row that has `<` or `>` in the column `at`. None if that is no column of qualifiers."""
     if (unknown := next((row for row in rows if _relation_in(row[1][at]) is None), None)) is not None:
         if not _is_about(grid.header[at], grid.header[value_at], _QUALIFIER_WORDS):
             return None
@@ -106,6 +116,10 @@ def _first_marked(grid: Grid, rows: Sequence[Row], at: int, value_at: int) -> Ro
 
 
 def _qualifies(grid: Grid, at: int, value_at: int) -> bool:
+    """Whether the qualifiers in the column `at` clearly belong to the column of values.
+
+    A header that names no quantity, such as `relation`, must stand next to a value's column that names one.
+    """
     header = grid.header[at]
     value_header = grid.header[value_at]
     if not _words(header):
@@ -117,12 +131,13 @@ def _qualifies(grid: Grid, at: int, value_at: int) -> bool:
 
 
 def qualified(value: Measurement | None, qualifier: Cell) -> Measurement | None:
+    """The value, or a result beyond a range if its qualifier is `<` or `>`."""
     relation = _relation_in(qualifier)
     return censored(relation, value) if relation and isinstance(value, float) else value
 
 
 def _looks_like_a_unit(text: str) -> bool:
-    """A column `unit` may also tell which reactor or ward it was."""
+    """Whether a text is a unit of measure. A column `unit` could also name a reactor or a ward."""
     spellings = (text, text.lower(), text[:1].lower() + text[1:])
     return (
         any(map(as_unit, spellings)) or re.search("(?i)molar|gram|second|minute|percent|/", text) is not None
@@ -132,9 +147,12 @@ def _looks_like_a_unit(text: str) -> bool:
 def refuse_mixed_units(
     grid: Grid, rows: Sequence[Row], value_at: int, taken: Sequence[int], options: ReadOptions
 ) -> None:
-    """Values are compared only within a group, so groups may differ in their units."""
+    """Refuse a table whose column of units has two different ones within a group.
+
+    Values are compared only within a group, so two groups may have different units.
+    """
     groups_at = grid.position(options.columns.get("groups", "groups"))
-    for at in _others(grid, taken, options):
+    for at in _candidate_columns(grid, taken, options):
         if not _is_about(grid.header[at], grid.header[value_at], _UNIT_WORDS):
             continue
         first: dict[str, tuple[int, str]] = {}
@@ -149,5 +167,5 @@ def refuse_mixed_units(
                         number,
                         at,
                         f"the unit is {unit!r:.40} here and {other!r:.40} in row {row}; convert the values "
-                        f"to one unit, or give {_way_out(grid, at, options)} if none are compared",
+                        f"to one unit, or give {_advice_to_ignore(grid, at, options)} if none are compared",
                     )

@@ -27,11 +27,12 @@ class Frame(Protocol):
 
 
 def values_by_id(source: Any, field: str, ids: Sequence[str], *, repeats: bool = False) -> Mapping[str, Any]:
-    """A mapping, a Series or a frame, as a mapping. The values are still to be checked.
+    """Turn a mapping, a Series or a frame into a mapping from ids to values, which are not yet checked.
 
     Args:
+        source: What the user gave.
         field: What messages call it.
-        ids: Those of the items that the values are for, in order.
+        ids: The ids of the instance's items, in order.
         repeats: Whether an item may have several readings.
     """
     if getattr(source, "ndim", None) == 1 and hasattr(source, "dropna"):
@@ -48,7 +49,10 @@ def values_by_id(source: Any, field: str, ids: Sequence[str], *, repeats: bool =
 
 
 def _refuse_row_numbers(index: Any, field: str, ids: Sequence[str]) -> None:
-    """Where ids are numbers too, a column with pandas' own index would give values to the wrong items."""
+    """Refuse a Series whose index may be pandas' own row numbers.
+
+    If the ids are numbers too, such an index would silently give the values to the wrong items.
+    """
     if index.nlevels > 1:
         raise InputError(f"{field}: the Series' index has several levels; make it one that holds the ids")
     may_count_rows = index.name is None and index.dtype.kind in "iu" and len(index) > 0
@@ -61,7 +65,7 @@ def _refuse_row_numbers(index: Any, field: str, ids: Sequence[str]) -> None:
 
 
 def _values_in(series: Any, field: str) -> dict[str, object]:
-    """In a column of a frame, a missing value is a blank cell, and an id may be a number."""
+    """The values by id, leaving out the missing ones."""
     values: dict[str, object] = {}
     for label, value in series.dropna().items():
         if values.setdefault(id_text(label), value) != value:
@@ -70,7 +74,7 @@ def _values_in(series: Any, field: str) -> dict[str, object]:
 
 
 def _replicates_in(series: Any) -> dict[str, list[object]]:
-    """An id comes once for each of its readings. A missing one keeps the later ones in their places."""
+    """Each id's readings in order. A missing one stays as NaN, so that later ones keep their numbers."""
     values: dict[str, list[object]] = {}
     for (label, value), is_missing in zip(series.items(), series.isna(), strict=True):
         readings = values.setdefault(id_text(label), [])

@@ -17,12 +17,12 @@ from orchestrator.formats.source import ReadOptions
 from orchestrator.model.censoring import Measurement, censored
 from orchestrator.model.errors import InputError, warn_of_input
 
-# Predictions are not among them, since a screening takes those on any scale.
+# These columns must share a unit. Predictions need not, since a screening takes them on any scale.
 _ON_ONE_SCALE = ("value", "lower", "upper")
 
 
-class _Seen(NamedTuple):
-    """A cell to point to in a message."""
+class _Example(NamedTuple):
+    """A cell that is kept so that a later message can point to it."""
 
     row: int
     column: int
@@ -31,9 +31,11 @@ class _Seen(NamedTuple):
 
 
 class Numbers:
-    """Reads one table's numbers. Call `finish` after the last, for what only all of them can show.
+    """Reads one table's numbers, with one decimal mark for the table and one unit for each quantity.
 
-    `cells` are those that will be read. `hints` gives more, for when they leave the decimal mark open.
+    `cells` are those that will be read, from which the decimal mark is worked out. `hints` gives further
+    cells, in case those leave it open. `units` is the row of units below the header. Call `finish` after the
+    last cell.
     """
 
     def __init__(
@@ -47,9 +49,9 @@ class Numbers:
         self._grid = grid
         self._units_row = units
         self._mark = options.decimal or self._decimal_mark(list(cells), hints, options.advice("decimal"))
-        self._first: dict[str, _Seen] = {}
-        self._shown_as_percent: dict[str, _Seen] = {}
-        self._above_one: dict[str, _Seen] = {}
+        self._first: dict[str, _Example] = {}
+        self._shown_as_percent: dict[str, _Example] = {}
+        self._above_one: dict[str, _Example] = {}
 
     def _decimal_mark(self, cells: list[Cell], hints: Callable[[], Iterable[Cell]], setting: str) -> str:
         expects_commas = self._grid.sheet.delimiter == ";"
@@ -85,16 +87,18 @@ class Numbers:
         if relation and quantity != "value":
             cause = f"{cell!r:.40} is not a number; a result beyond a range can be given only as a `value`"
             raise self._grid.fault(row, column, cause)
-        first = self._first.get(quantity) or self._first.setdefault(quantity, _Seen(row, column, cell, unit))
+        first = self._first.get(quantity) or self._first.setdefault(
+            quantity, _Example(row, column, cell, unit)
+        )
         if unit != first.unit:
-            raise self._mixed(_Seen(row, column, cell, unit), first)
+            raise self._mixed_units_error(_Example(row, column, cell, unit), first)
         if type(cell) is Percent:
-            self._shown_as_percent.setdefault(quantity, _Seen(row, column, cell))
+            self._shown_as_percent.setdefault(quantity, _Example(row, column, cell))
         elif quantity not in self._above_one and abs(number) > 1:
-            self._above_one[quantity] = _Seen(row, column, cell)
+            self._above_one[quantity] = _Example(row, column, cell)
         return censored(relation, number) if relation else number
 
-    def _mixed(self, one: _Seen, other: _Seen) -> InputError:
+    def _mixed_units_error(self, one: _Example, other: _Example) -> InputError:
         what = "a percent sign" if "%" in (one.unit, other.unit) else "the same unit"
         return self._grid.fault(
             one.row,
@@ -104,6 +108,7 @@ class Numbers:
         )
 
     def finish(self) -> None:
+        """Check that the columns agree in their units, and in their use of percent formats."""
         self._compare_units()
         for quantity, seen in self._shown_as_percent.items():
             assert isinstance(seen.cell, float)
@@ -123,17 +128,18 @@ class Numbers:
                 # A bare 0.5 beside 72% could be a share or a percentage.
                 is_bare_beside_percent = not other.unit and one.unit == "%" and "%" in as_text(one.cell)[1:]
                 if is_bare_beside_percent or (one.unit and other.unit and one.unit != other.unit):
-                    raise self._mixed(one, other)
+                    raise self._mixed_units_error(one, other)
 
-    def _with_its_unit(self, seen: _Seen) -> _Seen:
+    def _with_its_unit(self, seen: _Example) -> _Example:
+        """The cell itself if it has a unit, or else its column's cell in the row of units."""
         if seen.unit or not self._units_row:
             return seen
         unit = as_unit(as_text(self._units_row[seen.column])) or ""
-        return _Seen(self._grid.header_row + 1, seen.column, unit, unit)
+        return _Example(self._grid.header_row + 1, seen.column, unit, unit)
 
 
 def text_of(grid: Grid, row: int, column: int, cell: Cell) -> str:
-    """A cell that the run depends on, as text."""
+    """A cell as text. A formula with no stored result is refused, and not read as blank."""
     if isinstance(cell, Uncomputed):
         raise grid.fault(row, column, cell.cause)
     return as_text(cell)

@@ -14,7 +14,7 @@ from orchestrator.formats.source import ReadOptions
 from orchestrator.model.errors import InputError, some, suggestion
 
 OUTCOME_COLUMNS = ("outcome", "answer_in", "doubtful_answer_in")
-"""What an export says of its own run."""
+"""The columns in which an export says what its run did with each item."""
 _MOST_COLUMNS_IN_AN_ID = 6
 _SYNONYMS = {
     "id": ("item", "name"),
@@ -45,7 +45,11 @@ def with_names_as_ids(grid: Grid, options: ReadOptions) -> Grid:
 def find_columns(
     grid: Grid, known: Sequence[str], required: Sequence[str], options: ReadOptions
 ) -> dict[str, int]:
-    """The position of each known column that the file has."""
+    """The position of each `known` column that the file has.
+
+    A missing column is refused if it is `required`. It is also refused if another header resembles it, since
+    reading on would silently ignore what the user meant to give.
+    """
     plain = [_plain(header) for header in grid.header]
     advice = options.column_advice
     if options.lenient:
@@ -97,7 +101,11 @@ def find_columns(
 
 
 def columns_for_an_id(grid: Grid, spare: Sequence[int], known: Sequence[str]) -> str:
-    """One column, or the first few joined by `+`, that tell the rows apart. Columns of text come first."""
+    """What to suggest as the id of a table that has none, from among its `spare` columns.
+
+    It is one header, or a few joined by `+`, whose cells tell the rows apart. Columns of text are tried
+    first.
+    """
     rows = [cells for _, cells in read_body(grid, None).rows]
     usable = [at for at in spare if grid.header[at] and "+" not in grid.header[at]][
         : 4 * _MOST_COLUMNS_IN_AN_ID
@@ -109,11 +117,13 @@ def columns_for_an_id(grid: Grid, spare: Sequence[int], known: Sequence[str]) ->
     for choice in choices:
         if len({tuple(as_text(cells[at]) for at in choice) for cells in rows}) == len(rows):
             return "+".join(grid.header[at] for at in choice)
-    # Results cannot be matched to their items by a row's number.
+    # Only a table of items, which is one that can have groups, may use row numbers as ids. In a table of
+    # results they would not match the right items.
     return ROW_NUMBERS if "groups" in known else "HEADER"
 
 
 def resembles(header: str, name: str) -> bool:
+    """Whether a header, in its `plain` form, is a synonym or a likely misspelling of our column `name`."""
     words = re.split(r"[^a-z]+", header)
     if header in _SYNONYMS.get(name, ()) or header.replace("_", "") in (
         f"{name}bound",

@@ -14,7 +14,7 @@ from orchestrator.model.instance import Number
 
 
 class _Row(BaseModel):
-    """The fields that are used before an instance is made. The instance checks the rest."""
+    """The fields of an item that are used before an instance is made. The instance checks the rest."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
@@ -27,6 +27,8 @@ class _Row(BaseModel):
 
 
 class _Outline(BaseModel):
+    """The shape of an instance's JSON, with the items not yet checked."""
+
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     items: list[dict[str, Any]]
@@ -59,6 +61,7 @@ def table_from_document(name: str, document: object) -> Table:
 
 
 def document_of(table: Table) -> dict[str, Any]:
+    """The table in an instance's JSON form, with each item's `value` if it has one."""
     results = table.results
     items = [item | {"value": results[item["id"]]} if item["id"] in results else item for item in table.items]
     return {**table.question, "items": items} | ({} if table.groups is None else {"groups": table.groups})

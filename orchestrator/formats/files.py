@@ -32,7 +32,11 @@ def read_options(
     decimal: Literal[".", ","] | None = None,
     sheet: str | None = None,
 ) -> ReadOptions:
-    """`columns["meta"]` lists, joined by `|`, the headers that are no misspellings."""
+    """Gather a user's options for a file.
+
+    The column `meta` is special. Its value lists headers, joined by `|`, that are the user's own columns even
+    though they resemble ours.
+    """
     pairs = list(columns.items() if isinstance(columns, Mapping) else columns or ())
     named = {name.lower(): header for name, header in pairs if name != "meta"}
     keep = tuple(kept for name, headers in pairs if name == "meta" for kept in headers.split("|"))
@@ -44,6 +48,7 @@ def read_options(
 def read_table(
     source: Source, options: ReadOptions, extra_numbers: Sequence[str] = (), required: Sequence[str] = ("id",)
 ) -> Table:
+    """Read the items of a file in any format. `table_from` explains the last two arguments."""
     if source.is_json:
         document = parse_json(source.name, source.text(options))
         return (table_from_hif if looks_like_hif(document) else table_from_document)(source.name, document)

@@ -79,7 +79,7 @@ def table_from_frame(
     extra_numbers: Sequence[str] = (),
     required: Sequence[str] = ("id",),
 ) -> Table:
-    """`name` is what messages call it."""
+    """Read a frame by the rules for a file. `name` is what messages call it."""
     records = _records_of(frame, name, options)
     table = read_table(
         _source(frame, name, records),
@@ -87,6 +87,7 @@ def table_from_frame(
         extra_numbers,
         required,
     )
+    # Reading has turned the user's own columns into text. Give them back their types.
     for item, row in zip(table.items, table.rows or (), strict=True):
         if meta := item.get("meta"):
             meta |= {
@@ -107,6 +108,7 @@ def _source(frame: Any, name: str, records: Sequence[Mapping[Any, Any]]) -> Reco
 
 
 def _records_of(frame: Any, name: str, options: ReadOptions) -> Sequence[Mapping[Any, Any]]:
+    """The frame's rows as mappings. A pandas index becomes a column where it may hold ids or groups."""
     if hasattr(frame, "to_dicts"):
         return list(frame.to_dicts())
     if not hasattr(frame, "reset_index") or not hasattr(frame, "columns"):
@@ -118,9 +120,11 @@ def _records_of(frame: Any, name: str, options: ReadOptions) -> Sequence[Mapping
         raise InputError(f"{name}: two columns are headed {twice[0]!r}")
     index = frame.index
     if not any(index.names) and index.nlevels == 1 and index.dtype.kind == "O":
-        return list(frame.rename_axis("").reset_index().to_dict("records"))  # As it would be in a file.
+        # An unnamed index of text becomes a first column without a header, as it does in a CSV file.
+        return list(frame.rename_axis("").reset_index().to_dict("records"))
     levels = [level for level in index.names if level and level not in frame.columns]
     if index.nlevels > 1 and plain(options.columns.get("id", "id")) in headers:
-        # The other levels would become `meta`, and a stored run must be given the same `meta` to resume.
+        # Only the levels that are our columns are kept. The others would become `meta`, and a run that was
+        # stored without them would then refuse this frame as a different instance.
         levels = [level for level in levels if plain(str(level)) in wanted]
     return list((frame.reset_index(levels) if levels else frame).to_dict("records"))

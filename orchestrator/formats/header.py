@@ -16,10 +16,11 @@ Score = Callable[[Sequence[str]], int]
 """How much a row looks like the header: 0 for not at all."""
 
 ROW_NUMBERS = "#"
-"""In place of a header, it takes each row's place among the data for its id."""
+"""Given in place of the id's header, this numbers the rows of data and takes those numbers as ids."""
 MOST_ROWS_ABOVE = 2_000
 _USUAL_ROWS_ABOVE = 50
-# One known word may be a setting in an instrument's preamble, or a part of some other header.
+# A row needs two of our column names to be surely the header. One alone may be a setting in an
+# instrument's preamble.
 _CONVINCING_SCORE = 2
 _ROWS_SAMPLED = 20
 _NUMERIC_COLUMNS = ("lower", "upper", "prediction", "cost", "value")
@@ -27,16 +28,19 @@ _NUMERIC_COLUMNS = ("lower", "upper", "prediction", "cost", "value")
 
 @dataclass(frozen=True)
 class Grid:
-    """A sheet, and its header."""
+    """A sheet whose header has been found."""
 
     sheet: Sheet
     header: list[str]
     header_row: int
+    """The header's row number in the file, or -1 if the format names its columns outside the rows."""
     score: int = 0
+    """How much the header looks like one. See `Score`."""
     cells_in_header: int = 0
-    """With the blank ones at its end, which `header` leaves out."""
+    """How many cells the header's row has, counting the blank ones at its end that `header` leaves out."""
     joined: list[tuple[int, ...]] = field(default_factory=list)
-    """The header's last columns are not in the file. Each joins these others, or else counts the rows."""
+    """An entry for each column that we added at the end of `header`, as for `id=ligand+solvent`. It has
+    the positions of the columns to join, or none if the added column numbers the rows."""
 
     @property
     def name(self) -> str:
@@ -47,7 +51,7 @@ class Grid:
 
     @property
     def header_place(self) -> str:
-        """A frame's header, or a Parquet file's, is in no row."""
+        """Where the header is, in words for a message. That of a frame or a Parquet file is in no row."""
         return self.name if self.header_row < 0 else f"{self.name}, row {self.header_row}"
 
     def fault(self, row: int, column: int, cause: object) -> InputError:
@@ -68,6 +72,7 @@ def plain(header: str) -> str:
 
 
 def header_score(known: Collection[str], options: ReadOptions) -> Score:
+    """A score that counts a row's cells that name `known` columns, under the user's headers for them."""
     named = [options.columns.get(name, name) for name in known]
     wanted = {plain(part) for header in named for part in (header, *header.split("+"))}
     if options.lenient:
@@ -76,10 +81,13 @@ def header_score(known: Collection[str], options: ReadOptions) -> Score:
 
 
 def find_header(name: str, sheets: Sequence[Sheet], options: ReadOptions, score: Score) -> Grid:
-    """The sheet, and the row in it, that score best."""
+    """Find the sheet, and the row in it, that look most like the header.
+
+    For a text file, `sheets` are the same text cut at each possible delimiter, so this chooses the delimiter.
+    """
     for rows_above in (_USUAL_ROWS_ABOVE, MOST_ROWS_ABOVE):
-        grids = [_headed(sheet, score, rows_above) for sheet in sheets]
-        # Any sentence has spaces, so they part columns only if that is the one way to a header.
+        grids = [_best_header_in(sheet, score, rows_above) for sheet in sheets]
+        # Any sentence has spaces, so they count as the delimiter only if no other gives a good header.
         usual = [grid for grid in grids if grid.sheet.delimiter != SPACES]
         best = max(usual, key=lambda grid: (grid.score, len(grid.header)), default=None)
         if best is None or best.score >= _CONVINCING_SCORE:
@@ -97,9 +105,11 @@ def find_header(name: str, sheets: Sequence[Sheet], options: ReadOptions, score:
     return _with_joined_columns(_with_row_names(best, options), options)
 
 
-def _headed(sheet: Sheet, score: Score, rows_above: int) -> Grid:
+def _best_header_in(sheet: Sheet, score: Score, rows_above: int) -> Grid:
+    """The sheet, with the best of its first `rows_above` filled rows as its header."""
     if sheet.header is not None:
         return Grid(sheet, sheet.header, -1, score(sheet.header), len(sheet.header))
+    # Rows are ranked by their score, then by `merit`, and then the earliest wins.
     best: tuple[int, int, int, list[str]] = (0, -1, 0, [])
     try:
         for number, cells in islice((row for row in sheet.rows() if any(row[1])), rows_above):
@@ -112,7 +122,7 @@ def _headed(sheet: Sheet, score: Score, rows_above: int) -> Grid:
             merit = not is_comment if points else len(header) - header.count("")
             best = max(best, (points, merit, -number, header))
     except InputError:
-        pass  # Perhaps only with this delimiter. If it is chosen, the error comes again.
+        pass  # The text may be sound with another delimiter. If this one is chosen, the error comes again.
     points, _, number, header = best
     cells_in_header = len(header)
     while header and not header[-1]:
@@ -136,9 +146,10 @@ def _is_rectangular(grid: Grid, options: ReadOptions) -> bool:
 
 
 def _with_row_names(grid: Grid, options: ReadOptions) -> Grid:
-    """R's `write.table` starts each row with its name, and gives that column no place in the header.
+    """Add a blank first header if each row starts with its name, as R's `write.table` writes it.
 
-    A decimal comma or an unnamed last column also makes a row one cell too long, so more must fit.
+    Every row is then one cell longer than the header. But a decimal comma or an unnamed last column does that
+    too, so the first cells must also look like R's row names.
     """
     rows = [cells for _, cells in _first_rows(grid)] if grid.sheet.delimiter else []
     if not rows or any(len(cells) != grid.cells_in_header + 1 or cells[-1] == "" for cells in rows):
@@ -168,4 +179,5 @@ def _with_joined_columns(grid: Grid, options: ReadOptions) -> Grid:
 
 
 def with_column(grid: Grid, header: str, parts: tuple[int, ...]) -> Grid:
+    """Add a column that joins the columns at `parts`, or that numbers the rows if there are none."""
     return replace(grid, header=[*grid.header, header], joined=[*grid.joined, parts])

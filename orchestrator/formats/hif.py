@@ -11,27 +11,39 @@ from orchestrator.model.errors import InputError, dotted, validated
 
 
 class _Strict(BaseModel):
+    """A part of a HIF document. As in HIF's own schema, unknown keys are refused."""
+
     model_config = ConfigDict(extra="forbid", strict=True)
 
 
 class _Record(_Strict):
+    """What nodes, edges and incidences have in common."""
+
     weight: float = 1
     attrs: dict[str, Any] = {}
 
 
 class _Node(_Record):
+    """A node, which is an item."""
+
     node: str | int
 
 
 class _Edge(_Record):
+    """A hyperedge, which is a group."""
+
     edge: str | int
 
 
 class _Incidence(_Node, _Edge):
+    """One item's membership of one group."""
+
     direction: Literal["head", "tail"] = "head"
 
 
 class _Hypergraph(_Strict):
+    """A whole HIF document."""
+
     network_type: Literal["undirected", "directed", "asc"] = Field("undirected", alias="network-type")
     metadata: dict[str, Any] = {}
     incidences: list[_Incidence]
@@ -44,7 +56,7 @@ def looks_like_hif(document: object) -> bool:
 
 
 def table_from_hif(name: str, document: object) -> Table:
-    """Directions and weights mean nothing here, and an edge without nodes is left out."""
+    """Read a HIF document. Directions and weights are ignored, and so is an edge without nodes."""
     graph = validated(
         _Hypergraph, document, lambda at: f"{name} has no `items`, and is not valid HIF: {dotted(at)}"
     )

@@ -1,7 +1,11 @@
-"""Past values: a row a snapshot and a column an item, or a row a reading."""
+"""Reading a history for `learn`: snapshots of the items' past values.
+
+A wide file has a row for each snapshot and a column for each item. A long one has a row for each value.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +21,20 @@ from orchestrator.model.errors import InputError, some, warn_of_input
 
 MOST_HISTORY_CELLS = 50_000_000
 _SNAPSHOT_HEADERS = ("snapshot", "time", "timestamp", "date", "datetime", "sample", "run")
-_Reading = tuple[int, int, int, int, Cell]
-"""The row and column in the file, the snapshot, the item, and the cell."""
+
+
+class _PastValue(NamedTuple):
+    """One cell of a history: where it stands in the file, and which snapshot and item it belongs to."""
+
+    row: int
+    column: int
+    snapshot: int
+    item: int
+    cell: Cell
 
 
 def read_history(source: Source, options: ReadOptions, ids: Sequence[str]) -> Floats:
-    """A row a snapshot and a column for each of `ids`, with NaN in the gaps."""
+    """An array with a row for each snapshot and a column for each of `ids`, with NaN in the gaps."""
     positions = {name: at for at, name in enumerate(ids)}
     long_score = header_score(("id", "value", "snapshot"), options)
 
@@ -33,19 +45,19 @@ def read_history(source: Source, options: ReadOptions, ids: Sequence[str]) -> Fl
         return len(ids) + long_score(header) if is_long(header) else len(positions.keys() & set(header))
 
     grid = find_header(source.name, sheets_in(source, options), options, score)
-    strangers: dict[str, None] = {}
+    unknown_ids: dict[str, None] = {}
     if is_long(grid.header):
-        readings = list(_long(grid, options, positions, strangers))
+        readings = list(_long(grid, options, positions, unknown_ids))
     else:
         _check_size(grid, grid.sheet.most_rows, len(grid.header))
-        _refuse_a_row_an_item(grid, positions)
-        readings = list(_wide(grid, positions, strangers))
+        _refuse_transposed(grid, positions)
+        readings = list(_wide(grid, positions, unknown_ids))
     if not readings:
         raise InputError(f"{grid.name}: no reading is of the table's items; the header should hold their ids")
-    if strangers:
-        warn_of_input(f"{grid.name}: not in the table, and ignored: {some(list(strangers))}")
-    numbers = Numbers(grid, (found[-1] for found in readings), options)
-    _check_size(grid, snapshots := max(found[2] for found in readings) + 1, len(ids))
+    if unknown_ids:
+        warn_of_input(f"{grid.name}: not in the table, and ignored: {some(list(unknown_ids))}")
+    numbers = Numbers(grid, (found.cell for found in readings), options)
+    _check_size(grid, snapshots := max(found.snapshot for found in readings) + 1, len(ids))
     history = np.full((snapshots, len(ids)), np.nan)
     for row, column, snapshot, item, cell in readings:
         # A snapshot needs a number for every item, so a result beyond a range is refused.
@@ -63,7 +75,7 @@ def _check_size(grid: Grid, rows: int, columns: int) -> None:
         raise InputError(f"{grid.name}: more than the limit of {MOST_HISTORY_CELLS:,} snapshots times items")
 
 
-def _refuse_a_row_an_item(grid: Grid, positions: dict[str, int]) -> None:
+def _refuse_transposed(grid: Grid, positions: dict[str, int]) -> None:
     if len(positions.keys() & set(grid.header)) > 1:
         return
     first = {grid.header[0], *(as_text(cells[0]) for _, cells in read_body(grid, None).rows)}
@@ -73,23 +85,23 @@ def _refuse_a_row_an_item(grid: Grid, positions: dict[str, int]) -> None:
         )
 
 
-def _wide(grid: Grid, positions: dict[str, int], strangers: dict[str, None]) -> Iterator[_Reading]:
+def _wide(grid: Grid, positions: dict[str, int], unknown_ids: dict[str, None]) -> Iterator[_PastValue]:
     columns = [(at, name) for at, name in enumerate(grid.header) if name in positions]
     if twice := [name for name, count in Counter(name for _, name in columns).items() if count > 1]:
         raise InputError(f"{grid.header_place}: two columns are headed {twice[0]!r}")
-    strangers.update(
+    unknown_ids.update(
         (name, None)
         for name in grid.header
         if name not in positions and name.lower() not in ("", *_SNAPSHOT_HEADERS)
     )
     for snapshot, (row, cells) in enumerate(read_body(grid, None).rows):
         for at, name in columns:
-            yield row, at, snapshot, positions[name], cells[at]
+            yield _PastValue(row, at, snapshot, positions[name], cells[at])
 
 
 def _long(
-    grid: Grid, options: ReadOptions, positions: dict[str, int], strangers: dict[str, None]
-) -> Iterator[_Reading]:
+    grid: Grid, options: ReadOptions, positions: dict[str, int], unknown_ids: dict[str, None]
+) -> Iterator[_PastValue]:
     columns = find_columns(grid, ("id", "value", "snapshot"), ("id", "value"), options)
     others = [at for at, header in enumerate(grid.header) if header and at not in columns.values()]
     named = [at for at in others if grid.header[at].lower() in _SNAPSHOT_HEADERS] or others
@@ -104,7 +116,7 @@ def _long(
     for row, cells in read_body(grid, columns["id"]).rows:
         name = as_text(cells[columns["id"]])
         if name not in positions:
-            strangers[name] = None
+            unknown_ids[name] = None
             continue
         # Without labels, each item's n-th reading belongs to the n-th snapshot.
         snapshot = snapshots.setdefault(seen[name] if label_at is None else cells[label_at], len(snapshots))
@@ -112,4 +124,4 @@ def _long(
             raise InputError(f"{grid.name}, row {row}: a second reading of {name!r} in one snapshot")
         taken.add((snapshot, name))
         seen[name] += 1
-        yield row, columns["value"], snapshot, positions[name], cells[columns["value"]]
+        yield _PastValue(row, columns["value"], snapshot, positions[name], cells[columns["value"]])

@@ -1,4 +1,4 @@
-"""Tables from grids: a row an item, or a row an item and group."""
+"""Reading items from a grid that has a row for each item, or one for each item and group."""
 
 import re
 from collections.abc import Sequence
@@ -32,7 +32,11 @@ _INVISIBLE = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": 
 def table_from(
     grid: Grid, options: ReadOptions, extra_numbers: Sequence[str] = (), required: Sequence[str] = ("id",)
 ) -> Table:
-    """`extra_numbers` are further columns to read as numbers. They go into `meta`."""
+    """Read a grid's items and groups.
+
+    `extra_numbers` are further columns to read as numbers, which go into `meta`. `required` are the columns
+    that the grid must have.
+    """
     _check_row_count(grid)
     grid = with_names_as_ids(grid, options)
     columns = find_columns(grid, (*COLUMNS, *extra_numbers), required, options)
@@ -56,6 +60,7 @@ def table_from(
 def _fields_of_rows(
     grid: Grid, body: Body, columns: dict[str, int], options: ReadOptions
 ) -> list[dict[str, Any]]:
+    """Each row's id, numbers and `predicted_mandatory`, by field name. Blank cells are left out."""
     numeric = {name: at for name, at in columns.items() if name not in (*_TEXT_COLUMNS, *options.skip)}
     warn_of_split_decimals(grid, body, sorted(numeric.values(), reverse=True))
     numbers = Numbers(
@@ -96,6 +101,7 @@ def _fields_of_rows(
 
 
 def _meta_columns(grid: Grid, columns: dict[str, int], body: Body) -> dict[str, int]:
+    """The position of each of the user's own columns, by its header."""
     # What became of an item in an earlier run would be stale in this one.
     stale = (*OUTCOME_COLUMNS, "answer_is") if is_an_export(grid) else ()
     others: dict[str, int] = {}
@@ -121,7 +127,7 @@ def _check_row_count(grid: Grid) -> None:
 
 
 def _check_limits(grid: Grid, columns: dict[str, int]) -> None:
-    """Count before anything is built, in little memory."""
+    """Refuse too many items or memberships, by counting them before they can fill the memory."""
     if grid.sheet.most_rows > MOST_ITEMS and "id" in columns:
         seen = set()
         for number, cells in rows_below(grid):
@@ -136,7 +142,10 @@ def _check_limits(grid: Grid, columns: dict[str, int]) -> None:
 
 
 def appearance(name: str) -> str:
-    """The same for names that look the same. An accent can be a letter's own, or a character beside it."""
+    """A form of a name that is the same for all the names that look like it.
+
+    Unicode can store an accent in its letter or beside it, and has spaces and hyphens that do not show.
+    """
     return name if name.isascii() else normalize("NFC", name).translate(_INVISIBLE).strip()
 
 
@@ -148,7 +157,7 @@ def _advice_on_replicates() -> str:
 
 
 class _Spellings(dict[str, str]):
-    """Of the names that look alike, the first stands for all."""
+    """Maps names that look alike to the spelling that was seen first."""
 
     def first_like(self, name: str) -> str:
         return self.setdefault(appearance(name), name)
@@ -190,6 +199,7 @@ class _Builder:
             self._groups.setdefault(group, {})[name] = None
 
     def _merge(self, row: int, name: str, first: dict[str, Any], later: dict[str, Any]) -> None:
+        """Add a later row of one item to its first. It may fill in blanks, but not contradict it."""
         for column, cell in later.items():
             if first.get(column, "") == "":
                 first[column] = cell

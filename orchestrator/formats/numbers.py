@@ -58,6 +58,7 @@ def as_unit(text: str) -> str | None:
 
 
 def _digits(text: str) -> str:
+    """The text with plain signs and spaces, no currency, and `e` for a Fortran exponent."""
     plain = text.translate(_SPELLINGS).strip()
     return _FORTRAN_EXPONENT.sub(lambda match: f"{match[1] or ''}e", plain, 1)
 
@@ -85,7 +86,10 @@ def is_number(cell: Cell) -> bool:
 
 
 def decimal_mark(cells: Iterable[Cell], *, expects_commas: bool, setting: str) -> str:
-    """The mark that the cells prove. Raises a ValueError if `1,234` could mean either."""
+    """The decimal mark that the cells show: `1,5` shows a comma, while `1,234` could be either.
+
+    Raises a ValueError if the cells disagree or leave it open. Its message advises `setting`.
+    """
     texts = [cell for cell in cells if isinstance(cell, str)]
     if not expects_commas and not any("," in text for text in texts):
         return "."
@@ -109,7 +113,7 @@ def decimal_mark(cells: Iterable[Cell], *, expects_commas: bool, setting: str) -
 
 
 def parse_number(cell: Cell, mark: str) -> float:
-    """Raises a ValueError that gives the cause."""
+    """A cell as a finite number, with this decimal mark. Raises a ValueError that gives the cause."""
     number = float(cell) if isinstance(cell, float) else _from_text(cell, mark)
     if not math.isfinite(number):
         raise ValueError(f"{cell!r:.40} is not a finite number")
@@ -131,6 +135,7 @@ def _from_text(text: str, mark: str) -> float:
 
 
 def _hint(text: str) -> str:
+    """The end of a message about a text that is no number, if it is a common mistake."""
     if _WITH_AN_ERROR.search(text):
         return ": it is a mean with its error. Keep the mean alone, and move the error to a column of its own"
     if re.fullmatch(

@@ -36,7 +36,7 @@ class OracleEntry(BaseModel):
 
 
 def merged(options: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    """A table of options, such as the headers, keeps the entries that are not changed."""
+    """The options with these changes. A nested mapping, such as `headers`, keeps its unchanged entries."""
     return options | {
         name: options[name] | value
         if isinstance(value, dict) and isinstance(options.get(name), dict)

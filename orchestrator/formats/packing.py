@@ -1,4 +1,4 @@
-"""Files that come compressed. Their first bytes tell, whatever they are called."""
+"""Unpacking compressed files. They are recognised by their first bytes, whatever they are called."""
 
 import bz2
 import gzip
@@ -38,7 +38,7 @@ def unpacked(name: str, data: bytes) -> bytes:
     opener = next((opener for mark, opener in _OPENERS.items() if re.match(mark, data)), None)
     if (opener := opener or _opener_of_a_lone_member(data)) is not None:
         try:
-            # It is measured first, so that refusing it takes no memory.
+            # A first pass only counts the bytes, so that a file that is too large never fills the memory.
             with opener(io.BytesIO(data)) as file:
                 while file.read(_CHUNK_BYTES):
                     if file.tell() > MOST_UNPACKED_BYTES:
@@ -57,7 +57,11 @@ def unpacked(name: str, data: bytes) -> bytes:
 
 
 def _opener_of_a_lone_member(data: bytes) -> Callable[[io.BytesIO], Any] | None:
-    """For a zip archive of one file. A workbook has several, and a damaged one is left to its reader."""
+    """A function that opens the only file in a zip archive, or None for any other data.
+
+    A workbook is a zip archive too, but of several files. A damaged archive is left for the workbook's
+    reader.
+    """
     if data.startswith(b"PK\x03\x04"):
         with suppress(*_DAMAGE), zipfile.ZipFile(io.BytesIO(data)) as archive:
             names = [name for name in archive.namelist() if not re.search("^__MACOSX/|/$", name)]

@@ -11,8 +11,8 @@ from orchestrator.formats.source import ReadOptions
 from orchestrator.model.errors import InputError, some, warn_of_input
 
 Wells = Mapping[str, Mapping[str, str]]
-"""For each well, as `well_name` spells it, the ids of the items that may be in it, each with its plate or
-nothing."""
+"""For each well, as `well_name` spells it, a mapping from the id of each item in that well to the name of
+its plate. The name is empty if the table names no plates."""
 
 _WELL = re.compile(r"([A-Z]|A[A-F])[ :_-]?0*([1-9][0-9]?)")
 _ROW_LABEL = re.compile(r"[A-Z]|A[A-F]")
@@ -29,7 +29,10 @@ def well_name(text: str) -> str | None:
 
 
 def grid_of_a_plate(name: str, sheets: Sequence[Sheet], options: ReadOptions) -> Grid | None:
-    """A plate that is drawn as it lies, with numbers across and letters down, as a row for each well."""
+    """Read a plate that is drawn with numbers across and letters down. None if the file has none.
+
+    The result is a table with the columns `well` and `value`.
+    """
     found: dict[str | None, list[tuple[Sheet, list[Row]]]] = {}
     shifted = None
     for sheet in sheets:
@@ -64,6 +67,7 @@ def grid_of_a_plate(name: str, sheets: Sequence[Sheet], options: ReadOptions) ->
 
 
 def _plates_in(sheet: Sheet) -> Iterator[list[Row]]:
+    """Each plate that is drawn in a sheet, as a row of well and value for each of its cells."""
     columns: dict[int, int] = {}
     wells: list[Row] = []
     for number, cells in islice(sheet.rows(), MOST_ROWS_ABOVE):
@@ -79,7 +83,7 @@ def _plates_in(sheet: Sheet) -> Iterator[list[Row]]:
 
 
 def _column_numbers(cells: Sequence[Cell]) -> dict[int, int]:
-    """For a row such as `<>, 1, 2, 3`: each number, by its position."""
+    """If this row is a plate's heading, such as `<>, 1, 2, 3`, each column's number by its position."""
     texts = [as_text(cell).lstrip("0") for cell in cells[:60]]
     numbers = {at: int(text) for at, text in enumerate(texts) if re.fullmatch("[0-9]{1,2}", text)}
     is_a_run = len({number - at for at, number in numbers.items()}) == 1 < len(numbers)
@@ -89,8 +93,9 @@ def _column_numbers(cells: Sequence[Cell]) -> dict[int, int]:
 
 
 def _labelled_row(sheet: Sheet, numbered: Row, columns: dict[int, int]) -> list[tuple[str, Cell]]:
+    """The wells and cells of a plate's row, such as `B, 0.1, 0.2`. Empty if it has no row letter."""
     row, cells = numbered
-    # A row of numbers may leave out the corner, and then stands one cell to the left.
+    # If the heading has no cell above the row letters, each value stands one to the right of its number.
     shift = min(columns) == 0
     labels = [text for text in map(as_text, cells[: min(columns) + shift]) if _ROW_LABEL.fullmatch(text)]
     if not labels:
@@ -122,7 +127,7 @@ def rows_by_well(
             "`well` to the run's table, or a column `id` to this file"
         )
     matched = []
-    strangers = []
+    unknown_wells = []
     plates = set()
     plate_at = grid.position("plate")
     for number, cells in rows:
@@ -142,16 +147,16 @@ def rows_by_well(
             plates.add(here[names[0]])
             matched.append((number, [*cells[:well_at], names[0], *cells[well_at + 1 :]]))
         elif value_at is None or not is_blank(cells[value_at]):
-            strangers.append(text)
+            unknown_wells.append(text)
     if plate_at is None and len(plates - {""}) > 1:
         raise InputError(
             f"{grid.name}: its wells belong to the plates {some(sorted(plates - {''}))}; give the "
             "results as a list with the columns `plate`, `well` and `value`"
         )
-    if strangers and not matched:
-        raise InputError(f"{grid.name}: no item that awaits a result is in the wells {some(strangers)}")
-    if strangers:
+    if unknown_wells and not matched:
+        raise InputError(f"{grid.name}: no item that awaits a result is in the wells {some(unknown_wells)}")
+    if unknown_wells:
         warn_of_input(
-            f"{grid.name}: left out, since no item there awaits a result: the wells {some(strangers)}"
+            f"{grid.name}: left out, since no item there awaits a result: the wells {some(unknown_wells)}"
         )
     return matched

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict
 
 from orchestrator.formats.body.rows import read_body
 from orchestrator.formats.columns import columns_for_an_id, resembles, with_names_as_ids
@@ -32,15 +32,20 @@ _LIKE_A_MEASUREMENT = re.compile("measur|observ|actual|result|true")
 class Preview(BaseModel):
     """A table's headers and first rows. A JSON or HIF document has none."""
 
-    sheets: list[str] = Field(default=[], description="A workbook's sheets.")
-    sheet: str | None = Field(default=None, description="The one that is shown.")
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    sheets: list[str] = []
+    """The names of a workbook's sheets."""
+    sheet: str | None = None
+    """The sheet that is shown."""
     headers: list[str] = []
     rows: list[list[str]] = []
-    columns: dict[str, str] = Field(default={}, description="For each of our columns, the likely header.")
-    unique_id: str | None = Field(default=None, description="Headers joined by `+` that tell the rows apart.")
-    alike: list[str] = Field(
-        default=[], description="Headers that are like ours. Name those that are something else as `meta`."
-    )
+    columns: dict[str, str] = {}
+    """For each of our columns, the likely header."""
+    unique_id: str | None = None
+    """Headers joined by `+` that tell the rows apart."""
+    alike: list[str] = []
+    """Headers that resemble ours. Any that means something else must be declared as `meta`."""
 
 
 def preview_of(source: Source, options: ReadOptions) -> Preview:
@@ -66,12 +71,12 @@ def preview_of(source: Source, options: ReadOptions) -> Preview:
 
 
 def _numbers_among(found: dict[str, int]) -> list[int]:
-    """A prediction or a value may tell the rows apart, but makes no name."""
+    """The positions of the numeric columns. They may tell the rows apart, but would make poor ids."""
     return [at for name, at in found.items() if name not in ("id", "groups")]
 
 
 def _likeliest_grid(source: Source, options: ReadOptions) -> tuple[list[str], Grid]:
-    """With the titles of a workbook's sheets. Of several that look alike, the first is taken."""
+    """The titles of a workbook's sheets, and the grid most like a table. In a tie, the first wins."""
     sheets = sheets_in(source, replace(options, sheet=None))
     count_ours = header_score(COLUMNS, options)
 
@@ -134,6 +139,9 @@ def _likely_prediction(
 
 
 def _holds_numbers(rows: list[list[Cell]], at: int) -> bool:
-    """A few faulty cells must not hide a column: reading it will then name them."""
+    """Whether at least half of a column's filled cells look like numbers.
+
+    A few faulty cells must not hide the column. Reading it will then name them.
+    """
     filled = [as_text(cells[at]) for cells in rows if not is_blank(cells[at])]
     return 2 * sum(_LIKE_A_NUMBER.match(text) is not None for text in filled) >= len(filled)

@@ -32,15 +32,15 @@ def replicates_from(source: Source, options: ReadOptions, run: RunLookups = NO_R
     rows = sheet.rows(
         layout.id_at, layout.columns, lambda cells: [cell for _, cell in layout.values_in(cells)]
     )
-    if rows and not layout.numbers_rows and (cause := sheet.second_table_above(rows[-1][0])):
+    if rows and not layout.rows_are_numbered and (cause := sheet.second_table_above(rows[-1][0])):
         warn_of_input(f"{source.name}: {cause}, unless they all hold readings of the same quantity")
     found = _Collected()
     for row, cells in rows:
         filled = layout.values_in(cells)
         is_empty = all(is_unfilled(cell) for _, cell in filled)
         if is_empty and not sheet.ticket(cells):
-            # In a column without numbers, a blank keeps the readings below it in their places.
-            if not layout.numbers_rows:
+            # Where rows are not numbered, their order numbers the readings, so a blank row still counts.
+            if not layout.rows_are_numbered:
                 found.leave_blanks(as_text(cells[layout.id_at]), len(filled))
             continue
         for at in layout.labels_at:
@@ -61,7 +61,11 @@ def replicates_from(source: Source, options: ReadOptions, run: RunLookups = NO_R
 
 
 class _Layout:
-    """Where a sheet keeps its readings."""
+    """Where a sheet keeps its readings.
+
+    It may have a row for each reading; a column for each, such as `rep1` and `rep2`; or all of an item's
+    readings in one cell, as an export does.
+    """
 
     def __init__(self, sheet: AnswerSheet) -> None:
         named = sheet.options.columns
@@ -99,10 +103,10 @@ class _Layout:
         ]
         """Columns such as `replicate`, which tell an item's rows apart."""
         self.id_at = sheet.require("id")["id"]
-        self.numbers_rows = self.number_at is not None or self._each_at is not None
+        self.rows_are_numbered = self.number_at is not None or self._each_at is not None
 
     def numbers(self, first: int | None) -> Iterable[int | None]:
-        """Those of a row's readings in order, or None for each if the file does not say."""
+        """The numbers of a row's readings in order, or None for each if the file does not say."""
         return self._column_numbers or (repeat(None) if first is None else count(first))
 
     def values_in(self, cells: Sequence[Cell]) -> list[tuple[int, Cell]]:
@@ -116,6 +120,7 @@ class _Layout:
         return self._each_at is not None and cells[self._each_at] != ""
 
     def first_number(self, cells: Sequence[Cell], from_key: int | None) -> int | None:
+        """The number of a row's first reading, from its own cell or else from its key, if either says."""
         if self._lists_each(cells):
             return 1
         if self.number_at is None or not (text := as_text(cells[self.number_at])):
@@ -135,7 +140,7 @@ class _Layout:
 
 
 def replicate_columns(header: Sequence[str]) -> list[tuple[int, int]]:
-    """The largest family of numbered columns, such as `rep1` and `rep2`: each number, and its position."""
+    """The largest family of numbered columns, such as `rep1` and `rep2`, as (number, position) pairs."""
     families: dict[str, list[tuple[int, int]]] = {}
     for at, text in enumerate(map(str.lower, header)):
         if match := _REPLICATE.fullmatch(text):
@@ -147,7 +152,7 @@ def replicate_columns(header: Sequence[str]) -> list[tuple[int, int]]:
 
 
 class _Collected:
-    """The readings so far. An item's are all numbered, or all in a list."""
+    """The readings that have been read so far. One item's must be all numbered, or all unnumbered."""
 
     def __init__(self) -> None:
         self._numbered: dict[str, dict[int, Measurement | None]] = {}
@@ -155,6 +160,7 @@ class _Collected:
         self._blanks: dict[str, int] = {}
 
     def leave_blanks(self, name: str, blanks: int) -> None:
+        """Note blank places in an item's list. They are added only if a reading follows them."""
         self._blanks[name] = self._blanks.get(name, 0) + blanks
 
     def add(self, name: str, number: int | None, value: Measurement | None) -> None:

@@ -1,4 +1,5 @@
-"""What a spreadsheet does to an id by itself, as against what a person types over it."""
+"""Telling an id that a spreadsheet has rewritten, such as `007` to `7`, from one that a person has
+changed."""
 
 import math
 import re
@@ -35,12 +36,17 @@ def _is_garbled(name: str, original: str) -> bool:
 
 
 def _keeps_its_parts(name: str, original: str) -> bool:
-    """A date that is written in digits has those of the id, with a year or seconds added."""
+    """Whether `name` could be `original` shown as a date or a time.
+
+    A date in digits still has the id's numbers, perhaps with a year or seconds added. One that is shown as a
+    single number or with a month's name cannot be compared, and is accepted.
+    """
     shown, meant = ({int(part[-2:]) for part in re.findall("[0-9]+", text)} for text in (name, original))
     return meant <= shown or _number(name) is not None or re.search(_MONTH, name) is not None
 
 
 def could_be_rewritten(name: str, original: str) -> bool:
+    """Whether opening and saving a file in a spreadsheet could turn the id `original` into `name`."""
     if name == original or (not original.isascii() and _is_garbled(name, original)):
         return True
     name, original = (" ".join(text.casefold().lstrip("'").split()) for text in (name, original))
@@ -50,6 +56,7 @@ def could_be_rewritten(name: str, original: str) -> bool:
         # A long number is saved as it is shown, as in 1.23E+15, or with no more than 15 digits.
         is_rounded = math.isclose(shown, meant, rel_tol=5e-3 if "e" in name else 1e-14)
         return is_rounded or "." in original or "," in original  # In some countries, 1.2 is a date.
+    # An id that is taken for a formula comes back as an error, such as #NAME?.
     if original.startswith(("=", "+", "-", "@")) and name.startswith("#"):
         return True
     return (

@@ -15,7 +15,7 @@ MOST_FILE_BYTES = 2**30
 _CHUNK_BYTES = 2**22
 _START_BYTES = 2**18
 # UTF-32's marks begin with UTF-16's, so they come first.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -26,24 +26,25 @@ _MARKS = (
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """What a user can say about a file that does not speak for itself."""
+    """How to read one file: what the user has said about it, and what it is being read for."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
-    """Our name for a column, and the file's."""
+    """The file's header for each of our columns that it names differently."""
     keep: tuple[str, ...] = ()
-    """Columns that are only `meta`, although they look like a misspelling, a qualifier or a unit."""
+    """Headers to pass on as `meta`, although they look like a misspelt column, a qualifier or a unit."""
     skip: tuple[str, ...] = ()
     """Our columns whose cells are not to be read."""
     lenient: bool = False
-    """Whether `columns` also serves another file, and so may name headers that this one lacks."""
+    """Whether `columns` was given for several files, and so may name headers that this one lacks."""
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
     serves: Literal["known", "past", "history", "frame"] | None = None
-    """The setting that named the file, if it is not the main table, or `frame` for a frame of values.
-    Advice in messages depends on it."""
+    """The setting that named the file, or `frame` for a frame of values. None for the main table. It
+    decides which flag or keyword a message advises."""
     shared_flags: tuple[str, ...] = ()
-    """Those that such a file has no flag of its own for, because the main table's serve it too."""
+    """The options, such as `encoding`, that this file takes from the main table's flag, for lack of its
+    own."""
 
     def advice(self, name: str) -> str:
         """How the user would give this file's `encoding`, `decimal` or `sheet`."""
@@ -75,11 +76,14 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class Source:
+    """A file's content, already unpacked, and the name by which messages call it."""
+
     name: str
     data: bytes
 
     @classmethod
     def of(cls, path: Path) -> Self:
+        """Read a file, or a pipe, up to the limit on its size."""
         try:
             with path.open("rb") as file:
                 size = path.stat().st_size
@@ -100,7 +104,7 @@ class Source:
 
     @property
     def suffix(self) -> str:
-        """That of the content, so `.csv` for `t.csv.gz`."""
+        """The suffix that tells the content's format, so `.csv` for `t.csv.gz`."""
         path = PurePath(self.name.lower())
         return PurePath(path.stem).suffix if path.suffix in packing.SUFFIXES else path.suffix
 
@@ -113,7 +117,7 @@ class Source:
         return self.data.startswith(b"PAR1") and b"\0" in self.data
 
     def _start(self) -> bytes:
-        """The first bytes, as if they were ASCII whatever the encoding."""
+        """The first bytes without spaces, zeros or a byte-order mark, so that UTF-16 reads like ASCII."""
         return self.data[:_START_BYTES].translate(None, b"\0\xef\xbb\xbf\xfe\xff \t").lstrip()
 
     @property
@@ -134,6 +138,7 @@ class Source:
         return is_a_document and not self.holds_json_records
 
     def text(self, options: ReadOptions | None = None) -> str:
+        """The content as text: in the encoding that was given, else the evident one, else a guessed one."""
         options = options or ReadOptions()
         encoding = options.encoding or _evident_encoding(self.data)
         advice = options.advice("encoding")
@@ -156,17 +161,20 @@ class Source:
         return text.lstrip("\ufeff")
 
     def _guess(self, line: int, advice: str) -> str:
+        """Decode text that is not UTF-8, and warn with a sample from `line`, the first that is not."""
         from charset_normalizer import from_bytes
 
         unclear = f"{self.name}, line {line}: the text is not UTF-8; name its encoding with {advice}"
         as_utf8 = self.data.decode(errors="replace")
         broken = as_utf8.count("\ufffd")
+        # If half of the non-ASCII characters are sound UTF-8, no single encoding fits the whole file.
         if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) >= 2 * broken:
             raise InputError(
                 f"{self.name}, line {line}: the file mixes UTF-8 with another encoding; "
                 "save it again as UTF-8"
             )
-        # Detectors do poorly on a few accents among numbers, which is nearly always Western Windows.
+        # Detectors do poorly on a few accents among numbers, and such a file is nearly always cp1252. So one
+        # is asked only if there is a run of non-ASCII bytes, or a byte that cp1252 does not have.
         if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", self.data):
             encoding = "cp1252"
         elif (best := from_bytes(self.data).best()) is not None:
@@ -183,7 +191,8 @@ class Source:
 
 
 def _evident_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    """The encoding that a byte-order mark shows, or the zero bytes of mostly Latin text in UTF-16."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     start = data[:400]

@@ -11,7 +11,7 @@ MOST_JSON_DEPTH = 64
 
 
 def parse_json(name: str, text: str) -> Any:
-    """Stricter than `json.loads`, which keeps only the last of two equal keys."""
+    """Parse JSON within our limits. A repeated key is refused, where `json.loads` keeps only the last."""
     too_deep = InputError(f"{name}: the JSON is nested deeper than the limit of {MOST_JSON_DEPTH}")
     if max(text.count('"lower"'), text.count('"prediction"')) > MOST_ITEMS:
         raise InputError(f"{name}: more than the limit of {MOST_ITEMS:,} items")
@@ -24,6 +24,7 @@ def parse_json(name: str, text: str) -> Any:
 
     try:
         document = json.loads(text, object_pairs_hook=as_object)
+        # Half of a surrogate pair is valid JSON, but could not be stored as UTF-8. Encoding it shows that.
         if "\\ud" in text or "\\uD" in text:
             json.dumps(document, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:

@@ -9,9 +9,11 @@ from orchestrator.model.instance import MOST_ITEMS, MOST_MEMBERSHIPS
 
 
 class Structure(NamedTuple):
+    """A hypergraph without bounds or values: how many items it has, and its groups."""
+
     size: int
     groups: list[list[int]]
-    """Items count from 0."""
+    """The members of each group, as positions from 0."""
 
 
 def read_structure(path: Path) -> Structure:

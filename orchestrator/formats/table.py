@@ -12,7 +12,7 @@ from orchestrator.model.vocabulary import setting
 
 @dataclass
 class Table:
-    """Unlike an instance it is not checked yet, and it may hold true values."""
+    """Items as a file gives them. Unlike an instance, it is not yet checked, and may hold measured values."""
 
     name: str
     items: list[dict[str, Any]]
@@ -33,7 +33,7 @@ class Table:
         return {**self.values, **self.censored}
 
     def values_an_instance_would_lose(self) -> int:
-        """Their count. An item with equal bounds is not counted, since those bounds are its value."""
+        """How many items have a result, other than those whose equal bounds already hold it."""
         results = self.results
         return sum(
             item["id"] in results and not ("lower" in item and item["lower"] == item.get("upper"))
@@ -46,12 +46,13 @@ class Table:
         return cls("the instance", data.pop("items"), data.pop("groups"), values or {}, data)
 
     def place(self, item: int, column: str) -> str:
+        """Where an item's field stands in the file, in words for a message."""
         if self.rows is None:
             return f"{self.name}, items.{item}.{column}"
         return f"{self.name}, row {self.rows[item]}, column {column}"
 
     def instance(self, **question: object) -> Instance:
-        """`question` replaces the file's own `goal`, `top` and so on, except where None."""
+        """Check the items. Each keyword that is not None replaces the file's own `goal`, `top` and so on."""
         if not self.items:
             raise InputError(f"{self.name}: there are no items")
         asked = {key: value for key, value in question.items() if value is not None}
@@ -70,7 +71,7 @@ class Table:
         return validated(Instance, data, place)
 
     def apply_margin(self, margin: float) -> None:
-        """Bound each item by its prediction, give or take `margin`, unless it has that bound."""
+        """Fill in each missing bound with the item's prediction, minus or plus `margin`."""
         if not isinstance(margin, Real) or not 0 < float(margin) < float("inf"):
             raise InputError("margin: it must be a number above 0")
         if all("lower" in item and "upper" in item for item in self.items):

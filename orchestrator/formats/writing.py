@@ -15,6 +15,7 @@ _SIGNED_NUMBER = re.compile(r"[+-]([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9
 
 
 def safe_cell(value: object) -> object:
+    """A value for a CSV cell. Text that a spreadsheet would run as a formula gets an apostrophe first."""
     if isinstance(value, bool):
         return str(value).lower()
     if value is None or isinstance(value, int | float):
@@ -27,7 +28,8 @@ def safe_cell(value: object) -> object:
 
 def csv_text(rows: Iterable[Sequence[object]], delimiter: str = ",", line_end: str = "\r\n") -> str:
     lines = io.StringIO()
-    # Text is quoted, so that a spreadsheet set to another delimiter cannot cut a formula out of it.
+    # In a row whose text holds any common delimiter, all text is quoted. Otherwise a spreadsheet that is set
+    # to that delimiter would split the cell, and could find a formula in the second part.
     writer = csv.writer(lines, delimiter=delimiter, lineterminator=line_end, quoting=csv.QUOTE_NONNUMERIC)
     plain = csv.writer(lines, delimiter=delimiter, lineterminator=line_end)
     for row in rows:
@@ -38,7 +40,10 @@ def csv_text(rows: Iterable[Sequence[object]], delimiter: str = ",", line_end: s
 
 
 def check_writable(path: Path, *suffixes: str) -> None:
-    """Fail now, not after the work is done."""
+    """Refuse an output's path before the work is done, and not after.
+
+    A name that ends in `.xlsx`, `.xls` or `.json` is refused unless that ending is among `suffixes`.
+    """
     if path.is_dir():
         raise InputError(f"{path}: cannot be written, since it is a folder; name a file")
     if not path.parent.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
@@ -48,7 +53,10 @@ def check_writable(path: Path, *suffixes: str) -> None:
 
 
 def check_replaceable(path: Path, opening: str) -> None:
-    """Only an earlier output of the same kind is written over: another file may hold measurements."""
+    """Refuse to write over a file unless it is empty or starts with `opening`.
+
+    That start marks an earlier output of the same kind. Any other file may hold measurements.
+    """
     check_writable(path)
     if path.is_file() and os.access(path, os.R_OK):
         with path.open(encoding="utf-8", errors="replace") as file:
@@ -58,6 +66,10 @@ def check_replaceable(path: Path, opening: str) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write through a temporary file, so that a crash never leaves half of the text.
+
+    A pipe or a device cannot be replaced, so it is written to directly.
+    """
     target = path.resolve()
     draft = target if target.exists() and not target.is_file() else target.with_name(f".{target.name}.new")
     try:

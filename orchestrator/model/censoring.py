@@ -13,16 +13,18 @@ from orchestrator.model.instance import LARGEST_NUMBER, Item
 Measurement = float | str
 """A value, or a censored result as `censored` writes it."""
 
-# Bounds are open and a tie may go either way, so "at least" proves as much as "more than".
+# `>=` is read as `>`, and `<=` as `<`. Any of several tied items is a right answer, so "at least" proves as
+# much as "more than".
 _RELATION = re.compile(r"\s*(?:(>[>=]?|[≥⩾\uff1e])|<[<=]?|[≤⩽\uff1c])\s*")
 
 
 def censored(relation: str, limit: float) -> str:
+    """A result beyond a range in its standard spelling, such as `>10000`. `relation` is `<` or `>`."""
     return relation + repr(limit + 0.0).removesuffix(".0")
 
 
 def split_relation(text: str) -> tuple[str, str]:
-    """`<` or `>` if the text starts with one, or else nothing; and the rest."""
+    """Split `>= 10` into `>` and `10`. The relation is empty if the text starts with none."""
     if (match := _RELATION.match(text)) is None:
         return "", text
     return ">" if match[1] else "<", text[match.end() :]
@@ -41,12 +43,12 @@ def as_censored(reply: object) -> str | None:
 
 
 def limit_of(result: Measurement) -> float:
-    """A censored result's limit. A value is its own."""
+    """The number in a result: the limit of a censored one, or else the value itself."""
     return float(result[1:]) if isinstance(result, str) else result
 
 
 def mean_of(readings: Collection[Measurement]) -> Measurement:
-    """If one reading is censored, so is the mean."""
+    """The readings' mean. If any is censored, it counts as its limit, and the mean is censored too."""
     mean = math.fsum(map(limit_of, readings)) / len(readings)
     return next((censored(each[0], mean) for each in readings if isinstance(each, str)), mean)
 
@@ -60,11 +62,13 @@ def range_of(result: Measurement, sign: float = 1.0) -> tuple[float, float]:
 
 
 def admits(result: Measurement, value: float) -> bool:
+    """Whether an item with this result could have this value."""
     least, most = range_of(result)
     return least <= value <= most
 
 
 def misses_bounds(item: Item, result: Measurement) -> bool:
+    """Whether a result shows that the item's value lies outside its bounds."""
     if item.lower is None or item.upper is None:
         return False
     if not isinstance(result, str):

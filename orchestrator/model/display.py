@@ -20,7 +20,7 @@ _MOST_ITEMS_SHOWN = 5
 def result_in_words(
     result: Result, kind: AnswerKind, values: dict[str, Measurement], origin: Origin | None
 ) -> Iterator[Block]:
-    """`origin` is None for a result that was read from JSON."""
+    """The paragraphs and the table that show a result. `origin` is None if it was read from JSON."""
     report = result.screening or result.race
     if doubt := origin.doubt if origin else report and report.warning:
         yield f"Warning: {doubt}."

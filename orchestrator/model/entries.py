@@ -35,11 +35,11 @@ class Sent(NamedTuple):
     cost: float
     at: float
     lease_until: float | None = None
-    """Set if a person or an outside worker took it."""
+    """If a person or an outside worker took the query, when it may be handed out again."""
 
 
 class Recalled(NamedTuple):
-    """That attempt was given up while it still waited for its turn, so the oracle never saw it."""
+    """The attempt that was just `Sent` was given up before its turn came, so the oracle never saw it."""
 
     query: int
     at: float
@@ -91,7 +91,10 @@ class Retry(NamedTuple):
 
 
 class Correction(NamedTuple):
-    """None withdraws the value. A query that was paid for then counts as failed."""
+    """A value replaces an earlier one.
+
+    None withdraws the value. A query that was paid for then counts as failed.
+    """
 
     query: int
     value: Measurement | None
@@ -99,13 +102,16 @@ class Correction(NamedTuple):
 
 
 class Charges(NamedTuple):
-    """Witness sets of items, in the order in which the ledger was charged with them."""
+    """The witness sets that the ledger was charged with, in order, so that a resumed run can rebuild it.
+
+    `core/ledger.py` explains both terms.
+    """
 
     sets: list[list[int]]
 
 
 class Choice(NamedTuple):
-    """A decision that could come out differently if it were made again."""
+    """A decision, such as a random draw, that is saved because making it again could give another result."""
 
     name: str
     value: Any
@@ -118,7 +124,7 @@ class Started(NamedTuple):
 
 
 class Finished(NamedTuple):
-    """That process has finished, and says why."""
+    """The process that `Started` has finished, with the run's status and the reason for it."""
 
     status: str
     message: str | None
@@ -144,4 +150,4 @@ TAGS: dict[type[Entry], str] = {
     KnownValue: "value.given",
     Correction: "value.corrected",
 }
-"""The log and the event stream use the same words."""
+"""The name under which each kind of entry is stored. The log and the event stream use the same names."""

@@ -9,12 +9,14 @@ from orchestrator.model.instance import Instance
 
 @dataclass(frozen=True)
 class Export:
-    """A row for each item, with what became of it and then the user's own columns."""
+    """The table that `export` writes: for each item, what became of it, and then the user's own columns."""
 
     instance: Instance
     header: Sequence[object]
     own_cells: Sequence[Sequence[object]]
+    """For each item, its cells in the columns that we write."""
     meta_columns: Sequence[str]
+    """The keys of `meta` whose values follow those cells."""
 
     def rows(self) -> Iterator[list[object]]:
         """The header, then each item in the table's order."""
@@ -25,21 +27,21 @@ class Export:
 
 @dataclass(frozen=True)
 class Origin:
-    """A run as it stood when its result was taken."""
+    """The run behind a result, as it stood when the result was taken."""
 
     export: Export
     doubt: str | None
-    """What the user must be told before any answer."""
+    """A warning that the answers are in doubt, to be shown before any of them."""
     is_a_trial: bool
-    """Whether the values were looked up in the table."""
+    """Whether the oracle looked the values up in the table, and measured nothing."""
     directory: str | None
     entries: int
-    """The length of its journal."""
+    """How many entries the journal had, so that a report can leave out later ones."""
 
     @property
     def instance(self) -> Instance:
         return self.export.instance
 
     def __deepcopy__(self, _: object) -> Self:
-        """It never changes, and an item's `meta` may hold things that cannot be copied."""
+        """Copies share one origin. It never changes, and an item's `meta` may not allow copying."""
         return self

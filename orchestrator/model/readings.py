@@ -27,7 +27,10 @@ MeasurementInJson = Annotated[
 
 
 def _in_json(value: Any) -> Any:
-    """A plain union would report one fault three times, once for each form."""
+    """A validator for one `value`, a list of them, or a mapping of them by reading number.
+
+    It chooses the form by the input's type. A plain union would report one fault three times, once for each.
+    """
     number = Annotated[int, Field(ge=1, le=MOST_READINGS)]
     forms: dict[type, Any] = {float: value, list: list[value], dict: dict[number, value]}
     adapters = {kind: TypeAdapter(form) for kind, form in forms.items()}

@@ -30,8 +30,7 @@ class _Frozen(BaseModel):
 
 
 class Range(_Frozen):
-    """A figure that depends on values that were not measured. It lies between these ends for any such
-    values."""
+    """The limits of a figure that depends on unmeasured values, if those lie within their bounds."""
 
     lower: int | float
     """The least that the figure can be."""
@@ -110,8 +109,7 @@ class AnsweredQuery(_Frozen):
 
 
 class CensoredQuery(_Frozen):
-    """A result beyond the range of the measurement, which says only that the value is above or below a
-    limit."""
+    """A result beyond the range of the measurement: the value is only known to be above or below a limit."""
 
     item: str
     """The item's id."""

@@ -18,7 +18,10 @@ _LONGEST_TEXT = 1000
 
 
 def conceal(text: str, variables: Collection[str] = ()) -> str:
-    """Blank out the values of these environment variables, and of all those with telling names."""
+    """Blank out the values of these environment variables, and of any with a name such as `API_TOKEN`.
+
+    Credentials in URLs are blanked too.
+    """
     forms = set()
     for name, value in os.environ.items():
         if name in variables or _SECRET_NAME.search(name):
@@ -38,7 +41,7 @@ def conceal(text: str, variables: Collection[str] = ()) -> str:
 
 
 def describe_error(error: BaseException) -> str:
-    """One safe line."""
+    """An error as one line of limited length, without secrets, that is safe to store and to show."""
     text = " ".join(conceal(str(error)).encode(errors="replace").decode().split())[:_LONGEST_TEXT]
     if text and type(error).__module__.startswith(("orchestrator.", "orchestrator_workers.")):
         return text

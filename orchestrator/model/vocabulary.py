@@ -20,12 +20,12 @@ def use(interface: Interface) -> None:
 
 
 def worded(*, flags: str, keywords: str, fields: str) -> str:
-    """For advice that differs between the interfaces by more than a setting's name."""
+    """Choose the text for this process's interface, where advice differs by more than a setting's name."""
     return {"flags": flags, "keywords": keywords, "fields": fields}[_interface]
 
 
 def setting(name: str, value: object = None) -> str:
-    """Such as `--max-readings 50` or `max_readings=50`. Without a value, the name alone."""
+    """A setting as its reader would give it: `--max-readings 50`, `max_readings=50`, or the name alone."""
     flag = name.replace("_", "-")
     if value is None:
         return worded(flags=f"--{flag}", keywords=f"`{name}`", fields=f"`{name}`")

@@ -44,6 +44,7 @@ def sentence(text: str) -> str:
 
 
 def wanted(instance: Instance) -> str:
+    """What the instance asks for in each group, such as `lowest` or `3 highest`."""
     best = {"min": "lowest", "max": "highest", "sort": "order"}[instance.goal]
     if instance.within is not None:
         return f"set within {instance.within:g} of the {best}"
@@ -51,7 +52,7 @@ def wanted(instance: Instance) -> str:
 
 
 def as_html(blocks: Iterable[Block]) -> str:
-    """For a notebook. All text is escaped, and MathJax is told to leave a `$` in it alone."""
+    """The blocks as HTML for a notebook. Text is escaped, and MathJax is told to leave any `$` alone."""
 
     def row(cells: Sequence[str], tag: str) -> str:
         inside = "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)

@@ -16,7 +16,10 @@ _PIPEFAIL = "set -o pipefail; "
 
 
 class CommandLine:
-    """It is split into words before it is filled in, so no cell of a table can add a word."""
+    """A command's template, checked against the table and filled in for each query.
+
+    It is split into words before it is filled in, so that no cell of a table can add an argument.
+    """
 
     def __init__(self, setup: OracleSetup) -> None:
         kind = setup.spec.partition(":")[0]
@@ -45,12 +48,12 @@ class CommandLine:
         return {"cwd": self._cwd, **_template.fields_of(query)}
 
     def arguments(self, query: Query) -> list[str]:
-        """The program's path is made absolute, so that it is found from any folder."""
+        """The words to run. A relative path to the program is made absolute, to work from any folder."""
         program, *rest = (_template.fill(word, self._fields(query)) for word in self._words)
         return [str(self._cwd / program) if "/" in program else program, *rest]
 
     def for_a_script(self, query: Query) -> str:
-        """Quoted for `sh`. Variables stay variables, so that the script holds no secret."""
+        """The command quoted for `sh`. Variables are not filled in, so the script holds no secret."""
         words = [_template.fill_for_a_shell(word, self._fields(query)) for word in self._words]
         program = _template.fill(self._words[0], {})
         if "/" in program and not program.startswith("/"):
@@ -59,6 +62,11 @@ class CommandLine:
 
 
 def _through_a_shell(command: str) -> str:
+    """The command rewritten to run under bash, to suggest to a user who wrote shell syntax.
+
+    Fields become the script's arguments, so that the shell never runs a cell's text. If a field stands within
+    quotes, that cannot be done safely, and a general example is given instead.
+    """
     fields: list[str] = []
 
     def parameter(field: str) -> str:
@@ -75,5 +83,5 @@ def _through_a_shell(command: str) -> str:
 
 
 def _for_a_terminal(text: str) -> str:
-    """In double quotes, which are easier to read here than single ones within single ones."""
+    """Quote a text for a shell, in double quotes, since it already holds single ones."""
     return '"' + re.sub(r'(["$`\\])', r"\\\1", text) + '"'

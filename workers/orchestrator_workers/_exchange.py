@@ -15,17 +15,19 @@ _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout, http
 
 
 class HttpError(Exception):
-    pass
+    """The request or its reply is faulty in a way that repeating it would not mend."""
 
 
 class Reply(NamedTuple):
+    """The parts of an HTTP response that the oracle uses."""
+
     status: int
     content: bytes
     location: str | None
     retry_after: float | None
 
     @property
-    def verdict(self) -> str:
+    def status_line(self) -> str:
         return f"HTTP {self.status} {httpx.codes.get_reason_phrase(self.status)}"
 
 
@@ -37,7 +39,11 @@ async def exchange(
     body: object,
     conceal: Callable[[str], str],
 ) -> Reply:
-    """Raises an InDoubtError if there is no reply, and the server may have had the request."""
+    """Send one request, and read its whole reply.
+
+    If there is no reply, this raises a TransientError when the request cannot have reached the server, and an
+    InDoubtError when it may have.
+    """
     content = bytearray()
     try:
         async with client.stream(method, url, headers=headers, json=body) as response:
@@ -58,7 +64,7 @@ async def exchange(
 
 
 def _retry_after(response: httpx.Response) -> float | None:
-    """The header is a number of seconds or a date. A date is read by the server's clock, if it tells that."""
+    """The seconds that `Retry-After` asks for. A date is compared with the server's own `Date`, if any."""
     header = response.headers.get("Retry-After", "").strip()
     if re.fullmatch(r"\d{1,9}(\.\d+)?", header):
         return float(header)

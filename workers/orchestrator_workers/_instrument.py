@@ -1,8 +1,9 @@
 """A VISA connection on which each reply belongs to the query just sent.
 
-Replies carry no label, so one that comes late, or that nobody read, would pass for the next item's value,
-and shift all that follow. So the reply to every query is read, and after any fault nothing is measured
-until a marker query has come back behind it.
+Replies carry no label. One that comes late, or that nobody read, would pass for the next item's value, and
+shift all that follow. So the reply to every query is read. After any fault, we send a *marker*: a query
+such as `*IDN?`, whose reply is known. Replies are discarded until that one comes. The connection is then
+*in step* again, and only then is anything measured.
 """
 
 import re
@@ -28,6 +29,8 @@ _ERROR_ENTRY = re.compile(r"""\s*([+-]?\d+)\s*(,\s*["']?[^\W\d].*|,\s*["']{2}\s*
 
 
 class VisaOptions(Options):
+    """The options of the `visa` oracle."""
+
     query: str = Field(default="READ?", description="The command whose reply is the value.")
     setup: list[str] = Field(default=[], description="Commands that come before it, for each item.")
     settling: float = Field(default=0.0, ge=0, description="Seconds between the two.")
@@ -41,11 +44,14 @@ class VisaOptions(Options):
 
 
 class InstrumentError(Exception):
-    pass
+    """The instrument reports an error, or its reply cannot be used."""
 
 
 class Instrument:
-    """All the runs of a process share one for each resource, and take turns. Its methods block."""
+    """The connection to one instrument. All the runs in a process share it, and take turns.
+
+    Its methods block, so call them in a thread.
+    """
 
     def __init__(self, resource: str) -> None:
         self._resource = resource
@@ -55,10 +61,10 @@ class Instrument:
         self._is_in_step = True
         self._marker_replies: dict[str, str] = {}
         self._error_queries: dict[str, bool] = {"": False}
-        """Whether the instrument answers each."""
+        """For each query for the error queue that has been tried, whether the instrument answers it."""
 
     def open(self, options: VisaOptions) -> bool:
-        """Returns whether the instrument has the error queue that the options name."""
+        """Connect, unless another run has. Returns whether the instrument answers the `error_query`."""
         with self._turn:
             try:
                 if not self._users:
@@ -86,7 +92,11 @@ class Instrument:
     def read(
         self, setup: Sequence[str], query: str, options: VisaOptions, abandoned: threading.Event
     ) -> tuple[float | str, str]:
-        """The value and its unit. Raises an InDoubtError if the reading may have been taken."""
+        """Send the `setup` commands and the `query`, and return the value and its unit.
+
+        Nothing is measured if `abandoned` is set before this call's turn comes. Raises an InDoubtError if the
+        connection failed when the reading may already have been taken.
+        """
         with self._turn:
             if not (self._is_in_step or abandoned.is_set()):
                 self._recover(options)
@@ -136,8 +146,8 @@ class Instrument:
 
     def _clear(self) -> None:
         # A device clear aborts a reading on GPIB or USB. On a socket it cannot, and PyVISA-py's hangs on a
-        # closed one. Backends without it, such as pyvisa-sim, raise NotImplementedError. So it only helps:
-        # the marker is what keeps replies in step.
+        # closed one. Backends without it, such as pyvisa-sim, raise NotImplementedError. So nothing relies
+        # on it: the marker is what keeps replies in step.
         if not self._resource.upper().endswith("::SOCKET"):
             with suppress(NotImplementedError, *_LINK_FAULTS):
                 self._session.clear()
@@ -145,13 +155,18 @@ class Instrument:
     # Keeping in step
 
     def _reply(self) -> str:
+        """The next reply, skipping any left-over replies to a marker."""
         for _ in range(_MOST_STALE_REPLIES):
             if (reply := str(self._session.read())) not in self._marker_replies.values():
                 return reply
         raise InstrumentError("the instrument keeps sending its marker's reply")
 
     def _learn_marker(self, options: VisaOptions) -> None:
-        """Its reply is the one that comes twice in a row, and is not just numbers."""
+        """Find out what the instrument replies to the marker.
+
+        A stale reading could come first, so a reply counts only if it comes twice in a row and is not just
+        numbers.
+        """
         if not options.marker or options.marker in self._marker_replies:
             return
         with _link_faults_as(TransientError, _no_answer_to(options.marker)):
@@ -164,20 +179,20 @@ class Instrument:
         raise InstrumentError(f"its reply to the `marker` {options.marker!r} changes, or is a number")
 
     def _learn_error_query(self, options: VisaOptions) -> None:
-        """This also empties the queue of what earlier users have left in it."""
+        """Find out whether the instrument has an error queue, and empty it of earlier users' errors."""
         if options.error_query not in self._error_queries:
             self._error_queries[options.error_query] = True
             try:
                 self._errors(options)
             except (InstrumentError, *_LINK_FAULTS):
                 self._error_queries[options.error_query] = False
-                # Its reply may yet come. Waiting for that here spares the first query's time limit.
+                # A reply may still come. Getting in step now keeps that wait out of the first query's time.
                 self._is_in_step = False
                 self._recover(options)
                 self._is_in_step = True
 
     def _errors(self, options: VisaOptions) -> list[str]:
-        """Empty the error queue. An instrument that rejects a command says so only there, and goes on."""
+        """Read the error queue until it is empty. An instrument reports a rejected command only there."""
         found: list[str] = []
         while self._error_queries[options.error_query] and len(found) < _MOST_STALE_REPLIES:
             self._session.write(options.error_query)
@@ -189,7 +204,10 @@ class Instrument:
         return found
 
     def _recover(self, options: VisaOptions) -> None:
-        """A closed connection looks just like a silent instrument, so a new one is tried too."""
+        """Get in step after a fault.
+
+        If that fails, connect again, since a closed connection looks just like a silent instrument.
+        """
         if self._session is not None:
             with suppress(*_LINK_FAULTS):
                 self._get_in_step(options)
@@ -204,6 +222,7 @@ class Instrument:
             self._get_in_step(options)
 
     def _get_in_step(self, options: VisaOptions) -> None:
+        """Discard replies until the marker's has come, and the instrument has fallen silent."""
         self._configure(options)
         self._clear()
         if options.marker:
@@ -212,7 +231,7 @@ class Instrument:
             if not any(self._session.read() == expected for _ in range(_MOST_STALE_REPLIES)):
                 raise InstrumentError("the instrument sends readings that nobody asked for")
         self._await_silence()
-        self._errors(options)  # Those of the attempt that went wrong.
+        self._errors(options)  # Discard the failed attempt's errors, or they would fail the next item.
 
     def _await_silence(self) -> None:
         with suppress(pyvisa.VisaIOError):
@@ -226,6 +245,7 @@ def _no_answer_to(marker: str) -> str:
 
 @contextmanager
 def _link_faults_as(kind: type[TransientError], when: str) -> Iterator[None]:
+    """Raise a fault of the connection as `kind`. `when` says, for the message, what was under way."""
     try:
         yield
     except _LINK_FAULTS as error:
@@ -249,6 +269,7 @@ _shared: dict[tuple[str, str], Instrument] = {}
 
 
 def instrument_at(library: str, resource: str) -> Instrument:
+    """The one `Instrument` that this process has for a resource, however its name is spelt."""
     with suppress(pyvisa.rname.InvalidResourceName):
         resource = pyvisa.rname.to_canonical_name(resource)
     return _shared.setdefault((library, resource), Instrument(resource))

@@ -4,5 +4,5 @@ from orchestrator import Item
 
 
 def is_askable(item: Item) -> bool:
-    """Equal bounds are a known value, which no run asks for."""
+    """Whether a run could ask for this item. It never asks for one whose equal bounds fix its value."""
     return item.lower is None or item.lower != item.upper

@@ -13,6 +13,7 @@ _WITH_A_UNIT = re.compile(
 
 
 def number_in(text: str) -> float | None:
+    """The text as a number, in Python's or Fortran's notation, or None."""
     with suppress(ValueError):
         return float(text)
     match = _FORTRAN.fullmatch(text.strip())
@@ -27,13 +28,14 @@ def _split_relation(text: str) -> tuple[str, str]:
 
 
 def result_in(text: str) -> float | str | None:
-    """A number, or text such as `>3600` for a result beyond a range."""
+    """The text as a number, or as a result beyond a range such as `>3600`. None if it is neither."""
     relation, rest = _split_relation(text)
     number = number_in(rest)
     return f"{relation}{number!r}" if relation and number is not None else number
 
 
 def result_and_unit(text: str) -> tuple[float | str, str] | None:
+    """As `result_in`, for a text such as `1.5 mV`. The unit is empty if there is none."""
     if (result := result_in(text)) is not None:
         return result, ""
     relation, rest = _split_relation(text)

@@ -6,6 +6,8 @@ from orchestrator import InputError
 
 
 class Options(BaseModel):
+    """The base of an oracle's options, which refuses unknown ones. By itself, it allows none."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
 

@@ -14,7 +14,8 @@ from orchestrator_workers._options import Options
 KEPT_AT_THE_START = 2**18
 KEPT_AT_THE_END = 3 * 2**18
 CUT = "\n[... the middle is left out ...]\n"
-# This much more is held on each side of the cut until secrets are blanked. No variable can be longer.
+# A secret that the cut went through would no longer be recognised. So this much more is held on each side
+# until secrets are blanked. It is Linux's limit on the length of an environment variable.
 _MARGIN = 2**17
 _SEARCHED_AT_ONCE = 2**20
 _LONGEST_MATCH = 2**16
@@ -24,6 +25,8 @@ Conceal = Callable[[str], str]
 
 
 class ProgramOptions(Options):
+    """The options that the `command` and `slurm` oracles share."""
+
     pattern: str | None = Field(default=None, description="Its group, in its last match, is the value.")
     field: int | None = Field(
         default=None, ge=1, description="Which field of the line or match is the value."
@@ -48,10 +51,10 @@ class ProgramOptions(Options):
 
 
 class ProgramError(Exception):
-    pass
+    """The program failed, or printed no value. The item fails without another attempt."""
 
 
-class Found(NamedTuple):
+class ValueText(NamedTuple):
     """The text that is taken for the value, and the line or lines in which it stands."""
 
     text: str
@@ -63,7 +66,10 @@ def _decoded(data: bytes | bytearray) -> str:
 
 
 class Stream:
-    """One of a program's two outputs. It holds the start and the end, and searches all of it."""
+    """A program's standard output or standard error, taken in piece by piece.
+
+    Only its start and its end are held in memory, but `pattern` is searched for in all of it.
+    """
 
     def __init__(self, pattern: str | None = None) -> None:
         self._pattern = None if pattern is None else re.compile(pattern, re.MULTILINE)
@@ -71,7 +77,7 @@ class Stream:
         self._end = bytearray()
         self._is_cut = False
         self._unsearched = bytearray()
-        self._match: Found | None = None
+        self._match: ValueText | None = None
 
     @classmethod
     def of_file(cls, path: Path, pattern: str | None = None) -> "Stream":
@@ -106,24 +112,29 @@ class Stream:
         if last is not None:
             start = text.rfind("\n", 0, last.start()) + 1
             end = text.find("\n", last.end())
-            self._match = Found(last[1] or "", text[start : end if end >= 0 else None])
+            self._match = ValueText(last[1] or "", text[start : end if end >= 0 else None])
 
-    def found(self) -> Found | None:
+    def found(self) -> ValueText | None:
         """The pattern's last match; or, without a pattern, the last line that is not blank."""
         if self._pattern is not None:
             self._search()
             return self._match
         lines = _decoded(self._end if self._is_cut else self._start + self._end).strip().splitlines()
-        return Found(lines[-1].strip(), lines[-1]) if lines else None
+        return ValueText(lines[-1].strip(), lines[-1]) if lines else None
 
     def text(self, conceal: Conceal) -> str:
+        """The start and the end, with secrets blanked, and `CUT` between them if anything was left out."""
         if not self._is_cut:
             return conceal(_decoded(self._start + self._end))
         return conceal(_decoded(self._start))[:-_MARGIN] + CUT + conceal(_decoded(self._end))[_MARGIN:]
 
 
 class Output:
-    """All that one run of a program has printed. `folder` is where it is kept, if anywhere."""
+    """All that one run of a program has printed, from which its value or its error's message is taken.
+
+    `folder` is where to keep it, if anywhere. `is_kept` says that the streams were read back from there, and
+    so already have their secrets blanked.
+    """
 
     def __init__(
         self,
@@ -143,7 +154,10 @@ class Output:
         self._texts = {"stdout.txt": out.text(conceal), "stderr.txt": err.text(conceal)}
 
     def keep(self) -> bool:
-        """Returns whether it is now on disk. A full disk must not cost the value as well."""
+        """Save the output, and return whether it is on disk.
+
+        A failure to write is not raised, since a full disk must not lose the value as well.
+        """
         texts = {} if self._is_kept else dict(self._texts)
         if self._found is not None and self._options.pattern is not None:
             texts["matched.txt"] = self._conceal(self._found.line)[-_LONGEST_MATCH:] + "\n"
@@ -157,7 +171,7 @@ class Output:
         return self._folder is not None
 
     def explained(self, cause: str) -> str:
-        """The cause, with the end of standard error and the place of the rest."""
+        """A message: the cause, the last lines that the program printed, and where the rest is kept."""
         lines = (
             self._texts["stderr.txt"].strip().splitlines()
             or self._texts["stdout.txt"].strip().splitlines()[-1:]
@@ -167,7 +181,7 @@ class Output:
         return f"{cause}: {end}{place}" if end else cause
 
     def value(self) -> float | str:
-        """Raises a ProgramError that says why there is none."""
+        """The value in the output. Raises a ProgramError that says why, if there is none."""
         field = self._options.field
         has_pattern = self._options.pattern is not None
         if self._found is None:

@@ -1,4 +1,4 @@
-"""Slurm's three commands. `sacct` is not among them, since many sites keep no accounts."""
+"""Calling `sbatch`, `squeue` and `scancel`. `sacct` is not used, since many sites keep no accounts."""
 
 import asyncio
 import os
@@ -33,7 +33,7 @@ _MOST_COMMANDS_AT_ONCE = 4
 
 
 class SlurmError(Exception):
-    pass
+    """One of Slurm's commands failed. The message is what it printed."""
 
 
 class BusyError(SlurmError):
@@ -41,6 +41,8 @@ class BusyError(SlurmError):
 
 
 class Job(NamedTuple):
+    """A job as `squeue` lists it."""
+
     number: str
     state: str
 
@@ -50,7 +52,11 @@ class Job(NamedTuple):
 
 
 class Client:
-    """It asks for the queue at most once in `poll_seconds`, however many jobs are waited for."""
+    """Runs Slurm's commands for one oracle, without overloading the controller.
+
+    It runs only a few at once, and lists the queue at most once in `poll_seconds`, however many jobs are
+    awaited.
+    """
 
     def __init__(self, poll_seconds: float) -> None:
         self._poll_seconds = poll_seconds
@@ -68,7 +74,11 @@ class Client:
             await _run("scancel", f"--user={os.getuid()}", f"--name={name}")
 
     async def jobs_named(self, name: str, since: float) -> list[Job] | None:
-        """None if the queue has not been asked for since that moment, on the monotonic clock."""
+        """The jobs with this name in the latest listing of the queue.
+
+        None if that listing was asked for before `since`, on the monotonic clock: a job that was submitted
+        then could be missing from it.
+        """
         async with self._looking:
             if time.monotonic() - self._answered_at >= self._poll_seconds:
                 asked_at = time.monotonic()
@@ -107,7 +117,7 @@ async def _run(command: str, *arguments: str) -> str:
             stdout=pipe,
             stderr=pipe,
             env=environment,
-            start_new_session=True,  # So that the first Ctrl-C lets it finish.
+            start_new_session=True,  # Ctrl-C at the terminal must not cut a submission short.
         )
     except BlockingIOError as error:
         raise BusyError(f"{command} cannot be started: {error.strerror}") from None

@@ -20,7 +20,8 @@ from orchestrator_workers._numbers import result_in
 from orchestrator_workers._output import CUT, Conceal, Output, ProgramError, ProgramOptions, Stream
 from orchestrator_workers._slurm_client import Job
 
-# The first command ends Slurm's search for #SBATCH lines, so no id can add one.
+# Slurm reads #SBATCH lines only above a script's first command. `mkdir` comes before anything from the table,
+# so no id can add such a line.
 _SCRIPT = """#!/bin/sh
 mkdir work || exit 0
 trap 'exit 143' TERM
@@ -39,8 +40,8 @@ _STATES_IN_THE_LOG = {
     "NODE_FAIL": "DUE TO NODE FAILURE",
     "CANCELLED": "CANCELLED AT",
 }
-# For each state: whether another attempt could succeed, and what to say. If it could, the query is in
-# doubt, since the job may have used up a sample. Otherwise the item fails.
+# For each state in which Slurm ends a job: whether another attempt could succeed, and what to say. If it
+# could, the query is in doubt, since the job may have used up a sample. Otherwise the item fails.
 _ENDINGS = {
     "TIMEOUT": (False, "reached its time limit; give it more with --time in the option `sbatch`"),
     "DEADLINE": (False, "could not finish before its --deadline"),
@@ -54,7 +55,10 @@ _ENDINGS = {
 
 
 class JobFolder:
-    """`kept_in` is where the blanked output goes. It may be the folder itself."""
+    """The files of one job, as listed at the top of this module.
+
+    `kept_in` is where the output is kept once its secrets are blanked. It may be `path` itself.
+    """
 
     def __init__(self, path: Path, kept_in: Path, options: ProgramOptions, conceal: Conceal) -> None:
         self.path = path
@@ -64,7 +68,7 @@ class JobFolder:
         self._conceal = conceal
 
     def names(self) -> set[str]:
-        """Listing a folder also makes NFS forget that a file was missing."""
+        """The names of the folder's files. Listing them also clears NFS's memory of a file as missing."""
         try:
             return {path.name for path in self.path.iterdir()}
         except FileNotFoundError:
@@ -90,7 +94,7 @@ class JobFolder:
         return None
 
     def how_slurm_ended_it(self, jobs: Sequence[Job]) -> str | None:
-        """The state, if it was Slurm that ended the job and not the program."""
+        """The job's state, such as `TIMEOUT`, if Slurm ended it. None if the program ended by itself."""
         log = Stream.of_file(self.path / "slurm.log").text(str)
         states = {job.state for job in jobs}
         for state in _ENDINGS:
@@ -100,7 +104,11 @@ class JobFolder:
         return None
 
     def conclude(self, job: str, ending: str | None) -> float | str:
-        """Read and keep the output of a job that has ended. Raises if it gave no value. This blocks."""
+        """Read and keep the output of a job that has ended, and return its value. This blocks.
+
+        `job` names it in messages, and `ending` is from `how_slurm_ended_it`. If there is no value, the type
+        of the error tells the run whether to try again.
+        """
         output = self._output()
         removes_raw_output = output.keep()
         try:
@@ -111,8 +119,9 @@ class JobFolder:
             try:
                 value = output.value()
             except ProgramError as error:
-                # A passing fault keeps the ticket, so a mended pattern reads this same output for free.
-                # The kept text lacks the middle of a long log, so the whole stays if it has no secret.
+                # A TransientError keeps the ticket, so a corrected `pattern` can read this output without a
+                # new job. The kept copy lacks the middle of a long log, so the raw files stay too, unless
+                # they hold a secret.
                 removes_raw_output = removes_raw_output and self._holds_a_secret()
                 raise TransientError(
                     f"{error}. To read it again, resume with other options and retry the failed items; to "
@@ -169,7 +178,8 @@ class JobFolder:
             out = Stream.of_file(self.path / "stdout.raw", pattern)
             err = Stream.of_file(self.path / "stderr.raw")
             return Output(out, err, self._options, self._conceal, self._kept_in)
-        # It has been read before. Only the end is searched: a match above the cut may not be the last.
+        # The raw output is gone, so the kept copy is read. Only the part after its cut is searched, since a
+        # match before the cut may not have been the last.
         out = Stream(pattern)
         with suppress(FileNotFoundError):
             out.add((self._kept_in / "stdout.txt").read_bytes().rpartition(CUT.encode())[2])

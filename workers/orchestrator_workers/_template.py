@@ -1,4 +1,7 @@
-"""Filling in `{id}`, `{key}`, `{reading}`, `{column}` and `${VARIABLE}`. What is filled in stays as it is."""
+"""Filling in `{id}`, `{key}`, `{reading}`, `{column}` and `${VARIABLE}` in a template.
+
+There is one pass, so braces in a cell or in a variable's value are never filled in themselves.
+"""
 
 import os
 import re
@@ -12,7 +15,7 @@ _FIELD = re.compile(r"\{\{|\}\}|\$\{(?P<variable>\w+)\}|\{(?P<name>\w[^{}\"':,$]
 
 
 def fill(template: str, fields: Mapping[str, object], encode: Callable[[str], str] = str) -> str:
-    """`{{` and `}}` stand for braces."""
+    """Fill in the fields and variables, each passed through `encode`. `{{` and `}}` stand for braces."""
 
     def replace(match: re.Match[str]) -> str:
         if match["variable"]:
@@ -23,7 +26,7 @@ def fill(template: str, fields: Mapping[str, object], encode: Callable[[str], st
 
 
 def fill_for_a_shell(template: str, fields: Mapping[str, object]) -> str:
-    """One word of a script. A variable is left for the shell to fill in."""
+    """Fill in the fields, and quote the result as one word of a script. Variables are left to the shell."""
     parts = []
     literal = ""
     end = 0
@@ -40,12 +43,15 @@ def fill_for_a_shell(template: str, fields: Mapping[str, object]) -> str:
 
 
 def replace_fields(template: str, replace: Callable[[str], str]) -> str:
-    """`replace` is given each field or variable as it is written."""
+    """Replace each field or variable by what `replace` makes of it, braces included."""
     return _FIELD.sub(lambda match: replace(match[0]) if match.lastgroup else match[0], template)
 
 
 def with_variables(text: str, templates: Iterable[str], encode: Callable[[str], str]) -> str:
-    """A template that fills in to this text, with the templates' variables wherever their values stand."""
+    """Turn a text back into a template, so that it can be stored without its secrets.
+
+    Wherever it holds the value of a variable that `templates` use, that becomes `${VARIABLE}` again.
+    """
     text = text.replace("{", "{{").replace("}", "}}")
     for name in sorted(names_in(templates, "variable"), key=lambda name: -len(_variable(name))):
         # A short value is no secret, and could be found inside a name that has been put in.
@@ -55,7 +61,7 @@ def with_variables(text: str, templates: Iterable[str], encode: Callable[[str], 
 
 
 def submission_key(query: Query) -> str:
-    """Under the key of a job that has failed, a service would only give that failure again."""
+    """A key for the query's current job. Under a failed job's key, a server would only repeat the failure."""
     return query.key if query.submission == 1 else f"{query.key}-{query.submission}"
 
 
@@ -65,11 +71,12 @@ def fields_of(query: Query) -> dict[str, object]:
 
 
 def names_in(templates: Iterable[str], kind: str = "name") -> set[str]:
+    """The names of the templates' fields; or, with the kind `variable`, of their variables."""
     return {match[kind] for template in templates for match in _FIELD.finditer(template) if match[kind]}
 
 
 def names_of_items(templates: Iterable[str], instance: Instance) -> set[str]:
-    """The fields that come from an item's id and columns."""
+    """The fields that can tell items apart. `reading` is one only if the table has such a column."""
     has_own_reading = any("reading" in item.meta for item in instance.items)
     return names_in(templates) - (set() if has_own_reading else {"reading"})
 

@@ -28,14 +28,18 @@ _running: set[object] = set()
 
 
 class CommandOptions(ProgramOptions):
+    """The options of the `command` oracle."""
+
     isolate: bool = Field(default=False, description="Run each query in a folder of its own.")
 
 
 class _CutoffError(Exception):
-    """The program ran to its cutoff. A TimeoutError would not say so: a network disk raises that too."""
+    """The program ran to its cutoff. This is not a TimeoutError, which a network disk can raise too."""
 
 
 class Command:
+    """An oracle that runs a program on this machine for each query, and reads the value from its output."""
+
     def __init__(self, setup: OracleSetup) -> None:
         self._setup = setup
         self._options = setup.parse_options(CommandOptions)
@@ -45,6 +49,7 @@ class Command:
 
     @property
     def most_in_flight(self) -> int:
+        """How many programs can run at once within the process's limit on open files."""
         files, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
         return sys.maxsize if files < 0 else max(1, (files - 32) // _FILES_PER_PROGRAM)
 
@@ -102,7 +107,10 @@ class Command:
     async def _start(
         self, arguments: Sequence[str], program: "_Program", cwd: Path | None
     ) -> asyncio.SubprocessTransport:
-        """A shortage of files or processes is no fault of the item, so it waits for others to end."""
+        """Start the program.
+
+        A shortage of files or processes is not the item's fault, so this waits for other programs to end.
+        """
         while True:
             if len(_running) < self.most_in_flight:
                 _running.add(program)
@@ -112,7 +120,8 @@ class Command:
                         *arguments,
                         stdin=asyncio.subprocess.DEVNULL,
                         cwd=cwd,
-                        # Its own session spares it the first Ctrl-C, and lets a time-out reach its children.
+                        # In a session of its own, it does not get the terminal's Ctrl-C and so can finish,
+                        # and a time-out can kill its children with it.
                         start_new_session=True,
                     )
                 except OSError as error:
@@ -127,7 +136,11 @@ class Command:
 
 
 class _Program(asyncio.SubprocessProtocol):
-    """asyncio's own `Process.wait` waits for the pipes too, and so for any child that holds them."""
+    """A running program: its output so far, whether it has exited, and whether its pipes have closed.
+
+    asyncio's `Process.wait` cannot tell the last two apart, so it would wait for any child that holds the
+    pipes.
+    """
 
     def __init__(self, out: Stream, err: Stream) -> None:
         self.out = out

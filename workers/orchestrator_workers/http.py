@@ -16,12 +16,13 @@ from orchestrator_workers._exchange import HttpError, Reply, exchange
 from orchestrator_workers._numbers import result_in
 from orchestrator_workers._options import Options, option_error
 
-# What a ticket starts with if it is a path on the server, and not a job's name. It is in stored runs.
+# A ticket starts with this if it is a path on the server, and not a job's name. Stored runs hold such
+# tickets, so it must not change.
 _LOCATION = "Location: "
 _REDIRECTS = (301, 302, 303, 307, 308)
 _DONE = ("done", "complete", "completed", "success", "succeeded", "successful", "finished")
 _MOST_REDIRECTS = 5
-# With these, the server behind a gateway, or the one that failed, may have done the work first.
+# After these statuses the measurement may have been taken: the server could have failed after doing the work.
 _OUTCOME_UNKNOWN = (500, 502, 504)
 _LONGEST_CONFLICT = 3600
 _SHORTEST_WAIT = 1.0
@@ -32,6 +33,8 @@ _SECRET_NAME = re.compile(
 
 
 class HttpOptions(Options):
+    """The options of the `http` oracle."""
+
     method: Literal["GET", "POST", "PUT"] | None = Field(
         default=None, description="POST with a body, else GET."
     )
@@ -56,6 +59,12 @@ class JobError(Exception):
 
 
 class Http:
+    """An oracle that gets each value from an HTTP API.
+
+    A query without a ticket is submitted. If the reply names a job in place of a value, that becomes the
+    ticket, and later calls poll it.
+    """
+
     def __init__(self, setup: OracleSetup) -> None:
         self._url = setup.spec
         self._options = options = setup.parse_options(HttpOptions)
@@ -86,7 +95,7 @@ class Http:
         self._client: httpx.AsyncClient | None = None
         self._conceal = setup.conceal
         self._conflicts: dict[str, float] = {}
-        """For each key that has met a 409, since when."""
+        """For each key that was answered with 409 Conflict, when that first happened."""
 
     async def __aenter__(self) -> Self:
         # The run sets the limits. httpx's own, 5 s a read and 100 connections, would undercut them.
@@ -113,10 +122,11 @@ class Http:
         try:
             return await self._poll(query.ticket, fields)
         except HttpError as error:
-            # The job may well be fine. A passing fault keeps its ticket, so it is not bought again.
+            # Only the poll failed, not the job. A TransientError keeps the ticket, so it is not bought again.
             raise TransientError(str(error)) from None
 
     async def _submit(self, query: Query, fields: Mapping[str, object]) -> float | str:
+        """Send the query's first request. Returns the value, or raises Pending if the reply names a job."""
         options = self._options
         key = _template.submission_key(query)
         method = options.method or ("GET" if options.body is None else "POST")
@@ -140,16 +150,20 @@ class Http:
         if reply.location:
             raise Pending(self._ticket_for(reply, url), self._wait(reply))
         if not options.poll_url:
-            raise HttpError(f"{reply.verdict}, with no value and no Location; set the option `poll_url`")
+            raise HttpError(f"{reply.status_line}, with no value and no Location; set the option `poll_url`")
         raise HttpError(f"the reply names no job at {options.job_path!r}; set the option `job_path`")
 
     def _await_the_first_request(self, key: str, reply: Reply) -> NoReturn:
-        """A server that honours keys answers 409 for as long as an earlier request with this one runs."""
+        """Wait for an earlier attempt that is still running on the server.
+
+        A server that honours `Idempotency-Key` answers 409 for as long as a request with the same key runs.
+        """
         if time.monotonic() - self._conflicts.setdefault(key, time.monotonic()) < _LONGEST_CONFLICT:
             raise Pending(None, self._wait(reply))
-        raise TransientError(f"{reply.verdict}, for over an hour")
+        raise TransientError(f"{reply.status_line}, for over an hour")
 
     async def _poll(self, ticket: str, fields: Mapping[str, object]) -> float | str:
+        """Ask after a job. Returns its value, or raises Pending if it is still running."""
         options = self._options
         if ticket.startswith(_LOCATION):
             origin = httpx.URL(_template.fill(self._url, fields, _for_url))
@@ -167,7 +181,7 @@ class Http:
             url = str(self._followed(reply, url))
             is_the_result |= reply.status == 303
         if reply.status in (404, 410):
-            raise JobError(f"{reply.verdict}, for the job")
+            raise JobError(f"{reply.status_line}, for the job")
         document = self._document(reply)
         if self._has_failed(status := self._status(document)):
             raise JobError(f"the job ended as {status!r}")
@@ -187,30 +201,39 @@ class Http:
         status = self._status(document)
         if self._options.done_statuses:
             return status in [name.lower() for name in self._options.done_statuses]
-        return self._found(document) is not None or status in _DONE
+        return self._raw_value(document) is not None or status in _DONE
 
     def _wait(self, reply: Reply) -> float:
-        """A server's wish is granted, but it cannot have us poll in a busy loop."""
+        """Seconds until the next poll. `Retry-After` is obeyed, unless it would make a busy loop."""
         usual = self._options.poll_seconds
         return usual if reply.retry_after is None else max(reply.retry_after, min(usual, _SHORTEST_WAIT))
 
     def _followed(self, reply: Reply, url: str) -> httpx.URL:
-        """Only within the origin that the user named, since the headers may hold secrets."""
+        """The URL in the reply's `Location`.
+
+        Another origin is refused, since the headers that we would send there may hold secrets.
+        """
         try:
             target = httpx.URL(url).join(reply.location or "")
         except httpx.InvalidURL:
-            raise HttpError(f"{reply.verdict}, with a Location that is no URL") from None
+            raise HttpError(f"{reply.status_line}, with a Location that is no URL") from None
         if not reply.location or _origin_of(target) != _origin_of(httpx.URL(url)):
-            raise HttpError(f"{reply.verdict}, with no Location on the same server; others are not followed")
+            raise HttpError(
+                f"{reply.status_line}, with no Location on the same server; others are not followed"
+            )
         return target.copy_with(userinfo=httpx.URL(url).userinfo)
 
     def _ticket_for(self, reply: Reply, url: str) -> str:
-        """A ticket is stored, so a secret that the server echoes in it becomes its variable again."""
+        """A ticket for the reply's `Location`.
+
+        Tickets are stored, so a secret that the server repeats in it is turned back into its `${VARIABLE}`.
+        """
         path = self._followed(reply, url).raw_path.decode()
         return _LOCATION + _template.with_variables(path, self._templates, _for_url)
 
     @property
     def cancel_job(self) -> Callable[[Query], Awaitable[None]] | None:
+        """None without `cancel_url`, which tells the run that this oracle cannot cancel."""
         return self._cancel_job if self._options.cancel_url else None
 
     async def _cancel_job(self, query: Query) -> None:
@@ -225,11 +248,11 @@ class Http:
             await self._exchange(options.cancel_method, url, fields, None, f"{fields['key']}-cancel")
         )
 
-    def _found(self, reply: object) -> object:
+    def _raw_value(self, reply: object) -> object:
         return _at(reply, self._options.path or "value") if isinstance(reply, dict | list) else reply
 
     def _value(self, reply: object) -> float | str:
-        found = self._found(reply)
+        found = self._raw_value(reply)
         if isinstance(found, str) and (result := result_in(found)) is not None:
             return result
         if isinstance(found, bool) or not isinstance(found, int | float):
@@ -241,12 +264,12 @@ class Http:
     def _require_success(self, reply: Reply) -> None:
         if reply.status in self._options.retry_statuses:
             kind = InDoubtError if reply.status in _OUTCOME_UNKNOWN else TransientError
-            raise kind(reply.verdict, retry_after=reply.retry_after)
+            raise kind(reply.status_line, retry_after=reply.retry_after)
         if not httpx.codes.is_success(reply.status):
             hint = (
                 "; this redirect is not followed, so give the final URL" if reply.status in _REDIRECTS else ""
             )
-            raise HttpError(reply.verdict + hint)
+            raise HttpError(reply.status_line + hint)
 
     def _document(self, reply: Reply) -> object:
         self._require_success(reply)
@@ -255,7 +278,7 @@ class Http:
         except (ValueError, RecursionError):
             if reply.status == 202:  # A receipt may be plain text.
                 return None
-            raise HttpError(f"{reply.verdict}, but the reply is not JSON") from None
+            raise HttpError(f"{reply.status_line}, but the reply is not JSON") from None
 
     async def _exchange(
         self, method: str, url: str, fields: Mapping[str, object], body: object, key: str
@@ -273,7 +296,7 @@ def _origin_of(url: httpx.URL) -> tuple[str, str, int | None]:
 
 
 def _check_url(url: str) -> list[tuple[str, str]]:
-    """Returns its named parts, which might be secrets."""
+    """Refuse a faulty URL. Returns its parameters and password by name, to be checked for secrets."""
     try:
         parts = urlsplit(url)
         httpx.URL(re.sub(r"\$?\{[^{}]*\}", "1", url))
@@ -298,6 +321,7 @@ def _for_header(text: str) -> str:
 
 
 def _texts(name: str, body: object) -> Iterator[tuple[str, str]]:
+    """Each text in a JSON body, with the key under which it stands."""
     if isinstance(body, str):
         yield name, body
     elif isinstance(body, dict):
@@ -324,6 +348,7 @@ def _filled(body: object, fields: Mapping[str, object]) -> object:
 
 
 def _at(reply: object, path: str) -> object:
+    """The part of a JSON document at a path such as `results.0.energy`, or None."""
     for step in path.split("."):
         if isinstance(reply, dict):
             reply = reply.get(step)

@@ -10,11 +10,15 @@ from orchestrator_workers._options import Options
 
 
 class ReplayOptions(Options):
+    """The options of the `replay` oracle, which `simulated` and `sensor` take too."""
+
     noise: float = Field(default=0.0, ge=0, le=1e290, description="The standard deviation of added noise.")
     file: str | None = Field(default=None, description="A table of readings, in place of the `value` column.")
 
 
 class Replay:
+    """An oracle that looks up values that are already known, to try a run without measuring anything."""
+
     single_process = False
 
     def __init__(self, setup: OracleSetup, options: ReplayOptions) -> None:
@@ -43,8 +47,11 @@ class Replay:
                 "fill it in, give a table of readings as its option `file`, or choose a real oracle"
             )
 
-    def luck(self, query: Query, *more: object) -> random.Random:
-        """Seeding by the query makes a run's luck independent of its timing."""
+    def random_for(self, query: Query, *more: object) -> random.Random:
+        """A generator seeded by the query, so that its draws do not depend on the order of the queries.
+
+        `more` is added to the seed, to give one query several independent generators.
+        """
         later = [] if query.reading == 1 else [f"reading {query.reading}"]
         return random.Random("/".join(map(str, [self._seed, *more, *later, query.item.id])))
 
@@ -57,7 +64,7 @@ class Replay:
             raise LookupError(f"the file has no reading {query.reading} of this item")
         if isinstance(value, str):
             return value
-        return float(value + self.luck(query, "noise").gauss(0, self._noise) if self._noise else value)
+        return float(value + self.random_for(query, "noise").gauss(0, self._noise) if self._noise else value)
 
     async def __call__(self, query: Query) -> float | str:
         return self.value(query)

@@ -11,6 +11,8 @@ from orchestrator_workers.replay import Replay, ReplayOptions
 
 
 class SensorOptions(ReplayOptions):
+    """The options of the `sensor` oracle."""
+
     channels: int = Field(default=4, ge=1, description="Used for items that have no `channel` column.")
     settling: float = Field(default=0.05, ge=0, description="Seconds after a channel changes item.")
     reading: float = Field(default=0.01, ge=0, description="Seconds a reading.")
@@ -18,6 +20,8 @@ class SensorOptions(ReplayOptions):
 
 
 class Sensor(Replay):
+    """An oracle that replays values as an instrument would give them, one at a time on each channel."""
+
     single_process = True
 
     def __init__(self, setup: OracleSetup) -> None:
@@ -35,7 +39,7 @@ class Sensor(Replay):
                 await asyncio.sleep(options.settling)
                 self._connected[channel] = item.id
             await asyncio.sleep(options.reading)
-        if self.luck(query, query.attempt).random() < options.dropouts:
+        if self.random_for(query, query.attempt).random() < options.dropouts:
             raise TransientError(f"channel {channel} dropped the reading")
         return self.value(query)
 

@@ -10,6 +10,8 @@ from orchestrator_workers.replay import Replay, ReplayOptions
 
 
 class SimulatedOptions(ReplayOptions):
+    """The options of the `simulated` oracle."""
+
     latency: float = Field(default=0.1, ge=0, description="Mean seconds a query.")
     jitter: float = Field(default=0.5, ge=0, le=1, description="The latency's spread, as a share of it.")
     faults: float = Field(default=0.0, ge=0, le=1, description="The chance that an attempt fails in passing.")
@@ -17,17 +19,19 @@ class SimulatedOptions(ReplayOptions):
 
 
 class Simulated(Replay):
+    """An oracle that replays values as a slow and unreliable service would give them."""
+
     def __init__(self, setup: OracleSetup) -> None:
         self._options = setup.parse_options(SimulatedOptions)
         super().__init__(setup, self._options)
 
     async def __call__(self, query: Query) -> float | str:
-        luck = self.luck(query, query.attempt)
+        rng = self.random_for(query, query.attempt)
         options = self._options
-        await asyncio.sleep(options.latency * (1 + luck.uniform(-options.jitter, options.jitter)))
+        await asyncio.sleep(options.latency * (1 + rng.uniform(-options.jitter, options.jitter)))
         if options.dead and random.Random(f"{self._seed}/{query.item.id}").random() < options.dead:
             raise RuntimeError("the simulated sample is lost")
-        if luck.random() < options.faults:
+        if rng.random() < options.faults:
             raise TransientError("a simulated passing fault")
         return self.value(query)
 

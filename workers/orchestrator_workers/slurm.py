@@ -34,6 +34,8 @@ _BAD_ARGUMENTS = re.compile("unrecognized|invalid|unable to open", re.IGNORECASE
 
 
 class SlurmOptions(ProgramOptions):
+    """The options of the `slurm` oracle."""
+
     sbatch: list[str] = Field(default=[], description="Arguments for sbatch, such as `--time=6:00:00`.")
     poll_seconds: float = Field(default=10.0, gt=0)
     folder: str | None = Field(
@@ -43,6 +45,8 @@ class SlurmOptions(ProgramOptions):
 
 
 class Slurm:
+    """An oracle that runs a program as one Slurm job for each query."""
+
     single_process = True
 
     def __init__(self, setup: OracleSetup) -> None:
@@ -64,7 +68,7 @@ class Slurm:
             raise InputError(
                 f"oracle: {missing[0]} is not found; run this on a node that can submit Slurm jobs"
             )
-        # A bare name may be on the nodes' path alone.
+        # Only a relative path is checked here. A bare name or an absolute path may exist only on the nodes.
         if "/" in self._line.program and not self._line.is_found and not self._line.program.startswith("/"):
             raise InputError(f"oracle: the program {self._line.program!r} is not found, or is not executable")
         if options.folder is None and setup.directory is None:
@@ -110,7 +114,7 @@ class Slurm:
             self._wait(name)
         except SlurmError as error:
             raise TransientError(self._words_of(error)) from None
-        except OSError as error:  # The job may well be fine, and a passing fault keeps its ticket.
+        except OSError as error:  # The job itself may be fine, and a TransientError keeps its ticket.
             raise TransientError(
                 f"{error.filename or 'its folder'} cannot be used: {error.strerror}"
             ) from None
@@ -126,7 +130,8 @@ class Slurm:
         path = kept_in if self._root is None else self._root / query.key
         assert path is not None
         if kept_in is not None:
-            # A job must be found again even if the run resumes with another `folder`, or from another place.
+            # The job's place is saved in the run's directory, so that it is found again even if the run
+            # resumes with another `folder`. An empty file means the run's directory, wherever that has moved.
             if not (pointer := kept_in / f"{own}.folder").exists():
                 kept_in.mkdir(parents=True, exist_ok=True)
                 (draft := pointer.with_suffix(".new")).write_bytes(b"" if path == kept_in else bytes(path))
@@ -135,6 +140,7 @@ class Slurm:
         return JobFolder(path / own, (kept_in or path) / own, self._options, self._setup.conceal)
 
     async def _follow(self, query: Query, name: str, folder: JobFolder) -> float | str:
+        """Take a job's next step: submit it, raise Pending while it runs, or read its result."""
         if folder.script.name not in folder.names():
             await self._submit(query, name, folder)
         jobs = await self._client.jobs_named(name, self._submitted_at.get(name, self._entered_at))
@@ -154,6 +160,7 @@ class Slurm:
         return await asyncio.to_thread(folder.conclude, job, ending)
 
     def _is_overdue(self, name: str) -> bool:
+        """Whether a job that has left the queue has had enough time for its files to appear."""
         waited = time.monotonic() - self._missing_since.setdefault(name, time.monotonic())
         return waited >= _POLLS_FOR_A_LATE_FILE * self._options.poll_seconds
 
@@ -193,6 +200,7 @@ class Slurm:
 
 
 def _first_directive(program: str) -> str | None:
+    """The first `#SBATCH` line in the user's script, if it has one."""
     with suppress(OSError), Path(shutil.which(program) or program).open("rb") as file:
         if match := re.search(rb"^#SBATCH[ -~]{1,60}", file.read(2**16), re.MULTILINE):
             return match[0].decode()

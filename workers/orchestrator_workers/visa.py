@@ -14,6 +14,8 @@ _PLAIN_TEXT = re.compile(r"[\w .,:+\-/@!]*", re.ASCII)
 
 
 class Visa:
+    """An oracle that takes each reading from a SCPI instrument, one at a time."""
+
     single_process = True
     most_in_flight = 1
 
@@ -65,7 +67,8 @@ class Visa:
         options = self._options
         fields = _template.fields_of(query)
         *setup, reading = (_template.fill(command, fields) for command in (*options.setup, options.query))
-        abandoned = threading.Event()  # A thread that still waits for its turn cannot be cancelled.
+        # A thread cannot be cancelled. If this call is, the event keeps a waiting thread from measuring.
+        abandoned = threading.Event()
         try:
             value, unit = await asyncio.to_thread(self._instrument.read, setup, reading, options, abandoned)
         finally:

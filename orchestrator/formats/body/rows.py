@@ -11,30 +11,32 @@ from orchestrator.formats.numbers import as_unit, is_number
 from orchestrator.model.errors import InputError, warn_of_input
 
 _COMMENT = re.compile(r"#|(//|[%!;*])(\s|$)")
-_RULE = re.compile(r"[-=+:_` ]{3,}")
+_RULED_LINE = re.compile(r"[-=+:_` ]{3,}")
 _LABELS_OF_UNITS = ("", "-", "[-]", "unit", "units")
-_DESCRIPTION = re.compile(r"[A-Z]+(_[A-Z]+)+")
+_PUBCHEM_LABEL = re.compile(r"[A-Z]+(_[A-Z]+)+")
 
 
 @dataclass
 class Body:
-    """The rows of data, each as long as the header."""
+    """The rows of data, each as long as the header, and notes on the rows that were left out or cut."""
 
     rows: list[Row] = field(default_factory=list)
     units: list[Cell] = field(default_factory=list)
     """The row of units below the header, if there is one."""
     repeated_headers: list[int] = field(default_factory=list)
+    """The numbers of the rows that repeat the header."""
     overlong: list[int] = field(default_factory=list)
-    """The rows that had more cells than the header, all of the extra ones blank."""
+    """The numbers of the rows that had more cells than the header, all of the extra ones blank."""
 
     def second_table_above(self, row: int) -> str | None:
-        """The likely cause, if an id comes a second time in this row."""
+        """If the header is repeated above this row, words that say so. It explains a repeated id."""
         if not (above := [number for number in self.repeated_headers if number < row]):
             return None
         return f"the header comes again in row {above[-1]}, so the file holds several tables; keep only one"
 
 
 def read_body(grid: Grid, id_at: int | None) -> Body:
+    """Read the rows of data. `id_at` is the position of the id column, if that is known."""
     body = Body()
     body.rows = list(rows_below(grid, body))
     # PubChem describes its columns in rows such as RESULT_UNIT, which have no id.
@@ -42,11 +44,12 @@ def read_body(grid: Grid, id_at: int | None) -> Body:
         id_at
         and body.rows
         and body.rows[0][1][id_at] == ""
-        and _DESCRIPTION.fullmatch(as_text(body.rows[0][1][0]))
+        and _PUBCHEM_LABEL.fullmatch(as_text(body.rows[0][1][0]))
     ):
         del body.rows[0]
     if body.rows and grid.sheet.header is None and _holds_units(body.rows, id_at, len(grid.joined)):
         body.units = body.rows.pop(0)[1]
+    # An added column that joins no others numbers the rows.
     for at, parts in enumerate(grid.joined, len(grid.header) - len(grid.joined)):
         for count, (_, cells) in enumerate(() if parts else body.rows, 1):
             cells[at] = str(count)
@@ -58,7 +61,11 @@ def read_body(grid: Grid, id_at: int | None) -> Body:
 
 
 def rows_below(grid: Grid, body: Body | None = None) -> Iterator[Row]:
-    """One at a time, so that they can be counted in little memory. What is passed over goes into `body`."""
+    """Yield the rows below the header, padded to its width, without comments, rules or blank rows.
+
+    They come one at a time, so that a huge file can be counted in little memory. If `body` is given, repeated
+    headers and overlong rows are noted in it.
+    """
     width = len(grid.header) - len(grid.joined)
     header = grid.header[:width]
     is_text = grid.sheet.header is None
@@ -91,10 +98,11 @@ def _joined(parts: Sequence[str]) -> str:
 
 
 def _is_filler(cells: list[Cell], width: int, *, may_be_a_comment: bool) -> bool:
+    """Whether a row is blank, a ruled line such as `-----`, or a comment."""
     filled = len(cells) - cells.count("")
     if not filled or not may_be_a_comment or not isinstance(first := cells[0], str) or first[:1].isalnum():
         return not filled
-    if all(isinstance(cell, str) and (not cell or _RULE.fullmatch(cell)) for cell in cells):
+    if all(isinstance(cell, str) and (not cell or _RULED_LINE.fullmatch(cell)) for cell in cells):
         return width > 1
     if not _COMMENT.match(first):
         return False
@@ -108,6 +116,7 @@ def _is_filler(cells: list[Cell], width: int, *, may_be_a_comment: bool) -> bool
 
 
 def _misfit(grid: Grid, cells: Sequence[Cell], width: int) -> str:
+    """What is wrong with a row that has the wrong number of cells, and how to mend it."""
     count = f"{len(cells)} cells under a header of {width}"
     match grid.sheet.delimiter:
         case None:
@@ -122,7 +131,7 @@ def _misfit(grid: Grid, cells: Sequence[Cell], width: int) -> str:
 
 
 def _holds_units(rows: Sequence[Row], id_at: int | None, joined: int) -> bool:
-    """Whether the first of the rows does."""
+    """Whether the first row gives the columns' units. Its last `joined` cells are not from the file."""
     cells = rows[0][1]
     below = rows[1][1] if len(rows) > 1 else []
     own = cells[: len(cells) - joined]
@@ -142,6 +151,7 @@ def _holds_units(rows: Sequence[Row], id_at: int | None, joined: int) -> bool:
 
 
 def _refuse_another_header(grid: Grid, rows: Sequence[Row], id_at: int) -> None:
+    """Refuse a row of words that looks like the header of a second table, with other columns."""
     name = grid.header[id_at]
     for number, cells in rows if name and len(grid.header) > 1 else ():
         if name in cells and not any(map(is_number, cells)) and len(set(cells) - {""}) > 1:

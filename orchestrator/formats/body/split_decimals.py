@@ -12,10 +12,14 @@ _NOTES = re.compile(r"(note|comment|remark|flag|status|observation)s?")
 
 
 def warn_of_split_decimals(grid: Grid, body: Body, columns: Sequence[int]) -> None:
-    """In `72,5` an unquoted comma parts two cells. Where the last column is blank, the row still fits."""
+    """Warn if a number in one of these columns looks like `72,5`, cut in two at its comma.
+
+    Such a row is usually refused as too long. But it still fits if its last cell was blank, or if the
+    decimals land in a column of notes.
+    """
     if grid.sheet.delimiter != ",":
         return
-    # A program that ends every row with a comma has shifted nothing.
+    # If every row is too long, the program that wrote the file just ends its rows with a comma.
     overlong = set(body.overlong) if len(body.overlong) < len(body.rows) else set()
     for at in columns:
         is_before_notes = at + 1 < len(grid.header) and _NOTES.fullmatch(plain(grid.header[at + 1]))

@@ -19,6 +19,7 @@ _OTHER_STATISTICS = re.compile(
 
 
 def is_a_summary(label: str) -> bool:
+    """Whether a row's label, such as `Total` or `SD`, names a statistic."""
     return len(label) < 80 and any(
         kind.fullmatch(label.casefold()) for kind in (_SUMS_AND_MEANS, _OTHER_STATISTICS)
     )
@@ -27,10 +28,12 @@ def is_a_summary(label: str) -> bool:
 def check_summary_rows(
     grid: Grid, labels: Sequence[tuple[int, str]], numbers: Sequence[Sequence[object]]
 ) -> None:
-    """A row of totals or means would compete with the items. But an item may be called `mean` as well.
+    """Refuse, or warn of, a row of totals or means, which would compete with the real items.
 
-    So one is refused if it ends the table or its number adds up, and otherwise is only warned of.
-    `labels` has each row's number and id, and `numbers` each column that could show it.
+    An item may really be called `mean`. So such a row is refused only if it is a total or a mean at the end
+    of the table, or if its number is the sum or the mean of the rows above it.
+
+    `labels` has each row's number and id. `numbers` has the columns in which to look for such a sum.
     """
     suspects = [at for at, (_, label) in enumerate(labels) if is_a_summary(label)]
     if not suspects:
@@ -57,6 +60,7 @@ def check_summary_rows(
 
 
 def _adds_up(above: Sequence[object], number: object) -> bool:
+    """Whether `number` is the sum or the mean of those above it. Equal numbers or a zero show nothing."""
     terms = [term for term in above if isinstance(term, float)]
     if not isinstance(number, float) or len(set(terms)) < 2 or not number:
         return False

@@ -13,6 +13,7 @@ from orchestrator.model.errors import InputError
 SPACES = " "
 _LONGEST_CELL = 2**24
 _END = "\uffff"
+"""A last line that we add to each text. If it turns up inside a cell, a quote was never closed."""
 
 
 def _private_csv_module() -> ModuleType:
@@ -32,7 +33,8 @@ _csv = _private_csv_module()
 
 
 def delimited_sheets(name: str, text: str) -> list[Sheet]:
-    # As bytes, since a stream over them is not a copy. Our mark for the end is no character of any text.
+    """The text as a sheet for each delimiter that it might have. Rows are parsed only when asked for."""
+    # Bytes, because `BytesIO` shares them where `StringIO` would copy the text for each delimiter.
     data = text.replace(_END, "").encode(errors="replace")
     lines = max(data.count(b"\n"), data.count(b"\r")) + 1
     bars = data.count(b"|")
@@ -54,7 +56,7 @@ def _rows(name: str, data: bytes, delimiter: str) -> Iterator[Row]:
     lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
     if delimiter == SPACES:
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    # The csv module would let an open quote swallow the rest of the file, this line included.
+    # The csv module silently reads all that follows an unclosed quote as one cell. `_END` shows that up.
     reader = _csv.reader(chain(lines, ["\n", _END]), delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:

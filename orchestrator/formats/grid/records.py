@@ -16,7 +16,7 @@ from orchestrator.model.errors import InputError
 def sheet_of_records(
     name: str, header: Sequence[Any], records: Iterable[tuple[int, Mapping[Any, Any]]]
 ) -> Sheet:
-    """`records` are the rows, each with its number for messages."""
+    """A sheet from mappings of header to value. Each comes with its row number, for messages."""
     rows = [(number, [_cell(record.get(key)) for key in header]) for number, record in records]
     return Sheet(name, rows.copy, len(rows), header=list(map(str, header)))
 
@@ -29,6 +29,7 @@ class Records(Source):
 
 
 def _cell(value: object) -> Cell:
+    """Any Python value as a cell. A missing value is blank, and a list is joined by `|`."""
     if value is None or type(value).__name__ in ("NAType", "NaTType"):
         return ""
     if isinstance(value, str | Integral):  # A long whole number, as an id, would not survive a float.
@@ -89,7 +90,7 @@ def sheet_of_parquet(source: Source) -> Sheet:
         ):
             raise InputError(f"{source.name}: it unpacks to more than the limit of 512 MiB")
         table = file.read(use_threads=False)
-        columns = [_exact(column, pyarrow).to_pylist() for column in table.columns]
+        columns = [_widened(column, pyarrow).to_pylist() for column in table.columns]
     except InputError:
         raise
     except (pyarrow.ArrowException, OSError, ValueError, OverflowError) as error:
@@ -102,8 +103,8 @@ def sheet_of_parquet(source: Source) -> Sheet:
     return Sheet(source.name, rows.copy, len(rows), header=header)
 
 
-def _exact(column: Any, pyarrow: Any) -> Any:
-    """In single precision, 0.1 would come out as 0.10000000149. Its shortest text is what was meant."""
+def _widened(column: Any, pyarrow: Any) -> Any:
+    """Widen a float32 column by way of text, so that 0.1 stays 0.1 and does not become 0.10000000149."""
     return (
         column.cast(pyarrow.string()).cast(pyarrow.float64()) if column.type == pyarrow.float32() else column
     )

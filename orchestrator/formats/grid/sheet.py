@@ -38,24 +38,28 @@ class Sheet:
 
     name: str
     rows: Callable[[], Iterable[Row]]
+    """A function that gives the rows, from the first, each time that it is called."""
     most_rows: int
-    """No fewer than there are."""
+    """An upper limit on the number of rows, which is known without parsing them."""
     delimiter: str | None = None
     title: str | None = None
     """Its name within a workbook."""
     header: list[str] | None = None
-    """Where the format itself names the columns. `rows` then holds only the data."""
+    """The header, if the format itself names the columns. `rows` then holds only the data."""
     starts_with_a_quote: bool = False
     bars: int = 0
-    """How often the file has the `|` that joins names of groups, where that is cheap to count."""
+    """How many `|` a text file has, which limits how many memberships its cells can list. 0 for other
+    files."""
 
 
 def as_text(cell: Cell) -> str:
+    """A cell as text, with a whole number written without `.0`."""
     if isinstance(cell, str):
         return str(cell)
     return str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else repr(float(cell))
 
 
 def clean(text: str) -> str:
+    """Strip a cell's blanks, and the apostrophe that we put before text that looks like a formula."""
     text = text.strip(BLANKS)
     return text[1:] if text[:1] == "'" and FORMULA_START.match(text) else text

@@ -15,7 +15,8 @@ from orchestrator.formats.packing import MOST_UNPACKED_BYTES
 from orchestrator.formats.source import Source
 from orchestrator.model.errors import InputError, some, warn_of_input
 
-# Empty cells cost memory too, and a small file must not cost much.
+# calamine holds each sheet as a full rectangle, so one far cell in a small file could fill the memory.
+# A workbook that spans more cells than this is read only if enough of them are filled.
 _CELLS_ALWAYS_READ = 5_000_000
 _MOST_CELLS_PER_FILLED_ONE = 10
 _DAMAGE = (
@@ -25,6 +26,7 @@ _DAMAGE = (
 
 
 def workbook_sheets(source: Source, only: str | None) -> list[Sheet]:
+    """A workbook's sheets, or just the one named `only`."""
     try:
         surveys = _surveys(source, only)
         _check(source.name, surveys)
@@ -65,6 +67,7 @@ def _surveys(source: Source, only: str | None) -> dict[str, Survey]:
 
 
 def _check(name: str, surveys: dict[str, Survey]) -> None:
+    """Refuse a workbook that calamine could not read safely, and warn of cells that show errors."""
     filled = sum(survey.cells for survey in surveys.values())
     room = min(MOST_CELLS, max(_CELLS_ALWAYS_READ, _MOST_CELLS_PER_FILLED_ONE * filled))
     if sum(survey.rectangle for survey in surveys.values()) > room:
@@ -107,11 +110,14 @@ def _sheet(name: str, book: CalamineWorkbook, title: str, survey: Survey) -> She
 def _fill_merged_cells(
     rows: dict[int, list[Cell]], merged: list[tuple[tuple[int, int], tuple[int, int]]]
 ) -> None:
-    """A group's name is often merged down over its items, and is stored only in the first."""
+    """Copy the value of a cell that is merged down a column into each row that it covers.
+
+    A group's name is often merged over its items, and the file stores it only in the first row.
+    """
     last = max(rows)
     reached = (-1, -1)
     for (top, left), (bottom, right) in sorted(merged, key=lambda corners: corners[0][::-1]):
-        # Ranges never overlap in a sound file. In another, they must not be walked again and again.
+        # Ranges never overlap in a sound file. Those that do are skipped, or they could take very long.
         if left == right and left < len(rows.get(top + 1, ())) and (left, top) > reached:
             reached = left, bottom
             for row in filter(None, map(rows.get, range(top + 2, min(bottom + 1, last) + 1))):

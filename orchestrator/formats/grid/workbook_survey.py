@@ -26,13 +26,13 @@ _MOST_DAYS = 100 * 2_958_465
 
 @dataclass
 class Survey:
-    """What one sheet holds."""
+    """What one sheet holds: its size, and the cells that need more than their value to be read rightly."""
 
     cells: int = 0
     characters: int = 0
-    """Of the shared strings, each counted as often as it is used."""
+    """The total length of the shared strings, each counted as often as it is used."""
     last_columns: dict[int, int] = field(default_factory=dict)
-    """For each row that has content."""
+    """The last filled column of each row that has content."""
     percents: list[Place] = field(default_factory=list)
     uncomputed: list[Place] = field(default_factory=list)
     errors: list[Place] = field(default_factory=list)
@@ -40,14 +40,17 @@ class Survey:
 
     @property
     def rectangle(self) -> int:
+        """How many cells the sheet spans, empty ones included."""
         return max(self.last_columns, default=0) * max(self.last_columns.values(), default=0)
 
     @property
     def farthest(self) -> Place:
+        """The cell that does most to widen that span."""
         return max(self.last_columns.items(), key=lambda place: place[0] * place[1])
 
 
 def address(place: Place) -> str:
+    """A place as a spreadsheet names it, such as `B7`."""
     row, column = place
     letters = ""
     while column:
