@@ -4,7 +4,7 @@ site_description: Buy only the measurements that tell which candidates are best.
 use_directory_urls: false
 hooks: [docs/hooks.py]
 exclude_docs: |
-  hooks.py
+  *.py
   __pycache__/
 watch: [README.md, CONTRIBUTING.md, deploy/README.md, orchestrator]
 
@@ -25,6 +25,7 @@ theme:
       scheme: default
     - media: "(prefers-color-scheme: dark)"
       scheme: slate
+extra_css: [site.css]
 
 # Nothing here adds syntax that GitHub could not show.
 markdown_extensions:

@@ -41,4 +41,7 @@ def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Fil
         place = OUTSIDE_DOCS.get(target, target.removeprefix("docs/"))
         return posixpath.relpath(place, posixpath.dirname(here) or ".")
 
-    return HIDDEN_DIRECTIVE.sub(r"\1\n", RELATIVE_LINK.sub(relink, markdown))
+    markdown = RELATIVE_LINK.sub(relink, markdown)
+    # In a table, GitHub needs a bar in code to be escaped, and MkDocs would show the backslash.
+    markdown = markdown.replace(r"`\|`", "`|`")
+    return HIDDEN_DIRECTIVE.sub(r"\1\n", markdown)
