@@ -1,4 +1,4 @@
-"""The run state alone, fed any entry at any time. test_combinations.py drives it through the product."""
+"""The run state alone, fed any entry at any time. test_mixed_runs.py drives it through the product."""
 
 from collections import Counter
 
@@ -12,6 +12,7 @@ from orchestrator.model import entries as e
 from orchestrator.runtime.state import RunState
 from orchestrator.runtime.transitions import TRANSITIONS, Event, Phase, TransitionError
 
+WAYS = nx.DiGraph((phase, following) for phase, row in TRANSITIONS.items() for following in row.values())
 QUERIES = st.integers(0, 2)
 VALUES = st.sampled_from([1.0, 2.0])
 ENTRIES = st.one_of(
@@ -79,15 +80,21 @@ TestAnyEntries = AnyEntries.TestCase
 TestAnyEntries.settings = settings(max_examples=100, stateful_step_count=15)
 
 
-def test_every_phase_can_be_reached_and_can_still_lead_to_a_value():
-    ways = nx.DiGraph((phase, following) for phase, row in TRANSITIONS.items() for following in row.values())
-    assert nx.descendants(ways, Phase.UNASKED) == set(Phase) - {Phase.UNASKED}
-    assert nx.ancestors(ways, Phase.ANSWERED) == set(Phase) - {Phase.ANSWERED}
+def test_every_phase_can_be_reached():
+    assert nx.descendants(WAYS, Phase.UNASKED) == set(Phase) - {Phase.UNASKED}
+
+
+def test_every_phase_can_still_lead_to_a_value():
+    assert nx.ancestors(WAYS, Phase.ANSWERED) == set(Phase) - {Phase.ANSWERED}
+
+
+def test_every_event_has_a_transition():
     assert {event for row in TRANSITIONS.values() for event in row} == set(Event)
 
 
 def test_a_batch_that_would_buy_twice_is_refused_whole():
-    state, sent = RunState(), e.Sent(0, "cover", 1.0, 0)
+    state = RunState()
+    sent = e.Sent(0, "cover", 1.0, 0)
     with pytest.raises(TransitionError, match="is answered, so it cannot be sent"):
         state.check([sent, e.Answer(0, 1.0, 1, 0), sent])
     assert (state.length, state.spent) == (0, 0)
