@@ -130,7 +130,8 @@ def check_looks(page, name):
             page.screenshot(path=Path(folder, f"{name}-{width}.png"), full_page=True)
         assert page.evaluate("() => document.documentElement.scrollWidth") <= width
         assert page.evaluate(LEAST_CONTRAST) >= 3
-        if width != WIDTHS[-1]:  # It has the layout of the second, and the colours of the first.
+        # axe is spared the widest window, which has the layout of the second and the colours of the first.
+        if width != WIDTHS[-1]:
             found = page.evaluate(
                 "() => axe.run({ resultTypes: ['violations'] }).then((all) => all.violations)"
             )

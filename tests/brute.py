@@ -42,12 +42,11 @@ class Case:
 
     def proves(self, group, answer, values, slack):
         if self.goal == "sort":
-            pairs, size = combinations(answer, 2), len(group)
+            pairs = combinations(answer, 2)
+            size = len(group)
         else:
-            pairs, size = (
-                ((a, b) for a in answer for b in group if b not in answer),
-                min(self.top, len(group)),
-            )
+            pairs = ((a, b) for a in answer for b in group if b not in answer)
+            size = min(self.top, len(group))
         return len(set(answer) & set(group)) == len(answer) == size and all(
             self.precedes(a, b, values, slack) for a, b in pairs
         )
@@ -103,7 +102,8 @@ class Case:
 def draw(seed, *, beyond_the_paper=False, **fixed):
     """A few intervals on a coarse grid: ties, nesting, touching and known values are all common."""
     rng = random.Random(seed)
-    size, reach = rng.randint(2, 7), rng.choice([2, 4, 8])
+    size = rng.randint(2, 7)
+    reach = rng.choice([2, 4, 8])
     starts = [rng.randint(0, reach) for _ in range(size)]
     width = rng.choice([0, 2, 3])
     intervals = [(lo, lo + (0 if rng.random() < 0.06 else width or rng.randint(1, reach))) for lo in starts]
@@ -111,7 +111,8 @@ def draw(seed, *, beyond_the_paper=False, **fixed):
     def somewhere(lo, hi):
         return lo if lo == hi else rng.randint(2 * lo + 1, 2 * hi - 1) / 2
 
-    values, doubt = [somewhere(*interval) for interval in intervals], rng.choice([0, 0.3, 1])
+    values = [somewhere(*interval) for interval in intervals]
+    doubt = rng.choice([0, 0.3, 1])
     predictions = [
         somewhere(*interval) if rng.random() < doubt else x
         for interval, x in zip(intervals, values, strict=True)

@@ -14,6 +14,7 @@ import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 from forking import run_forked
@@ -100,6 +101,24 @@ def write_csv(path, rows):
         writer.writerows(rows)
 
 
+def make_lab(folder):
+    """A table without values, and a Python oracle that logs its calls and stalls while `hold` exists."""
+    rows = [{key: cell for key, cell in row.items() if key != "value"} for row in read_csv(CATALYSTS)]
+    write_csv(folder / "table.csv", rows)
+    (folder / "lab.py").write_text(LAB.format(catalysts=str(CATALYSTS), folder=str(folder)))
+    (log := folder / "calls").touch()
+
+    def calls():
+        return [json.loads(line) for line in log.read_text().split("\n")[:-1]]
+
+    return SimpleNamespace(
+        run=["run", "table.csv", "--goal", "max", "--oracle", "python:lab:measure", "--dir", "run"],
+        calls=calls,
+        items=lambda: [item for item, *_ in calls()],
+        hold=folder / "hold",
+    )
+
+
 def contents(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
@@ -117,15 +136,25 @@ def all_needed(count, **question):
     return Instance(items=[{"id": f"i{at}", "lower": 0, "upper": 10} for at in range(count)], **question)
 
 
-async def play(case, seed=0, **options):
-    """Solve a case with replies in a shuffled order. Returns the result and the items asked."""
-    rng, asked = random.Random(seed), []
+def now():
+    """The event loop's clock, which is virtual in a test that is marked `looptime`."""
+    return asyncio.get_running_loop().time()
+
+
+async def play(case, seed=0, delays=None, **options):
+    """Solves a case with replies out of order and checks the answers. Returns the result and items asked.
+
+    An item's reply takes `delays[item]` turns of the event loop, or else a random number of them.
+    """
+    rng = random.Random(seed)
+    asked = []
 
     async def oracle(query):
-        asked.append(int(query.item.id))
-        for _ in range(rng.randrange(12)):
+        item = int(query.item.id)
+        asked.append(item)
+        for _ in range(delays[item] if delays else rng.randrange(12)):
             await asyncio.sleep(0)
-        return case.values[int(query.item.id)]
+        return case.values[item]
 
     result = await solve(case.instance, oracle, seed=seed, **options)
     case.check_answers(result)

@@ -4,6 +4,8 @@ import math
 import random
 from typing import NamedTuple
 
+import pandas as pd
+
 from orchestrator import Instance, solve_sync
 
 
@@ -53,7 +55,9 @@ class Screen(NamedTuple):
 def make(groups=60, *, seed=0, sizes=(5, 12), noise=0.4, slope=40, shared=0, costs=False, **question):
     """Predictions are on another scale, and each group has an offset unless groups share items."""
     rng = random.Random(seed)
-    items, members, values = [], {}, {}
+    items = []
+    members = {}
+    values = {}
     for group in range(groups):
         offset = 0 if shared else rng.uniform(-1e3, 1e3)
         members[f"g{group}"] = names = [f"g{group}.{at}" for at in range(rng.randint(*sizes))]
@@ -69,3 +73,23 @@ def make(groups=60, *, seed=0, sizes=(5, 12), noise=0.4, slope=40, shared=0, cos
 
 def measured(result):
     return {query.item for query in result.queries}
+
+
+SCREEN = make(100)
+
+
+def pilot_items(screen, result):
+    return [name for group in result.screening.pilot for name in screen.instance.groups[group]]
+
+
+def priced(screen, cost_of):
+    items = [item.model_copy(update={"cost": cost_of(item.id)}) for item in screen.instance.items]
+    return screen._replace(instance=Instance(items=items, groups=screen.instance.groups))
+
+
+def past_frame(groups=60, **more):
+
+    return pd.DataFrame(make(groups, seed=5, **more).rows()).drop(columns="id")
+
+
+SCREENING = ["--accuracy", 0.95, "--tolerance", 0.5]

@@ -35,7 +35,8 @@ def test_the_collector_and_csv_keep_their_settings():
         import csv, gc
         csv.field_size_limit(3)
         gc.disable = gc.enable = gc.freeze = gc.set_threshold = None
-        instance, values = o.read_instance(TABLE), o.read_values(TABLE)
+        instance = o.read_instance(TABLE)
+        values = o.read_values(TABLE)
         print(o.solve_sync(instance, "replay", values=values, directory="run").status)
         print(csv.field_size_limit())
     """)
@@ -65,7 +66,8 @@ signal.signal(signal.SIGTERM, lambda *_: print("the host's handler ran"))
 sys.excepthook = hook = lambda *error: sys.__excepthook__(*error)
 
 async def main():
-    solving, turns = asyncio.create_task(o.solve(PAIR, lambda query: 5, ray="local")), 0
+    solving = asyncio.create_task(o.solve(PAIR, lambda query: 5, ray="local"))
+    turns = 0
     while not (solving.done() or getattr(sys.modules.get("ray"), "is_initialized", bool)()):
         await asyncio.sleep(0.001)
         turns += 1

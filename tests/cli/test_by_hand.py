@@ -1,50 +1,17 @@
-import asyncio
+"""The commands `ask` and `tell`, and the batch files that go between them."""
+
+import shutil
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
-from helpers import all_needed, cli, read_csv, tripwire, write_csv
+from helpers import all_needed, cli, read_csv, write_csv
 
-from orchestrator import InputError, Instance, ask, solve_sync, status, tell
-from orchestrator.core.knowledge import Knowledge
-from orchestrator.runtime.by_hand import Desk, take_back
-from orchestrator.runtime.overview import overview_of
-from orchestrator.runtime.run import Run
-from orchestrator.runtime.status import status_of
+from orchestrator import Instance, ask, solve_sync, status
 
 
 def names(queries):
     return {query.item.id for query in queries}
-
-
-def test_leases_expire_and_late_answers_are_accepted():
-    solve_sync(all_needed(4), "manual", directory="run")
-    lasting, brief = ask("run", 2), ask("run", 2, lease=0)
-    again = ask("run", 9)
-    assert names(lasting).isdisjoint(names(brief))
-    assert {query.key for query in again} == {query.key for query in brief}
-    assert not ask("run", 9)
-    result = tell("run", dict.fromkeys(names(lasting + brief), 3))
-    assert (result.status, result.spent) == ("solved", 4)
-
-
-def test_a_second_answer_must_match_or_be_a_correction():
-    items = [
-        {"id": "a", "lower": 0, "upper": 4, "prediction": 1},
-        {"id": "b", "lower": 3, "upper": 9, "cost": 9},
-    ]
-    solve_sync(Instance(items=items), "manual", directory="run", gamma=3)
-    assert names(ask("run", 1)) == {"a"}
-    solved = tell("run", {"a": 0.35})
-    assert solved.answer == {"all": ["a"]}
-    assert tell("run", {"a": 0.35}) == solved
-    with pytest.raises(InputError, match="correct"):
-        tell("run", {"b": 5, "a": 3.5})
-    assert status("run") == solved
-    reopened = tell("run", {"a": 3.5}, correct=True)
-    assert (reopened.status, reopened.guarantee.holds) == ("waiting", False)
-    assert [(change.old, change.new) for change in reopened.corrections] == [(0.35, 3.5)]
-    assert names(ask("run")) == {"b"}
-    assert "group.reopened" in Path("run/events.jsonl").read_text()
 
 
 def test_a_budget_limits_what_is_handed_out():
@@ -58,22 +25,37 @@ def test_a_budget_limits_what_is_handed_out():
 AWKWARD = ["007", "7", "=1+1", "-5", "@x", "'=quoted", "1-2", "a;=b", 'say "hi", ok', "é\nß", " padded "]
 
 
+@pytest.fixture(scope="module")
+def first_batch(tmp_path_factory):
+    instance = Instance(items=[{"id": name, "lower": 0, "upper": 99} for name in AWKWARD])
+    with chdir(tmp_path_factory.mktemp("batch")):
+        solve_sync(instance, "manual", directory="run")
+        cli("ask", "run", "--count", 99, "--out", "batch.csv")
+        return Path.cwd()
+
+
 @pytest.fixture
-def batch():
-    solve_sync(
-        Instance(items=[{"id": name, "lower": 0, "upper": 99} for name in AWKWARD]), "manual", directory="run"
-    )
-    cli("ask", "run", "--count", 99, "--out", "batch.csv")
-    rows = read_csv("batch.csv")
-    return [row | {"value": int(row["key"].rpartition("-")[2]) + 1} for row in rows]
+def batch(first_batch):
+    """The rows of `batch.csv`, which `run` awaits. Each has its item's place in the table as a value."""
+    shutil.copytree(first_batch, ".", dirs_exist_ok=True)
+    return [row | {"value": int(row["key"].rpartition("-")[2]) + 1} for row in read_csv("batch.csv")]
 
 
-def test_ids_survive_a_spreadsheet_and_never_become_formulas(batch):
+def test_no_id_in_a_batch_becomes_a_formula(batch):
     assert [row["id"] for row in batch if row["id"].startswith(("=", "-", "+", "@"))] == ["-5"]
-    write_csv(
-        "batch.csv", [row | {"id": {"007": "7", "1-2": "02-Jan"}.get(row["id"], row["id"])} for row in batch]
-    )
+
+
+@pytest.fixture
+def filled_in_a_spreadsheet(batch):
+    rewritten = {"007": "7", "1-2": "02-Jan"}
+    write_csv("batch.csv", [row | {"id": rewritten.get(row["id"], row["id"])} for row in batch])
+
+
+def test_a_filled_batch_is_not_replaced_until_it_has_been_told(filled_in_a_spreadsheet):
     assert "not been told" in cli("ask", "run", "--out", "batch.csv", code=2).stderr
+
+
+def test_ids_survive_a_spreadsheet(filled_in_a_spreadsheet):
     result = cli("tell", "run", "batch.csv", "--json")
     assert {query["item"]: query["value"] for query in result["queries"]} == {
         name: at + 1 for at, name in enumerate(AWKWARD)
@@ -137,49 +119,7 @@ def test_no_output_is_written_over_measurements(batch, words):
         cli(*words, "--out", "output", code=3 if "resume" in words else 0)
 
 
-def test_a_known_value_cannot_contradict_the_bounds():
-    with pytest.raises(InputError, match="fix 'a' at 1"):
-        solve_sync(Instance(items=[{"id": "a", "lower": 1, "upper": 1}]), tripwire, known={"a": 9})
-
-
 def test_a_batch_replaces_only_a_batch(batch):
     write_csv("table.csv", [{"id": "007", "lower": 0, "upper": 99, "value": ""}])
     cli("ask", "run", "--again", "--out", "table.csv", code=2)
     assert "Fill in" in cli("ask", "run", "--again", "--out", "batch.csv").stdout
-
-
-def test_resuming_does_not_bring_back_a_known_value_that_was_withdrawn():
-    def run():
-        return solve_sync(all_needed(2), lambda _: 5, known={"i0": 1}, directory="run")
-
-    run()
-    tell("run", {"i0": None}, correct=True)
-    assert [query.value for query in run().queries] == [5, 5]
-
-
-@pytest.mark.parametrize(
-    ("lease", "in_doubt", "is_taken_over"), [(99, "retry", False), (0, "hold", False), (0, "retry", True)]
-)
-def test_a_machine_takes_over_from_a_person_only_once_the_lease_is_over(lease, in_doubt, is_taken_over):
-    solve_sync(all_needed(3), "manual", directory="run")
-    (held,) = names(ask("run", 1, lease=lease))
-    called = []
-    result = solve_sync(
-        all_needed(3), lambda query: called.append(query.item.id) or 5, directory="run", in_doubt=in_doubt
-    )
-    assert (held in called, len(called)) == (is_taken_over, 2 + is_taken_over)
-    assert is_taken_over or (result.status, "awaited by `tell`" in result.message) == ("waiting", True)
-
-
-def test_a_kept_desk_starts_its_strategy_once_however_many_batches_it_hands_out(monkeypatch):
-    solve_sync(all_needed(40), "manual", directory="run")
-    built, build = [], Knowledge.__init__
-    monkeypatch.setattr(Knowledge, "__init__", lambda *given: built.append(1) or build(*given))
-    desk = Desk(run := Run.read(Path("run")))
-    for step in range(10):
-        run.acquire()
-        with run:
-            (query,) = asyncio.run(desk.hand_out(1, 99)).queries
-            take_back(run, {query.item.id: 5, f"i{39 - step}": 6})
-            assert overview_of(run, status_of(run)).status == "waiting"
-    assert (len(built), len(status("run").queries)) == (1, 20)

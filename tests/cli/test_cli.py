@@ -1,28 +1,45 @@
+"""The command line as a whole: a run's output, bad input, help and start-up."""
+
 import os
 import pty
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import chdir, suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from helpers import CATALYSTS, COMMAND, ROOT, best_catalysts, cli, read_csv, started
+from lab_files import written
 from typer.testing import CliRunner
 
 from orchestrator.cli import app
 
 
-def test_the_main_job():
-    done = cli("run", CATALYSTS, "--goal", "max", "--oracle", "replay", "--out", "answers.csv")
-    assert {row["group"]: [row["id"]] for row in read_csv("answers.csv")} == best_catalysts()
-    (directory,) = Path("runs").iterdir()
-    assert f"orchestrator resume {directory}" in done.stderr
-    assert all(
-        word in done.stdout for word in ("42 of 42 groups", "of 360 items", "Optimum", "at most 2 times")
-    )
-    optimum = cli("evaluate", CATALYSTS, "--goal", "max", "--json")["optimum"]
-    assert cli("status", directory, "--json")["optimum"] == optimum
-    assert optimum["lower"] == optimum["upper"]
+class TestAProofOfTheExample:
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def proof(tmp_path_factory):
+        with chdir(tmp_path_factory.mktemp("proof")):
+            done = cli("run", CATALYSTS, "--goal", "max", "--oracle", "replay", "--out", "answers.csv")
+            (directory,) = Path("runs").iterdir()
+            return SimpleNamespace(done=done, directory=directory, folder=Path.cwd())
+
+    def test_the_answers_are_written(self, proof):
+        rows = read_csv(proof.folder / "answers.csv")
+        assert {row["group"]: [row["id"]] for row in rows} == best_catalysts()
+
+    def test_the_way_to_resume_is_shown(self, proof):
+        assert f"orchestrator resume {proof.directory}" in proof.done.stderr
+
+    def test_the_summary_has_the_counts_and_the_guarantee(self, proof):
+        for words in ("42 of 42 groups", "of 360 items", "Optimum", "at most 2 times"):
+            assert words in proof.done.stdout
+
+    def test_the_stored_optimum_is_exact_and_that_of_evaluate(self, proof):
+        optimum = cli("evaluate", CATALYSTS, "--goal", "max", "--json")["optimum"]
+        assert cli("status", proof.folder / proof.directory, "--json")["optimum"] == optimum
+        assert optimum["lower"] == optimum["upper"]
 
 
 def test_a_terminal_gets_a_progress_bar():
@@ -56,13 +73,15 @@ def test_a_real_oracle_is_warned_of_values_that_the_table_holds(lab):
     assert "--known" in cli(*flags).stderr
 
 
-def test_what_an_oracle_prints_stays_out_of_the_json_and_ids_stay_text():
-    Path("t.csv").write_text("id,lower,upper\n[bold]a\x1b[2J,0,1\nb,0.5,9\n")
+def test_what_an_oracle_prints_stays_out_of_the_json():
+    Path("t.csv").write_text("id,lower,upper\na,0,1\nb,0.5,9\n")
     Path("noisy.py").write_text("def measure(query):\n    print('hello')\n    return query.item.lower + 0.25")
-    assert (
-        cli("run", "t.csv", "--oracle", "python:noisy:measure", "--dir", "run", "--json")["status"]
-        == "solved"
-    )
+    assert cli("run", "t.csv", "--oracle", "python:noisy:measure", "--json")["status"] == "solved"
+
+
+def test_markup_and_escape_codes_in_an_id_are_shown_as_text():
+    Path("t.csv").write_text("id,lower,upper,value\n[bold]a\x1b[2J,0,1,0.25\nb,0.5,9,0.75\n")
+    cli("run", "t.csv", "--oracle", "replay", "--dir", "run")
     assert "[bold]a\\x1b[2J" in cli("status", "run").stdout
 
 
@@ -113,3 +132,8 @@ def test_the_shipped_tables_are_what_the_example_command_makes():
     cli("example")
     for name in ("molecules.csv", "catalysts.csv", "predictions.csv"):
         assert read_csv(name) == read_csv(ROOT / "examples" / name)
+
+
+def test_the_summary_shows_as_many_digits_as_tell_values_apart():
+    written("id,lower,upper,value\na,-1300,-1200,-1293.2841207\nb,-1300,-1200,-1293.2840931")
+    assert "-1293.284121" in cli("run", "t.dat", "--oracle", "replay").stdout

@@ -10,9 +10,10 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import chdir, suppress
 from importlib.metadata import version
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -23,6 +24,7 @@ from helpers import (
     ROOT,
     best_catalysts,
     cli,
+    make_lab,
     read_csv,
     service,
     started,
@@ -72,38 +74,54 @@ def is_gone(process):
     return True
 
 
-def test_an_embedded_ray_stays_on_loopback_and_ends_with_the_command(lab):
-    Path("lab.py").write_text(
-        Path("lab.py").read_text() + "\n(FOLDER / f'home-{os.getpid()}').write_text(os.environ['HOME'])"
-    )
-    lab.hold.touch()
-    # The path of a socket in this folder would be too long.
-    (long := Path("folder" * 20).absolute()).mkdir()
-    environment = os.environ | {"TMPDIR": str(long)}
-    with started(COMMAND, *lab.run, "--ray", "local", "--json", env=environment) as process:
-        wait_until(lambda: len(lab.calls()) == 8)
-        family = [driver := psutil.Process(process.pid), *driver.children(recursive=True)]
-        sockets = []
-        for member in family:
-            with suppress(psutil.NoSuchProcess):
-                sockets += member.net_connections()
-        lab.hold.unlink()
-        output, _ = process.communicate(timeout=120)
-    assert sum(each.status == psutil.CONN_LISTEN for each in sockets) >= 3
-    for address in (
-        ipaddress.ip_address(end.ip) for each in sockets for end in (each.laddr, each.raddr) if end
-    ):
-        assert (getattr(address, "ipv4_mapped", None) or address).is_loopback
-    assert json.loads(output)["answer"] == best_catalysts()
-    assert process.pid not in {pid for *_, pid in lab.calls()}
-    assert {path.read_text() for path in Path().glob("home-*")} == {os.environ["HOME"]}
-    wait_until(lambda: all(map(is_gone, family)), 5)
+class TestAnEmbeddedRay:
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def seen(tmp_path_factory):
+        """What a run with `--ray local` had open while its queries were in flight, and how it ended."""
+        with chdir(folder := tmp_path_factory.mktemp("embedded")):
+            lab = make_lab(folder)
+            with Path("lab.py").open("a") as source:
+                source.write("\n(FOLDER / f'home-{os.getpid()}').write_text(os.environ['HOME'])")
+            lab.hold.touch()
+            # Ray keeps its sockets under TMPDIR, and this path is too long for a socket. It must still start.
+            (long := Path("folder" * 20).absolute()).mkdir()
+            environment = os.environ | {"TMPDIR": str(long)}
+            with started(COMMAND, *lab.run, "--ray", "local", "--json", env=environment) as process:
+                wait_until(lambda: len(lab.calls()) == 8)
+                family = [driver := psutil.Process(process.pid), *driver.children(recursive=True)]
+                sockets = []
+                for member in family:
+                    with suppress(psutil.NoSuchProcess):
+                        sockets += member.net_connections()
+                lab.hold.unlink()
+                output, _ = process.communicate(timeout=120)
+        return SimpleNamespace(
+            lab=lab, folder=folder, driver=driver, family=family, sockets=sockets, output=output
+        )
+
+    def test_it_ends_with_the_command(self, seen):
+        wait_until(lambda: all(map(is_gone, seen.family)), 5)
+
+    def test_it_stays_on_loopback(self, seen):
+        assert sum(each.status == psutil.CONN_LISTEN for each in seen.sockets) >= 3
+        ends = [end for each in seen.sockets for end in (each.laddr, each.raddr) if end]
+        for address in (ipaddress.ip_address(end.ip) for end in ends):
+            assert (getattr(address, "ipv4_mapped", None) or address).is_loopback
+
+    def test_its_workers_answer_the_queries(self, seen):
+        assert json.loads(seen.output)["answer"] == best_catalysts()
+        assert seen.driver.pid not in {pid for *_, pid in seen.lab.calls()}
+
+    def test_the_oracle_sees_the_users_own_home(self, seen):
+        assert {path.read_text() for path in seen.folder.glob("home-*")} == {os.environ["HOME"]}
 
 
-def test_python_closures_and_the_services_runs_go_to_ray():
+def test_a_closure_goes_to_ray():
     script = f"""
 import os, orchestrator as o
-instance, values = o.read_instance({str(CATALYSTS)!r}, goal="max"), o.read_values({str(CATALYSTS)!r})
+instance = o.read_instance({str(CATALYSTS)!r}, goal="max")
+values = o.read_values({str(CATALYSTS)!r})
 driver = os.getpid()
 for resources in (None, {{"CPU": 1}}):
     elsewhere = lambda query: values[query.item.id] / (os.getpid() != driver)
@@ -112,6 +130,9 @@ for resources in (None, {{"CPU": 1}}):
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=200)
     assert done.stdout.split()[-2:] == ["solved", "solved"], done.stderr
+
+
+def test_the_services_runs_go_to_ray():
     with service(".", "--ray", "local") as client:
         body = {
             "instance": read_instance(CATALYSTS, goal="max").model_dump(),
@@ -173,7 +194,8 @@ class TestOnTwoNodes:
     def test_a_race_reads_what_it_reads_locally(self, cluster):
         flags = ["run", ROOT / "examples" / "media.csv", "--confidence", 0.9, "--tolerance", 1, "--json"]
         flags += ["--lookahead", 0, "--oracle", "replay", "-o", "noise=0.5"]
-        spread, local = cli(*flags, "--ray", cluster.address, env=CONFINED), cli(*flags)
+        spread = cli(*flags, "--ray", cluster.address, env=CONFINED)
+        local = cli(*flags)
         assert (spread["answer"], spread["estimates"]) == (local["answer"], local["estimates"])
 
     def test_a_screening_asks_on_ray_what_it_asks_locally(self, cluster, lab):
@@ -187,27 +209,12 @@ class TestOnTwoNodes:
     def test_the_budget_is_global(self, cluster):
         cli("generate", "hypergraph", "-o", "items=400", "-o", "groups=80", "--out", "t.json")
         flags = ["--ray", cluster.address, "--json"]
-        assert (
-            0
-            < cli(
-                "run",
-                "t.json",
-                "--oracle",
-                "replay",
-                "--budget",
-                20,
-                "--dir",
-                "run",
-                *flags,
-                code=3,
-                env=CONFINED,
-            )["spent"]
-            <= 20
-        )
+        words = ["run", "t.json", "--oracle", "replay", "--budget", 20, "--dir", "run"]
+        assert 0 < cli(*words, *flags, code=3, env=CONFINED)["spent"] <= 20
         assert cli("resume", "run", "--budget", "inf", *flags, env=CONFINED)["guarantee"]["holds"]
 
     @pytest.mark.parametrize("resources", [[], ["--resource", "licence=1"]], ids=["actors", "tasks"])
-    def test_a_node_dies(self, cluster, lab, resources):
+    def test_the_death_of_a_node_repeats_no_recorded_query(self, cluster, lab, resources):
         # Every item is needed, so the run waits for the stuck query, whichever it is.
         rows = [{"id": at, "lower": 0, "upper": 99, "groups": at % 20, "value": at + 1} for at in range(80)]
         write_csv("t.csv", rows)
@@ -219,7 +226,8 @@ class TestOnTwoNodes:
         flags += ["--retries", 9]
         with started(COMMAND, *flags, "--ray", cluster.address, *resources, env=CONFINED) as process:
             wait_until(Path("stuck").exists)
-            recorded, before = {query.item for query in status("run").queries}, len(lab.calls())
+            recorded = {query.item for query in status("run").queries}
+            before = len(lab.calls())
             print(file=cluster.stdin, flush=True)
             cluster.node = cluster.stdout.readline().split()[1]
             output, errors = process.communicate(timeout=200)
@@ -288,11 +296,12 @@ class TestOnTwoNodes:
         assert "2.0.7" in done.stderr
         assert version("ray") in done.stderr
 
-    def test_the_driver_dies(self, cluster, lab):
+    def test_the_death_of_the_driver_repeats_no_recorded_query(self, cluster, lab):
         with started(COMMAND, *lab.run, "--ray", cluster.address, env=CONFINED) as process:
             wait_until(lambda: len(lab.calls()) >= 20)
             process.kill()
-        recorded, before = {query.item for query in status("run").queries}, len(lab.calls())
+        recorded = {query.item for query in status("run").queries}
+        before = len(lab.calls())
         assert (
             cli("resume", "run", "--ray", cluster.address, "--json", env=CONFINED)["answer"]
             == best_catalysts()
@@ -309,10 +318,11 @@ class TestOnTwoNodes:
         assert read_csv("spread/results.csv") == read_csv("serial/results.csv")
 
 
-def test_the_job_recipe_against_a_real_head(tmp_path):
+def test_the_submit_script_runs_a_job_on_a_real_head(tmp_path):
     shutil.copytree(ROOT / "examples", "project/examples")
     Path("project/.gitignore").write_text("*.csv\n")
-    dashboard, bin_folder = free_port(), Path(sys.executable).parent
+    dashboard = free_port()
+    bin_folder = Path(sys.executable).parent
     environment = CONFINED | {"PATH": f"{bin_folder}{os.pathsep}{os.environ['PATH']}"}
     ports = [
         "--port",

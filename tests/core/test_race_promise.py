@@ -24,13 +24,17 @@ def leads_of(rows):
 
 
 def least_rejected_mean(test, count, risk):
-    """For leads whose standard deviation is 1."""
+    """The least mean at which the test rejects, for `count` leads whose standard deviation is 1."""
     shape = stats.zscore(np.arange(count), ddof=1) if count > 1 else np.zeros(1)
-    low, high = 0.0, 1e9
+    low = 0.0
+    high = 1e9
     for _ in range(70):
         middle = math.sqrt(max(low, 1e-3) * high)
         rejects = test.rejects(leads_of((shape + middle)[None]), risk)[0]
-        low, high = (low, middle) if rejects else (middle, high)
+        if rejects:
+            high = middle
+        else:
+            low = middle
     return high
 
 
@@ -45,11 +49,16 @@ def test_the_chances_of_rejecting_at_every_count_sum_to_less_than_the_risk(test)
 
 @pytest.mark.parametrize("chance_of_a_loss", [0.03, 0.3, 0.5, 0.9])
 def test_the_betting_test_keeps_its_risk_when_tried_after_every_reading(chance_of_a_loss):
-    """The exact chance, over all paths of a lead that is the worst possible or else a gain, with mean 0."""
+    """Each lead is either the largest possible loss or a gain that brings the mean to 0.
+
+    The chance of a rejection is summed exactly over every sequence of losses and gains.
+    """
     shift = max(0.0, 2 * chance_of_a_loss - 1)
     loss = 1 - shift
     gain = loss * chance_of_a_loss / (1 - chance_of_a_loss)
-    test, alive, rejected = BoundedReadings(0, 1), np.ones(1), 0.0
+    test = BoundedReadings(0, 1)
+    alive = np.ones(1)
+    rejected = 0.0
     for count in range(1, 151):
         alive = np.convolve(alive, [1 - chance_of_a_loss, chance_of_a_loss])
         rows = np.where(np.arange(count) < np.arange(count + 1)[:, None], -loss, gain) - shift

@@ -1,11 +1,9 @@
 """The accuracy, checked exactly: every pilot of a small table is tried."""
 
-import math
 from collections import Counter
 from fractions import Fraction
 from itertools import combinations
 
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,7 +12,6 @@ from screens import Screen, make
 
 from orchestrator import Instance
 from orchestrator.core.problem import Problem
-from orchestrator.core.ranks import excess_of_ranks, rank_agreement
 from orchestrator.core.screening.calibration import (
     Split,
     most_wrong,
@@ -31,11 +28,13 @@ ACCURACIES = st.integers(500, 999).map(lambda thousandths: thousandths / 1000)
 
 
 def wrong_groups_by_pilot(screen, accuracy):
-    problem, names = Problem.of(screen.instance), list(screen.instance.groups)
+    problem = Problem.of(screen.instance)
+    names = list(screen.instance.groups)
     ids = [item.id for item in screen.instance.items]
     split = pilot_split(GROUPS, accuracy)
     for training in combinations(range(GROUPS), split.training):
-        rule, others = None, [group for group in range(GROUPS) if group not in training]
+        rule = None
+        others = [group for group in range(GROUPS) if group not in training]
         for held_out in combinations(others, split.held_out):
             order = [*training, *held_out, *(group for group in others if group not in held_out)]
             screening = Screening(
@@ -124,17 +123,8 @@ def test_the_number_of_wrong_groups_follows_the_beta_binomial():
 
 
 def test_each_group_is_as_likely_to_be_in_the_pilot():
-    problem, ids = Problem.of((screen := make(12)).instance), list(screen.values)
+    screen = make(12)
+    problem = Problem.of(screen.instance)
+    ids = list(screen.values)
     firsts = Counter(Draw.of(problem, ids, 0.5, seed).groups[0] for seed in range(1200))
     assert len(firsts) == 12 and stats.chisquare(list(firsts.values())).pvalue > 0.001
-
-
-def test_the_rank_statistics_are_scipys():
-    rng = np.random.default_rng(0)
-    groups = rng.permutation(np.repeat([0, 1, 3], [5, 9, 30]))
-    predictions, values = rng.integers(6, size=(2, len(groups))).astype(float)
-    each = [stats.spearmanr(predictions[groups == at], values[groups == at]).statistic for at in (0, 1, 3)]
-    expected = np.average(each, weights=[4, 8, 29])
-    assert rank_agreement(predictions, values, groups).correlation == pytest.approx(expected)
-    test = stats.mannwhitneyu(values, predictions[:20], alternative="greater", use_continuity=False)
-    assert math.isclose(stats.norm.sf(excess_of_ranks(list(values), list(predictions[:20]))), test.pvalue)

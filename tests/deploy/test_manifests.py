@@ -45,11 +45,19 @@ def test_each_head_has_a_volume_of_its_own():
     assert set(claims) <= {claim["metadata"]["name"] for claim in declared}
 
 
-def test_both_name_the_installed_ray_and_the_job_keeps_its_run_on_the_volume():
+def test_the_two_clusters_differ_only_in_their_volumes():
     standing, for_the_job = clusters()
     for cluster in (standing, for_the_job):
         del cluster["headGroupSpec"]["template"]["spec"]["volumes"]
     assert standing == for_the_job
-    assert standing["rayVersion"].split(".")[:2] == version("ray").split(".")[:2]
-    (mount,) = standing["headGroupSpec"]["template"]["spec"]["containers"][0]["volumeMounts"]
-    assert f"--dir {mount['mountPath']}/" in manifest("rayjob.yaml")["entrypoint"]
+
+
+def test_both_clusters_name_the_installed_ray():
+    for cluster in clusters():
+        assert cluster["rayVersion"].split(".")[:2] == version("ray").split(".")[:2]
+
+
+def test_the_job_keeps_its_run_on_the_volume():
+    job = manifest("rayjob.yaml")
+    (mount,) = job["rayClusterSpec"]["headGroupSpec"]["template"]["spec"]["containers"][0]["volumeMounts"]
+    assert f"--dir {mount['mountPath']}/" in job["entrypoint"]

@@ -134,21 +134,30 @@ def test_a_plot_says_so_if_failures_leave_it_empty(swept):
     assert charts(swept, failing()) == {}
 
 
-def test_every_plot_accounts_for_every_row_in_its_picture(swept):
+@pytest.fixture(scope="module")
+def with_awkward_optima(swept):
+    """The charts of a sweep in which some optima are 0, and others are not proven."""
+
     def awkward(row):
         if matches(row, family="hypergraph", seed=0, status="ok"):
             return row._replace(optimum=0, optimum_lower=0, ratio=None)
         return row._replace(optimum_lower=1) if row.family == "paths" else row
 
-    drawn = charts(swept, awkward)
-    assert list(drawn) == ["error", "tradeoff", "gamma", "rounds"]
-    for sections in drawn.values():
+    return charts(swept, awkward)
+
+
+def test_every_plot_accounts_for_every_row(with_awkward_optima):
+    assert list(with_awkward_optima) == ["error", "tradeoff", "gamma", "rounds"]
+    for sections in with_awkward_optima.values():
         account = sections[-1].notes[-1]
         held, total, *left_out = map(int, re.findall(r"(?:Holds|sweep's|out:|;) (\d+)", account))
         assert held + sum(left_out) == total == 256
         assert "is not proven" in account
-    assert "24 with an optimum of 0" in drawn["gamma"][-1].notes[-1]
-    (section,) = drawn["tradeoff"]
+    assert "24 with an optimum of 0" in with_awkward_optima["gamma"][-1].notes[-1]
+
+
+def test_a_picture_has_its_sections_notes_and_points(with_awkward_optima):
+    (section,) = with_awkward_optima["tradeoff"]
     figure = figure_of([section])
     assert " ".join(text.get_text() for text in figure.texts) == " ".join([section.heading, *section.notes])
     assert [tuple(spot) for spot in figure.axes[1].lines[-1].get_xydata()] == [
@@ -156,11 +165,19 @@ def test_every_plot_accounts_for_every_row_in_its_picture(swept):
     ]
 
 
-def test_adversaries_alone_are_drawn_and_runs_without_a_drawn_bound_are_counted():
+@pytest.fixture(scope="module")
+def of_one_adversary():
     spec = Spec(strategies=["hop"], gammas=[2, 2.5, 3, 4, 5, 6, 7], instances=[SPEC.instances[2]])
-    drawn = charts(run(spec), spec=spec)
-    assert drawn["gamma"][0].heading == drawn["rounds"][0].panels[0].title == "1 adversary"
-    (section,) = drawn["error"]
+    return charts(run(spec), spec=spec)
+
+
+def test_adversaries_alone_are_drawn(of_one_adversary):
+    assert of_one_adversary["gamma"][0].heading == "1 adversary"
+    assert of_one_adversary["rounds"][0].panels[0].title == "1 adversary"
+
+
+def test_runs_whose_guarantee_is_not_drawn_are_counted(of_one_adversary):
+    (section,) = of_one_adversary["error"]
     assert list(section.panels[0].series) == [f"γ = {gamma}" for gamma in range(2, 7)]
     assert re.search("Holds 5 .* 1 at a fractional γ.* 1 beyond", section.notes[0])
 

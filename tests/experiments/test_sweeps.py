@@ -1,10 +1,14 @@
+"""Sweeps: their rows, their failures and going on after an interrupt."""
+
+import shutil
 import signal
 import sqlite3
-from contextlib import closing, suppress
+from contextlib import chdir, closing, suppress
 from pathlib import Path
 
 import pytest
-from helpers import CATALYSTS, COMMAND, cli, read_csv, started, wait_until
+from helpers import CATALYSTS, COMMAND, cli, read_csv, started, wait_until, write_csv
+from screens import make
 from typer.testing import CliRunner
 
 from orchestrator.cli import app
@@ -29,28 +33,56 @@ def sweep(text, *flags):
     return CliRunner().invoke(app, ["sweep", "spec.toml", "--dir", "out", *flags])
 
 
-def test_a_sweep_has_a_row_a_cell_and_draws_its_plots():
-    assert sweep(SPEC).exit_code == 0
-    rows = read_csv("out/results.csv")
+@pytest.fixture(scope="module")
+def swept(tmp_path_factory):
+    """The folder of a finished sweep of `SPEC`."""
+    with chdir(tmp_path_factory.mktemp("sweep")):
+        assert sweep(SPEC).exit_code == 0
+        return Path("out").resolve()
+
+
+@pytest.fixture
+def rows(swept):
+    return read_csv(swept / "results.csv")
+
+
+def test_a_sweep_has_a_row_for_each_cell(rows):
     assert len(rows) == 3 * 2 * 2 * 2 * 4
+
+
+def test_an_instances_name_never_becomes_a_formula(rows):
     assert rows[0]["instance"] == "'=odd"
+
+
+def test_only_a_strategy_that_cannot_serve_an_instance_is_unsupported(rows):
     for row in rows:
-        assert row["status"] == (
-            "unsupported" if row["strategy"] == "sorting" and row["family"] != "paths" else "ok"
-        )
+        cannot_serve = row["strategy"] == "sorting" and row["family"] != "paths"
+        assert row["status"] == ("unsupported" if cannot_serve else "ok")
+
+
+def test_each_cost_lies_between_the_optimum_and_the_guarantee(rows):
+    for row in rows:
         if row["status"] == "ok":
             assert float(row["optimum"]) <= float(row["cost"]) <= float(row["bound"])
-            assert (row["k_count"] == "0") == (row["error"] == "0.0" and row["family"] != "adversary") or row[
-                "family"
-            ] == "paths"
-    assert all(
-        Path("out", f"{name}.png").read_bytes().startswith(b"\x89PNG")
-        for name in ("error", "tradeoff", "gamma", "rounds")
-    )
+
+
+def test_predictions_are_wrong_exactly_where_they_were_spoiled_or_an_adversary_plays(rows):
+    for row in rows:
+        if row["status"] == "ok" and row["family"] != "paths":
+            assert (row["k_count"] == "0") == (row["error"] == "0.0" and row["family"] != "adversary")
+
+
+def test_a_sweep_draws_its_plots(swept):
+    for name in ("error", "tradeoff", "gamma", "rounds"):
+        assert (swept / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_sweeps_folder_refuses_another_spec(swept):
+    shutil.copytree(swept, "out")
     assert "another spec" in str(sweep(SPEC.replace("seeds = 2", "seeds = 3")).exception)
 
 
-def test_a_broken_bound_fails_the_sweep(monkeypatch):
+def test_a_broken_guarantee_fails_the_sweep(monkeypatch):
     monkeypatch.setattr(Theorem, "limit", lambda *_: 0.5)
     outcome = sweep('instances = [{ kind = "hypergraph" }]')
     assert (outcome.exit_code, "BROKEN" in outcome.output) == (1, True)
@@ -89,19 +121,20 @@ def test_an_interrupted_sweep_resumes_to_the_same_rows():
     assert read_csv("cut/results.csv") == read_csv("out/results.csv")
 
 
-@pytest.mark.parametrize(
-    "text",
-    ["p td 5 5\n1 2\n2 3\n3 4\n4 5\n5 1\n", "c DIMACS\np edge 5 5\ne 1 2\ne 2 3\ne 3 4\ne 4 5\ne 5 1\n"],
-)
-def test_the_hardness_reduction_of_a_five_cycle(text):
-    Path("g.gr").write_text(text)
-    cli("generate", "reduction", "-o", "path=g.gr", "--out", "t.csv")
-    assert cli("evaluate", "t.csv", "--json")["optimum"] == {"lower": 3 + 5, "upper": 3 + 5}
-
-
-def test_spoiling_runs_from_exact_to_adversarial():
-    hops = []
-    for flags in ([], ["--error", 0.3], ["--error", 1], ["--error", 1, "--spoil", "adversarial"]):
-        cli("generate", "intervals", "-o", "items=200", *flags, "--out", "t.json")
-        hops.append(cli("evaluate", "t.json", "--json")["errors"]["hop"]["upper"])
-    assert 0 == hops[0] < hops[1] < hops[2] < hops[3]
+def test_a_sweep_crosses_accuracies_and_counts_the_groups_right():
+    screen = make(100, noise=1)
+    write_csv("t.csv", screen.rows())
+    Path("spec.toml").write_text(
+        'strategies = ["screen", "guarded"]\naccuracies = [0.7, 0.9]\ngammas = [2, 3]\nconcurrency = [1]\n'
+        'errors = ["given", 0, 1]\ninstances = [{ kind = "table", path = "t.csv" }, { kind = "hypergraph" }]'
+    )
+    cli("sweep", "spec.toml", "--dir", "sweep")
+    rows = [row for row in read_csv("sweep/results.csv") if row["family"] == "table"]
+    assert [row["status"] for row in rows] == ["ok", "ok", "unsupported", "unsupported"] * 3
+    result = screen.solve(concurrency=1)
+    assert (float(rows[1]["right"]), int(rows[1]["queries"])) == (
+        screen.share_right(result),
+        len(result.queries),
+    )
+    assert int(rows[5]["queries"]) < int(rows[1]["queries"]) < int(rows[9]["queries"])
+    assert Path("sweep/screening.png").exists()

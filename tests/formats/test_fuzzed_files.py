@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_lab_files import READ, REFUSED, parts_of, workbook, zipped
+from lab_files import READ, REFUSED, parts_of, workbook, zipped
 
 from orchestrator import InputError
 from orchestrator.formats.answer_sheet import Recipient
@@ -64,7 +64,7 @@ def spliced(draw, data):
 @given(
     st.lists(st.lists(st.sampled_from(WORDS), max_size=4), max_size=5), st.sampled_from(",; \t"), st.data()
 )
-def test_any_table_of_telling_words(rows, delimiter, data):
+def test_any_table_of_words_that_the_readers_look_for(rows, delimiter, data):
     header = data.draw(st.sampled_from([[], ["id", "value"], ["", "1", "2"], ["value", "relation", "id"]]))
     read_every_way("\n".join(map(delimiter.join, [header, *rows])).encode())
 

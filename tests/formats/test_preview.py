@@ -22,7 +22,7 @@ from orchestrator.formats.source import Reading, Source
         ("prediction\n1\n2", {"id": "#", "prediction": "prediction"}),
     ],
 )
-def test_the_likely_columns(text, expected):
+def test_columns_are_guessed_from_headers_and_cells(text, expected):
     assert preview_of(Source("t.csv", text.encode()), Reading()).columns == expected
 
 

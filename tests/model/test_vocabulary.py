@@ -3,9 +3,11 @@
 import ast
 import re
 
+import pytest
 import typer
-from helpers import ROOT
+from helpers import ROOT, cli, tripwire, write_csv
 
+from orchestrator import InputError, read_instance, solve_sync
 from orchestrator.cli import app
 
 # These serve nothing but a command.
@@ -45,3 +47,11 @@ def test_shared_code_names_no_flag():
     ]
     assert "--known" in flags
     assert not named
+
+
+def test_python_is_advised_of_keywords_and_the_command_line_of_flags():
+    write_csv("t.csv", [{"id": "a", "prediction": 1}])
+    with pytest.raises(InputError, match=r"give accuracy=0\.95") as refusal:
+        solve_sync(read_instance("t.csv"), tripwire)
+    assert "--" not in str(refusal.value)
+    assert "give --accuracy 0.95" in cli("run", "t.csv", "--oracle", "manual", code=2).stderr

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pytest
 from browser import MARKUP, check_looks, download, downloaded_answers, press, rectangles, sign_in, submit
 from helpers import CATALYSTS, YIELDS, best_catalysts, cli, read_csv, write_csv
 from playwright.sync_api import expect
@@ -20,30 +21,48 @@ def open_report(page, result):
     page.goto(report(result, "report.html").resolve().as_uri())
 
 
-def test_the_answers_come_first_and_can_be_searched_sorted_and_opened(page, site):
-    sign_in(page, site, f"runs/{submit(site, CATALYSTS, 'simulated', measure_winners=True)}")
+@pytest.fixture(scope="module")
+def proven_run(site):
+    return submit(site, CATALYSTS, "simulated", measure_winners=True)
+
+
+@pytest.fixture
+def proof(page, site, proven_run):
+    """Opens the page of a finished proof of the example. Returns the winner of each group."""
+    sign_in(page, site, f"runs/{proven_run}")
     expect(page.locator("h1 + .badge")).to_have_text("solved")
+    return {group: winner for group, [winner] in best_catalysts().items()}
+
+
+def test_the_answers_come_first_and_can_be_sorted_searched_and_opened(page, proof):
     expect(page.locator("h2").first).to_have_text("Answers")
-    best = {group: winner for group, [winner] in best_catalysts().items()}
     press(page, "Value")
     press(page, "Value")
     values = shown(page, 3)
     while page.get_by_role("button", name="Next").first.is_enabled():
         page.get_by_role("button", name="Next").first.click()
         values += shown(page, 3)
-    assert list(map(float, values)) == sorted((YIELDS[name] for name in best.values()), reverse=True)
-    page.get_by_label("Search the answers").fill(best["Ni complexes"].lower())
-    assert sorted(shown(page, 1)) == sorted(group for group in best if best[group] == best["Ni complexes"])
+    assert list(map(float, values)) == sorted((YIELDS[name] for name in proof.values()), reverse=True)
+    winner = proof["Ni complexes"]
+    page.get_by_label("Search the answers").fill(winner.lower())
+    assert sorted(shown(page, 1)) == sorted(group for group in proof if proof[group] == winner)
     press(page, "Ni complexes")
     expect(page.locator("#group")).to_be_focused()
-    expect(page.locator("tr.winner")).to_contain_text(best["Ni complexes"])
+    expect(page.locator("tr.winner")).to_contain_text(winner)
     expect(page.locator("#group")).to_contain_text("Not measured: it cannot win")
-    expect(page.get_by_text("up to 8 at once")).to_be_visible()
-    assert not any(
-        word in page.inner_text("main").lower() for word in ("oracle", "floor", "quer", "strategy")
-    )
     page.get_by_label("Search the answers").fill("")
     check_looks(page, "proof")
+
+
+def test_a_proof_is_told_in_plain_words(page, proof):
+    page.get_by_label("Search the answers").fill("Ni complexes")
+    expect(page.locator("#group h2")).to_contain_text("Ni complexes")
+    expect(page.get_by_text("up to 8 at once")).to_be_visible()
+    text = page.inner_text("main").lower()
+    assert not any(word in text for word in ("oracle", "floor", "quer", "strategy"))
+
+
+def test_all_items_can_be_downloaded(page, proof):
     assert len(read_csv(download(page, "All items"))) == len(YIELDS)
 
 
@@ -67,7 +86,8 @@ def test_doubt_is_shown_before_any_answer_and_names_the_pages_buttons(page, site
     press(page, "Trust the bounds")
     expect(page.locator("h1 + .badge")).to_have_text("doubtful")
     expect(page.locator("#doubt")).to_be_visible()
-    [doubt], [answers] = rectangles(page, "#doubt"), rectangles(page, "#answers")
+    [doubt] = rectangles(page, "#doubt")
+    [answers] = rectangles(page, "#answers")
     assert doubt["bottom"] <= answers["top"]
     assert "proven" not in shown(page, 4)
     expect(page.locator("#group")).to_contain_text("Doubtful:")

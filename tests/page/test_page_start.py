@@ -190,7 +190,7 @@ def test_a_finished_run_seeds_a_new_one_with_more_candidates(page, site):
     assert site.get(run).json()["answer"] == best_catalysts()
 
 
-def test_a_seed_says_when_the_same_names_stand_for_other_things(page, site):
+def test_a_run_that_follows_another_says_when_the_same_names_stand_for_other_things(page, site):
     def rows(*ligands):
         return [
             {"id": at, "ligand": name, "lower": 0, "upper": 99, "groups": "G"}

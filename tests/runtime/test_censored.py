@@ -1,17 +1,18 @@
-"""Results beyond an assay's range."""
+"""Results beyond an assay's range, such as ">5". In the tests' names, "one" is such a result."""
 
 import itertools
 import random
 from pathlib import Path
 
 import pytest
-from helpers import api, cli, read_csv, service, write_csv
+from helpers import api, cli, read_csv, write_csv
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from orchestrator import InputError, InputWarning, Instance, ask, read_values, solve_sync, status, tell
 
-LEAST, MOST = 2.5, 6.5
+LEAST = 2.5
+MOST = 6.5
 
 
 def assay(value):
@@ -25,7 +26,8 @@ def pair(**question):
 @st.composite
 def cases(draw):
     """Whole bounds, and values at odd eighths, so that no value is on a bound or a limit."""
-    items, values = [], {}
+    items = []
+    values = {}
     for name in "abcd"[: draw(st.integers(2, 4))]:
         lower = draw(st.integers(0, 7))
         upper = draw(st.integers(lower + 1, 9))
@@ -75,7 +77,7 @@ def test_a_group_is_answered_exactly_if_the_assay_can_prove_it(case, concurrency
             assert (result.status, "needs more than" in result.message) == ("blocked", True)
 
 
-def test_by_hand_it_blocks_with_its_reason_until_it_is_corrected():
+def test_by_hand_two_that_cannot_be_told_apart_block_their_group_until_a_correction():
     solve_sync(pair(), "manual", directory="run", lookahead=1)
     ask("run")
     result = tell("run", {"a": "< 0.5", "b": "≤0.5"})
@@ -90,7 +92,7 @@ def test_by_hand_it_blocks_with_its_reason_until_it_is_corrected():
 
 
 @pytest.mark.parametrize("source", ["run", "run/events.jsonl", "all.csv", "result.json"])
-def test_it_is_carried_into_a_new_run_and_never_bought_again(source):
+def test_one_is_carried_into_a_new_run_and_never_bought_again(source):
     result = solve_sync(pair(), "replay", values={"a": ">5", "b": 1}, directory="run")
     Path("result.json").write_text(result.model_dump_json())
     cli("export", "run", "--out", "all.csv")
@@ -112,20 +114,24 @@ def test_a_solver_that_reaches_its_cutoff_loses_and_is_not_run_again():
     assert sorted(Path("ran").read_text().split()) == ["a", "b"]
 
 
-def test_a_program_and_an_api_can_report_one():
+def test_a_program_can_report_one():
+    result = solve_sync(pair(), "command:sh -c '[ $1 = a ] && echo \"> 5.0D0\" || echo 1' sh {id}")
+    assert [(each.item, each.value) for each in result.censored] == [("a", ">5")]
+
+
+def test_an_api_can_report_one():
     with api(lambda request: (200, {"value": ">=5" if "a" in request.path else 1}, {})) as url:
-        for oracle in ("command:sh -c '[ $1 = a ] && echo \"> 5.0D0\" || echo 1' sh {id}", url + "/{id}"):
-            assert [(each.item, each.value) for each in solve_sync(pair(), oracle).censored] == [("a", ">5")]
+        result = solve_sync(pair(), url + "/{id}")
+    assert [(each.item, each.value) for each in result.censored] == [("a", ">5")]
 
 
-def test_the_service_takes_one():
-    with service(".") as client:
-        body = {"instance": pair().model_dump(), "oracle": "manual", "known": {"a": ">5"}}
-        run = client.post("/v1/runs", json=body).json()["run"]
-        assert client.post(f"/v1/runs/{run}/tell", json={"values": {"b": "5"}}).status_code == 422
-        result = client.post(f"/v1/runs/{run}/tell", json={"values": {"b": "<2"}}).json()
-        assert result["answer"] == {"all": ["b"]}
-        assert "<2" in client.get(f"/v1/runs/{run}/answers.csv").text
+def test_the_service_takes_one(client):
+    body = {"instance": pair().model_dump(), "oracle": "manual", "known": {"a": ">5"}}
+    run = client.post("/v1/runs", json=body).json()["run"]
+    assert client.post(f"/v1/runs/{run}/tell", json={"values": {"b": "5"}}).status_code == 422
+    result = client.post(f"/v1/runs/{run}/tell", json={"values": {"b": "<2"}}).json()
+    assert result["answer"] == {"all": ["b"]}
+    assert "<2" in client.get(f"/v1/runs/{run}/answers.csv").text
 
 
 def test_calibrate_never_takes_one_for_a_value():
@@ -159,7 +165,7 @@ def test_a_screening_keeps_its_accuracy_and_blocks_the_groups_that_the_range_can
 
 
 @pytest.mark.parametrize(("goal", "winner"), [("min", "b"), ("max", "a")])
-def test_in_a_race_it_counts_as_its_limit(goal, winner):
+def test_in_a_race_one_counts_as_its_limit(goal, winner):
     def oracle(query):
         return assay(
             random.Random(f"{query.item.id}{query.reading}").gauss(8 if query.item.id == "a" else 4.5, 0.3)

@@ -25,11 +25,18 @@ CRASH = """if True:
 """
 
 
-@pytest.fixture
-def crashed():
-    """A run with nine answers, all of them still in its write-ahead log."""
-    with started(sys.executable, "-c", CRASH) as process:
+@pytest.fixture(scope="module")
+def left_by_a_crash(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("crash")
+    with started(sys.executable, "-c", CRASH, cwd=folder) as process:
         process.wait()
+    return folder / "run"
+
+
+@pytest.fixture
+def crashed(left_by_a_crash):
+    """A run with nine answers, all of them still in its write-ahead log."""
+    shutil.copytree(left_by_a_crash, "run")
     assert Path("run/journal.sqlite-wal").stat().st_size
     return status("run")
 
@@ -52,7 +59,8 @@ def test_a_flipped_bit_is_harmless_or_refused():
         all_needed(5), "replay", values={f"i{at}": at + 1 for at in range(5)}, directory="run"
     )
     whole = (journal := Path("run/journal.sqlite")).read_bytes()
-    rng, refusals = random.Random(0), 0
+    rng = random.Random(0)
+    refusals = 0
     for at in rng.sample([at for at, byte in enumerate(whole) if byte or at < 108], 1200):
         journal.write_bytes(flipped(whole, 8 * at + rng.randrange(8)))
         refusals += is_refused(expected)
@@ -69,6 +77,11 @@ def test_a_damaged_write_ahead_log_never_shows_other_answers(crashed):
     ):
         log.write_bytes(damaged)
         assert is_refused(crashed)
+
+
+def test_the_refusal_of_a_damaged_write_ahead_log_names_a_way_to_keep_the_answers(crashed):
+    whole = (log := Path("run/journal.sqlite-wal")).read_bytes()
+    log.write_bytes(flipped(whole, 8 * (len(whole) // 2)))
     with pytest.raises(StorageError, match=r"known='run/events\.jsonl"):
         solve_sync(all_needed(12), tripwire, directory="run")
     assert solve_sync(all_needed(12), lambda _: 5, known="run/events.jsonl").spent == 3
@@ -111,7 +124,9 @@ async def test_on_a_full_disk_values_and_tickets_are_printed_as_a_table_that_tel
     values = {"a,b": -1.5, 'say "c"': 2.0, "=d": 3.0, "e\nf": 4.0, " é\x1b": 5.0}
     tickets = {"g": "job,1", "h": "007", "i": 7, "j": "7", "k": "=1", "l": "\n"}
     instance = Instance(items=[{"id": name, "lower": -9, "upper": 9} for name in values | tickets])
-    append, all_sent, polled = Journal.append, asyncio.Barrier(len(instance.items)), {}
+    append = Journal.append
+    all_sent = asyncio.Barrier(len(instance.items))
+    polled = {}
 
     def full_disk(self, after, new):
         if any(isinstance(entry, Answer | Ticket) for entry in new):
@@ -138,7 +153,8 @@ async def test_on_a_full_disk_values_and_tickets_are_printed_as_a_table_that_tel
 
 KILLED_IN_MIGRATION = """if True:
     import os, signal, sqlite3, sys, orchestrator
-    left, connect = int(sys.argv[1]), sqlite3.connect
+    left = int(sys.argv[1])
+    connect = sqlite3.connect
 
     def count_down(statement):
         global left
@@ -167,3 +183,40 @@ def test_a_kill_during_a_migration_loses_nothing(statements):
     assert Run.read(Path("run")).stored_entries()[:-1] == before
     with closing(sqlite3.connect("run/journal.sqlite")) as database:
         assert database.execute("PRAGMA user_version").fetchone() == (2,)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        ("UPDATE entries SET fields = replace(fields, '5.0', '6.0') WHERE tag = 'query.answered'", "altered"),
+        ("DELETE FROM entries WHERE number = 4", "missing"),
+        ("DELETE FROM entries WHERE number > 4", "log reaches"),
+        ("PRAGMA user_version = 3", "upgrade"),
+        (b"", "damaged"),
+        (b"rubbish" * 999, "damaged"),
+    ],
+)
+async def test_a_damaged_or_newer_journal_is_refused(damage, message):
+    await solve(all_needed(5), lambda _: 5, directory="run", budget=2)
+    if isinstance(damage, bytes):
+        Path("run/journal.sqlite").write_bytes(damage)
+    else:
+        with closing(sqlite3.connect("run/journal.sqlite")) as database, database:
+            database.execute(damage)
+    with pytest.raises(StorageError, match=message):
+        await solve(all_needed(5), tripwire, directory="run", budget=9)
+
+
+async def test_a_change_that_a_kill_left_half_made_is_undone():
+    await solve(all_needed(3), lambda _: 5, directory="run")
+    killed = """if True:
+        import os, sqlite3
+        database = sqlite3.connect("run/journal.sqlite")
+        database.execute("PRAGMA cache_size = 1")
+        database.execute("UPDATE entries SET fields = zeroblob(100000)")
+        os._exit(0)
+    """
+    with started(sys.executable, "-c", killed) as process:
+        process.wait()
+    assert Path("run/journal.sqlite-journal").exists()
+    assert len(status("run").queries) == 3

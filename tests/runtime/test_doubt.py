@@ -3,10 +3,14 @@
 import asyncio
 import random
 import re
+import shutil
 import warnings
+from contextlib import chdir
+from pathlib import Path
 
 import pytest
 from helpers import all_needed, cli, read_csv, tripwire, write_csv
+from screens import make
 
 from orchestrator import (
     InputError,
@@ -23,7 +27,8 @@ from orchestrator import (
 
 def table(measure, groups=30, size=4):
     """Rows whose bounds are right for `truth`, and whose values are `measure(truth, group)`."""
-    rng, rows = random.Random(0), []
+    rng = random.Random(0)
+    rows = []
     for at in range(groups * size):
         prediction = rng.uniform(5, 9) + 10 * (at // size % 3)
         value = measure(prediction + rng.uniform(-0.5, 0.5), at // size)
@@ -58,32 +63,50 @@ def test_refuted_bounds_stop_the_run_and_name_the_likely_cause(measure, cause):
     assert all(set(instance.groups[name]) <= measured for name in result.answer.keys() - set(result.doubtful))
 
 
-def test_every_output_shows_the_doubt_and_each_way_on_works():
-    table(lambda x, _: x - 1000)
-    first_line = cli(
-        "run", "t.csv", "--oracle", "replay", "--dir", "run", "--out", "a.csv", code=3
-    ).stdout.split("\n")[0]
-    assert first_line.startswith("Stopped, because the bounds do not hold")
-    assert {row["status"] for row in read_csv("a.csv")} == {"doubtful", "open"}
-    stopped = cli("resume", "run", "--json", code=3)
-    assert "--trust-bounds" in cli("ask", "run", code=3).stderr
+class TestARunThatItsValuesStopped:
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def first_run(tmp_path_factory):
+        with chdir(tmp_path_factory.mktemp("refuted")):
+            table(lambda x, _: x - 1000)
+            done = cli("run", "t.csv", "--oracle", "replay", "--dir", "run", "--out", "a.csv", code=3)
+            return Path.cwd(), done.stdout
 
-    shifted = ("lower", "upper", "prediction")
-    write_csv(
-        "mended.csv", [row | {key: float(row[key]) - 1000 for key in shifted} for row in read_csv("t.csv")]
-    )
-    mended = cli("run", "mended.csv", "--oracle", "replay", "--known", "run", "--json")
-    assert (mended["doubtful"], mended["spent"]) == ([], len(mended["queries"]) - len(stopped["queries"]))
+    @pytest.fixture(autouse=True)
+    def summary(self, first_run, tmp_path):
+        folder, summary = first_run
+        shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+        return summary
 
-    forced = cli("resume", "run", "--trust-bounds")
-    assert forced.stdout.startswith(
-        "Finished in doubt: the lowest is proven in 0 of 30 groups, and doubtful in 30."
-    )
-    assert "0 of 30 proven, 30 doubtful" in cli("list", ".").stdout
+    def test_the_summary_opens_with_the_cause(self, summary):
+        assert summary.startswith("Stopped, because the bounds do not hold")
+
+    def test_no_written_answer_is_called_proven(self):
+        assert {row["status"] for row in read_csv("a.csv")} == {"doubtful", "open"}
+
+    def test_asking_is_refused_with_the_way_on(self):
+        assert "--trust-bounds" in cli("ask", "run", code=3).stderr
+
+    def test_its_values_serve_a_run_with_mended_bounds(self):
+        stopped = cli("resume", "run", "--json", code=3)
+        shifted = ("lower", "upper", "prediction")
+        write_csv(
+            "mended.csv",
+            [row | {key: float(row[key]) - 1000 for key in shifted} for row in read_csv("t.csv")],
+        )
+        mended = cli("run", "mended.csv", "--oracle", "replay", "--known", "run", "--json")
+        assert (mended["doubtful"], mended["spent"]) == ([], len(mended["queries"]) - len(stopped["queries"]))
+
+    def test_trusting_the_bounds_finishes_it_in_doubt(self):
+        forced = cli("resume", "run", "--trust-bounds")
+        assert forced.stdout.startswith(
+            "Finished in doubt: the lowest is proven in 0 of 30 groups, and doubtful in 30."
+        )
+        assert "0 of 30 proven, 30 doubtful" in cli("list", ".").stdout
 
 
 @pytest.mark.parametrize(("outside", "inside", "is_refuted"), [(9, 0, False), (10, 10, False), (10, 9, True)])
-def test_it_takes_ten_misses_and_a_majority(outside, inside, is_refuted):
+def test_bounds_are_refuted_once_ten_values_and_a_majority_miss_them(outside, inside, is_refuted):
     known = {f"i{at}": 11 if at < outside else 5 for at in range(outside + inside)}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -143,20 +166,36 @@ def test_a_wild_value_makes_its_group_doubtful_until_it_is_corrected():
 @pytest.mark.parametrize(
     ("known", "doubtful"),
     [
-        ({"a": -3.9}, []),  # Outside, but by less than its interval is wide.
-        ({"a": -835, "b": 2, "c": 3}, []),  # It spared nobody.
-        ({"a": 0.5, "b": 835}, []),  # The ordinary value of `a` spared `c`.
-        ({"a": 835, "c": 835}, ["all"]),  # `b` wins unmeasured, only because they lost.
+        ({"a": -3.9}, []),  # It misses its bounds by less than their width, so it is not wild.
+        ({"a": -835, "b": 2, "c": 3}, []),  # All three are measured, so no answer rests on the bounds.
+        ({"a": 0.5, "b": 835}, []),  # `c` goes unmeasured because of `a`, whose value is ordinary.
+        ({"a": 835, "c": 835}, ["all"]),  # `b` wins unmeasured, only because of the wild values.
     ],
 )
 def test_only_a_wild_value_that_spared_others_casts_doubt(known, doubtful):
     assert solve_sync(ladder(), tripwire, known=known).doubtful == doubtful
 
 
-def test_strict_covers_known_values():
+def test_strict_refuses_a_known_value_outside_its_bounds():
     with pytest.raises(InputError, match="strict"):
         solve_sync(ladder(), tripwire, known={"a": -1}, strict=True)
+
+
+def test_strict_keeps_a_known_value_outside_its_bounds_out_of_a_stored_run():
     solve_sync(ladder(), "manual", directory="run")
     with pytest.raises(InputError, match="strict"):
         solve_sync(ladder(), tripwire, directory="run", known={"a": -1}, strict=True)
     assert not status("run").queries
+
+
+def test_values_of_the_wrong_sign_are_noticed_in_a_run_with_wide_bounds_too():
+    screen = make(200, slope=1, noise=0.1, shared=1)
+    items = [
+        item.model_dump() | {"lower": item.prediction - 4, "upper": item.prediction + 4}
+        for item in screen.instance.items
+    ]
+    with pytest.warns(InputWarning, match="worse than chance"):
+        result = solve_sync(
+            Instance(items=items, groups=screen.instance.groups), lambda q: -screen.values[q.item.id]
+        )
+    assert len(result.outside) < len(result.queries) / 10

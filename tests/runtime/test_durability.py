@@ -2,18 +2,33 @@
 
 import asyncio
 import json
+import os
 import re
 import resource
 import signal
-import sqlite3
 import sys
-from contextlib import closing
+from collections import Counter
 from pathlib import Path
 
 import pytest
-from helpers import CATALYSTS, COMMAND, YIELDS, all_needed, best_catalysts, cli, started, tripwire, wait_until
+from helpers import (
+    CATALYSTS,
+    COMMAND,
+    ENERGIES,
+    MOLECULES,
+    YIELDS,
+    all_needed,
+    best_catalysts,
+    cli,
+    contents,
+    started,
+    tripwire,
+    wait_until,
+)
+from races import MEDIA, RACE_FLAGS
+from screens import SCREENING, measured
 
-from orchestrator import InputError, StorageError, read_instance, solve, status, tell
+from orchestrator import InputError, read_instance, solve, solve_sync, status, tell
 
 KILLER = """
 import os, signal, sys
@@ -21,8 +36,11 @@ from orchestrator.cli import main
 from orchestrator.runtime.journal import Journal
 from orchestrator.runtime.journal_format import Tables
 
-kind, when, left = sys.argv.pop(1), sys.argv.pop(1), int(sys.argv.pop(1))
-append, insert = Journal.append, Tables.insert
+kind = sys.argv.pop(1)
+when = sys.argv.pop(1)
+left = int(sys.argv.pop(1))
+append = Journal.append
+insert = Tables.insert
 
 def die_if(moment, entries):
     global left
@@ -31,7 +49,9 @@ def die_if(moment, entries):
             os.kill(os.getpid(), signal.SIGKILL)
 
 def deadly_append(self, after, entries):
-    die_if("before", entries), append(self, after, entries), die_if("after", entries)
+    die_if("before", entries)
+    append(self, after, entries)
+    die_if("after", entries)
 
 Journal.append = deadly_append
 Tables.insert = lambda *given: (insert(*given), die_if("during", given[-1]))
@@ -69,10 +89,8 @@ def test_a_kill_at_each_boundary_loses_no_recorded_answer(lab, kind, when, nth):
 
 @pytest.mark.parametrize("strategy", ["hop", "mandatory", "witness"])
 async def test_the_papers_strategies_ask_the_same_set_across_restarts(strategy):
-    instance, options = (
-        read_instance(CATALYSTS, goal="max"),
-        {"values": YIELDS, "strategy": strategy, "gamma": 2.5},
-    )
+    instance = read_instance(CATALYSTS, goal="max")
+    options = {"values": YIELDS, "strategy": strategy, "gamma": 2.5}
     whole = await solve(instance, "replay", **options)
     for budget in (7, 20, 41, None):
         result = await solve(instance, "replay", directory="run", budget=budget, **options)
@@ -128,68 +146,21 @@ def test_a_full_disk_stops_the_run_and_loses_nothing(lab):
     assert len(lab.items()) == len(set(lab.items()))
 
 
-@pytest.mark.parametrize(
-    ("damage", "message"),
-    [
-        ("UPDATE entries SET fields = replace(fields, '5.0', '6.0') WHERE tag = 'query.answered'", "altered"),
-        ("DELETE FROM entries WHERE number = 4", "missing"),
-        ("DELETE FROM entries WHERE number > 4", "log reaches"),
-        ("PRAGMA user_version = 3", "upgrade"),
-        (b"", "damaged"),
-        (b"rubbish" * 999, "damaged"),
-    ],
-)
-async def test_a_damaged_or_newer_journal_is_refused(damage, message):
-    await solve(all_needed(5), lambda _: 5, directory="run", budget=2)
-    if isinstance(damage, bytes):
-        Path("run/journal.sqlite").write_bytes(damage)
-    else:
-        with closing(sqlite3.connect("run/journal.sqlite")) as database, database:
-            database.execute(damage)
-    with pytest.raises(StorageError, match=message):
-        await solve(all_needed(5), tripwire, directory="run", budget=9)
-
-
-async def test_a_directory_keeps_its_instance_and_its_fixed_settings():
+async def test_status_writes_nothing():
     await solve(all_needed(3), lambda _: 5, directory="run", budget=1)
-    stored = {path: path.read_bytes() for path in Path("run").iterdir()}
+    before = contents("run")
     assert status("run").status == "budget"
-    assert stored == {path: path.read_bytes() for path in Path("run").iterdir()}
-    with pytest.raises(InputError, match="another instance"):
-        await solve(all_needed(4), tripwire, directory="run")
-    with pytest.raises(InputError, match="gamma"):
-        await solve(all_needed(3), tripwire, directory="run", gamma=3)
+    assert contents("run") == before
+
+
+@pytest.mark.parametrize(
+    ("items", "changed", "message"), [(4, {}, "another instance"), (3, {"gamma": 3}, "gamma")]
+)
+async def test_a_directory_keeps_its_instance_and_its_fixed_settings(items, changed, message):
+    await solve(all_needed(3), lambda _: 5, directory="run", budget=1)
+    with pytest.raises(InputError, match=message):
+        await solve(all_needed(items), tripwire, directory="run", **changed)
     assert (await solve(all_needed(3), tripwire, directory="run")).status == "budget"
-
-
-def test_failed_items_can_be_retried_and_every_attempt_is_visible():
-    flags = ["--oracle", "simulated", "-o", "latency=0", "-o", "dead=0.1", "-o", "faults=0.2", "--backoff", 0]
-    blocked = cli("run", CATALYSTS, "--goal", "max", *flags, "--dir", "run", "--json", code=3)
-    assert blocked["status"] == "blocked"
-    assert cli("resume", "run", "-o", "dead=0", "--json", code=3)["failed"] == blocked["failed"]
-    result = cli("resume", "run", "--retry-failed", "--retries", 20, "--json")
-    assert (result["answer"], result["failed"]) == (best_catalysts(), [])
-    listing = cli("status", "run", "--attempts").stdout
-    assert listing.count("sent (") == sum(query["attempts"] for query in result["queries"])
-    assert listing.count("(failed)") + listing.count("(exhausted)") == len(blocked["failed"])
-    events = [json.loads(line) for line in Path("run/events.jsonl").read_text().splitlines()]
-    assert sum(event["event"] == "query.failed" for event in events) == len(result["faults"])
-    assert sum(event["event"] == "group.solved" for event in events) == len(result["answer"])
-
-
-async def test_a_change_that_a_kill_left_half_made_is_undone():
-    await solve(all_needed(3), lambda _: 5, directory="run")
-    killed = """if True:
-        import os, sqlite3
-        database = sqlite3.connect("run/journal.sqlite")
-        database.execute("PRAGMA cache_size = 1")
-        database.execute("UPDATE entries SET fields = zeroblob(100000)")
-        os._exit(0)
-    """
-    with started(sys.executable, "-c", killed) as process:
-        process.wait()
-    assert Path("run/journal.sqlite-journal").exists()
-    assert len(status("run").queries) == 3
 
 
 async def test_an_attempt_that_a_crash_cut_short_is_listed_once():
@@ -203,3 +174,61 @@ async def test_an_attempt_that_a_crash_cut_short_is_listed_once():
         result = await solve(all_needed(2), lambda _: 5, directory="run", in_doubt=in_doubt)
     assert result.status == "solved"
     assert sorted((fault.item, fault.attempt) for fault in result.faults) == [("i0", 1), ("i1", 1)]
+
+
+@pytest.mark.parametrize("calls", [100, 1000], ids=["in the pilot", "after it"])
+def test_a_killed_screening_loses_only_what_was_in_flight(lab, calls):
+    words = ["run", MOLECULES, *SCREENING, "--oracle", "python:lab:measure", "--dir", "run", "--lookahead", 0]
+    environment = os.environ | {"YIELDS": str(MOLECULES)}
+    with started(COMMAND, *words, env=environment | {"DELAY": "0.01"}) as process:
+        wait_until(lambda: len(lab.calls()) >= calls)
+        process.send_signal(signal.SIGKILL)
+    assert status("run").status == "stopped"
+    result = cli("resume", "run", "--json", env=environment)
+    instance = read_instance(MOLECULES, tolerance=0.5)
+    whole = solve_sync(instance, "replay", values=ENERGIES, accuracy=0.95, lookahead=0)
+    assert (set(lab.items()), result["answer"]) == (measured(whole), whole.answer)
+    assert len(lab.items()) <= len(whole.queries) + 8
+
+
+METER = """
+import asyncio, json, pathlib, random
+from orchestrator import read_values
+TITRES = read_values({media!r})
+
+async def read(query):
+    with open("calls", "a") as calls:
+        calls.write(json.dumps([query.item.id, query.reading, query.key]) + "\\n")
+        is_stuck = calls.tell() > 15_000 and pathlib.Path("hold").exists()
+    await asyncio.sleep(3600 if is_stuck else 0)
+    return random.Random(f"{{query.item.id}}/{{query.reading}}").gauss(TITRES[query.item.id], 0.5)
+"""
+
+
+def bought(result):
+    return sorted((query["item"], query["reading"]) for query in result["queries"])
+
+
+def test_a_race_that_is_killed_goes_on_without_buying_a_recorded_reading_again():
+    def calls():
+        return [tuple(json.loads(line)) for line in Path("calls").read_text().split("\n")[:-1]]
+
+    def stuck():
+        result = status("run")
+        return len(calls()) - len(result.queries) == 8 and Path("calls").stat().st_size > 15_300 and result
+
+    Path("meter.py").write_text(METER.format(media=str(MEDIA)))
+    words = ["run", MEDIA, *RACE_FLAGS, "--lookahead", 0, "--oracle", "python:meter:read"]
+    Path("hold").touch()
+    with started(COMMAND, *words, "--dir", "run") as process:
+        wait_until(Path("calls").exists)
+        recorded = {(query.item, query.reading) for query in wait_until(stuck).queries}
+        os.kill(process.pid, signal.SIGKILL)
+    in_flight = [call for call in calls() if call[:2] not in recorded]
+    Path("hold").unlink()
+    result = cli("resume", "run", "--json")
+    assert len(recorded) > 216 and len(in_flight) == 8  # It was past its first round.
+    assert Counter(calls()) == Counter([*{*calls()}, *in_flight])
+    assert sorted({call[:2] for call in calls()}) == bought(result) and result["spent"] == len(set(calls()))
+    undisturbed = cli(*words, "--json")
+    assert (bought(result), result["answer"]) == (bought(undisturbed), undisturbed["answer"])

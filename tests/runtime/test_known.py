@@ -1,12 +1,22 @@
-"""Carrying paid values from one run into the next: `known`, `export`, `list` and `name`."""
+"""Values that were paid for in one run are carried into the next as `known`."""
 
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import all_needed, cli, read_csv, tripwire, write_csv
+from helpers import CATALYSTS, YIELDS, all_needed, best_catalysts, cli, tripwire, write_csv
 
-from orchestrator import InputError, InputWarning, Pending, ask, read_instance, solve_sync, tell
+from orchestrator import (
+    InputError,
+    InputWarning,
+    Instance,
+    Pending,
+    ask,
+    read_instance,
+    solve,
+    solve_sync,
+    tell,
+)
 
 VALUES = {"i0": 3.0, "i1": 1.0, "i2": 2.0}
 
@@ -44,9 +54,12 @@ def test_corrections_carry_over(first, source):
     assert {query.item: query.value for query in result.queries} == {"i0": 4, "i2": 2}
 
 
-def test_ids_that_the_table_lacks_are_left_out_unless_none_matches(first):
+def test_ids_that_the_table_lacks_are_left_out_with_a_warning(first):
     with pytest.warns(InputWarning, match="left out.*'i2'"):
         assert solve_sync(all_needed(2), tripwire, known="first").status == "solved"
+
+
+def test_known_values_that_match_no_id_are_refused():
     with pytest.raises(InputError, match="no item has the id 'x'"):
         solve_sync(all_needed(2), tripwire, known={"x": 1})
 
@@ -78,41 +91,6 @@ def test_the_refusal_of_another_instance_names_a_way_that_works(first):
     )
 
 
-def test_an_export_says_what_became_of_each_item():
-    groups = {"won": "a", "far": "a", "given": "a", "spilt": "b", "out": "b", "later": "c", "also": "c"}
-    rows = [
-        {"id": name, "lower": 5 * (name == "far"), "upper": 9, "groups": group, "outcome": f"={name}"}
-        for name, group in groups.items()
-    ]
-    write_csv("t.csv", rows)
-    solve_sync(read_instance("t.csv"), "manual", directory="run", known={"given": 2}, lookahead=0)
-    assert {query.item.id for query in ask("run", 3)} == {"won", "spilt", "out"}
-    tell("run", {"won": 1, "spilt": None})
-    cli("export", "run", "--out", "all.csv")
-    assert [(row["id"], row["value"], row["outcome"], row["answer_in"]) for row in read_csv("all.csv")] == [
-        ("won", "1.0", "measured", "a"),
-        ("far", "", "spared", ""),
-        ("given", "2.0", "known", ""),
-        ("spilt", "", "failed", ""),
-        ("out", "", "awaited", ""),
-        ("later", "", "undecided", ""),
-        ("also", "", "undecided", ""),
-    ]
-    assert read_csv("all.csv")[0]["meta outcome"] == "'=won"
-    assert "does not know" in cli("export", "run", "--out", "t.csv", code=2).stderr
-
-
-@pytest.mark.parametrize("typed", [{"value": 7}, {"note": "redo"}])
-def test_an_export_is_renewed_unless_someone_has_typed_into_it(typed):
-    solve_sync(all_needed(2), "manual", directory="run")
-    cli("export", "run", "--out", "all.csv")
-    tell("run", {"i0": 1})
-    cli("export", "run", "--out", "all.csv")
-    first, second = read_csv("all.csv")
-    write_csv("all.csv", [second | typed, first])
-    assert "does not know" in cli("export", "run", "--out", "all.csv", code=2).stderr
-
-
 def test_a_late_job_that_may_still_run_is_pointed_out():
     async def queue(_):
         raise Pending("job", 99)
@@ -122,14 +100,27 @@ def test_a_late_job_that_may_still_run_is_pointed_out():
         solve_sync(all_needed(2), tripwire, known="first", budget=0)
 
 
-def test_runs_are_listed_by_name_and_a_damaged_one_hides_no_other():
-    write_csv("plate 7.csv", [{"id": name, "lower": 0, "upper": 9, "value": 1} for name in "ab"])
-    for name in "abc":
-        cli("run", "plate 7.csv", "--oracle", "replay", "--dir", f"runs/{name}")
-    cli("resume", "runs/b", "--name", "Tuesday's")
-    cli("run", "plate 7.csv", "--oracle", "replay", "--dir", "runs/b")
-    Path("runs/c/journal.sqlite").write_text("rubbish")
-    a, b, c = cli("list", "--json")["runs"]
-    assert (a["name"], a["status"], a["spent"], b["name"]) == ("plate 7.csv", "solved", 2, "Tuesday's")
-    assert "damaged" in c["error"]
-    assert "nowhere: cannot be listed" in cli("list", "nowhere", code=2).stderr
+async def test_known_values_cost_nothing():
+    instance = read_instance(CATALYSTS, goal="max")
+    calls = []
+    known = dict(list(YIELDS.items())[:180])
+    result = await solve(
+        instance, lambda query: calls.append(query.item.id) or YIELDS[query.item.id], known=known
+    )
+    assert result.answer == best_catalysts()
+    assert not known.keys() & calls
+    assert result.optimum.lower <= result.spent == len(calls)
+
+
+def test_a_known_value_cannot_contradict_the_bounds():
+    with pytest.raises(InputError, match="fix 'a' at 1"):
+        solve_sync(Instance(items=[{"id": "a", "lower": 1, "upper": 1}]), tripwire, known={"a": 9})
+
+
+def test_resuming_does_not_bring_back_a_known_value_that_was_withdrawn():
+    def run():
+        return solve_sync(all_needed(2), lambda _: 5, known={"i0": 1}, directory="run")
+
+    run()
+    tell("run", {"i0": None}, correct=True)
+    assert [query.value for query in run().queries] == [5, 5]

@@ -6,15 +6,11 @@ import uuid
 from datetime import timedelta
 
 import pytest
-from helpers import all_needed, tripwire
+from helpers import all_needed, now, tripwire
 
 from orchestrator import Instance, Pending, TransientError, ask, solve, status
 
 pytestmark = pytest.mark.looptime
-
-
-def now():
-    return asyncio.get_running_loop().time()
 
 
 def slow_pair(cost=1):
@@ -31,8 +27,11 @@ class Queue:
     """Jobs take a second, except that of `slow`, which ends at `ends_at` with the value 1."""
 
     def __init__(self, slow="a", ends_at=float("inf"), poll=5):
-        self.slow, self.ends_at, self.poll = slow, ends_at, poll
-        self.submitted, self.cancelled = [], []
+        self.slow = slow
+        self.ends_at = ends_at
+        self.poll = poll
+        self.submitted = []
+        self.cancelled = []
 
     async def __call__(self, query):
         if query.ticket is None:
@@ -52,7 +51,8 @@ class CancellingQueue(Queue):
 
 @pytest.mark.parametrize(("kind", "cancelled"), [(Queue, []), (CancellingQueue, [("a", "job")])])
 async def test_a_straggler_is_overtaken_and_its_job_is_given_up(kind, cancelled):
-    queue, start = kind(), now()
+    queue = kind()
+    start = now()
     result = await solve(slow_pair(), queue)
     assert (result.status, result.answer["slow"], result.pending) == ("solved", ["a"], ["a"])
     assert {query.item: query.reason for query in result.queries}["b"] == "straggler"
@@ -99,12 +99,15 @@ async def test_a_job_that_became_needless_between_processes_is_cancelled():
     assert (result.status, result.pending, queue.cancelled) == ("solved", ["a"], [("a", "job")])
 
 
-async def test_a_blocked_run_of_the_papers_does_not_wait_for_a_needless_job():
+async def test_a_blocked_run_of_the_papers_strategies_does_not_wait_for_a_needless_job():
     queue = Queue()
 
     async def oracle(query):
         await asyncio.sleep(1)
-        return await queue(query) / (query.item.id != "i0")
+        value = await queue(query)
+        if query.item.id == "i0":
+            raise RuntimeError("lost")
+        return value
 
     result = await solve(slow_pair(), oracle, strategy="witness", concurrency=99)
     assert (result.status, result.answer, result.pending) == ("blocked", {"slow": ["a"]}, ["a"])
@@ -136,7 +139,8 @@ async def test_a_job_that_cannot_be_cancelled_is_reported():
 async def test_a_job_past_its_deadline_fails_and_is_submitted_again_only_if_it_was_cancelled(
     kind, submissions
 ):
-    queue, start = kind("i0"), now()
+    queue = kind("i0")
+    start = now()
     result = await solve(all_needed(2), queue, deadline=60, directory="run")
     assert (result.status, result.failed, now() - start) == ("blocked", ["i0"], pytest.approx(60, abs=5))
     assert "deadline of 60 s" in result.faults[0].error
@@ -156,7 +160,7 @@ async def test_the_deadline_covers_retries_but_not_the_wait_for_a_first_turn():
 
 
 @pytest.mark.parametrize(("in_doubt", "expected"), [("retry", "blocked"), ("hold", "waiting")])
-async def test_a_call_past_its_deadline(in_doubt, expected):
+async def test_a_call_past_its_deadline_fails_or_is_held(in_doubt, expected):
     async def oracle(_):
         await asyncio.sleep(99)
 
@@ -170,7 +174,8 @@ async def test_the_deadline_runs_on_while_no_process_does(monkeypatch, has_ended
     with pytest.raises(TimeoutError):
         await asyncio.wait_for(solve(all_needed(2), queue, deadline=3600, directory="run"), 600)
     assert (status("run").pending, ask("run")) == (["i0"], [])
-    tomorrow, start = time.time() + 86400, now()
+    tomorrow = time.time() + 86400
+    start = now()
     monkeypatch.setattr(time, "time", lambda: tomorrow)
     queue.ends_at = 0 if has_ended else queue.ends_at
     assert (await solve(all_needed(2), queue, directory="run")).status == expected
@@ -180,7 +185,7 @@ async def test_the_deadline_runs_on_while_no_process_does(monkeypatch, has_ended
 @pytest.mark.parametrize(
     ("wait", "seconds"), [("7", 7), (timedelta(seconds=7), 7), ("soon", 0), (float("nan"), 0)]
 )
-async def test_retry_after_as_a_header_gives_it(wait, seconds):
+async def test_retry_after_may_be_text_or_a_timedelta(wait, seconds):
     async def oracle(query):
         if query.attempt == 1:
             raise TransientError("busy", retry_after=wait)

@@ -1,12 +1,14 @@
 """`within` and `measure_winners`, against brute force."""
 
-import random
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass
 from itertools import combinations
 
 import pytest
-from brute import Case, draw
+from brute import Case
+from cases import cases, delays, with_broken_bounds
 from helpers import CATALYSTS, YIELDS, cli, play, read_csv, tripwire
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from orchestrator import (
     InputError,
@@ -25,6 +27,10 @@ class MeasuredCase(Case):
     """An answer counts only if its items have values. With `within`, it is all that are that close."""
 
     within: float | None = None
+
+    @property
+    def options(self):
+        return {"measure_winners": self.within is None}
 
     @property
     def instance(self):
@@ -58,60 +64,59 @@ class MeasuredCase(Case):
         return any(self.proves(group, subset, values, slack) for subset in subsets)
 
 
-def draw_measured(seed):
-    """Odd seeds ask for `within`, and even ones for `measure_winners`."""
-    rng, case = random.Random(seed), draw(seed, beyond_the_paper=True)
-    fields = {name: getattr(case, name) for name in Case.__dataclass_fields__}
-    if seed % 2:
-        fields |= {
-            "goal": rng.choice(["min", "max"]),
-            "top": 1,
-            "tolerance": 0,
-            "within": rng.choice([0, 0.5, 2]),
-        }
-    return MeasuredCase(**fields), {"measure_winners": not seed % 2}
+WITH_MEASURED_WINNERS = cases(beyond_the_paper=True).map(lambda case: MeasuredCase(**asdict(case)))
+WITH_WITHIN = st.builds(
+    lambda case, within: MeasuredCase(**asdict(case) | {"top": 1, "tolerance": 0}, within=within),
+    cases(beyond_the_paper=True, goals=["min", "max"]),
+    st.sampled_from([0, 0.5, 2]),
+)
+MEASURED_CASES = WITH_MEASURED_WINNERS | WITH_WITHIN
 
 
-async def test_without_look_ahead_nothing_is_wasted():
-    for seed in range(500):
-        case, options = draw_measured(seed)
-        result, asked = await play(case, seed, lookahead=0, concurrency=1 + seed % 5, **options)
-        assert result.status == "solved", case
-        assert case.cost(asked) <= case.optimum() + 1e-9, case
-        assert (result.guarantee.holds, result.guarantee.factor) == (True, 1), case
-        assert result.optimum.lower - 1e-9 <= case.optimum() <= result.optimum.upper + 1e-9, case
+@settings(max_examples=500)
+@given(MEASURED_CASES, st.integers(1, 5), st.data())
+async def test_without_look_ahead_nothing_is_wasted(case, slots, data):
+    opt = case.optimum()
+    result, asked = await play(
+        case, delays=data.draw(delays(case)), lookahead=0, concurrency=slots, **case.options
+    )
+    assert result.status == "solved"
+    assert case.cost(asked) <= opt + 1e-9
+    assert (result.guarantee.holds, result.guarantee.factor) == (True, 1)
+    assert result.optimum.lower - 1e-9 <= opt <= result.optimum.upper + 1e-9
 
 
 @pytest.mark.parametrize("lookahead", [0.05, 1])
-async def test_with_look_ahead_the_ledger_still_holds(lookahead):
-    for seed in range(300):
-        case, options = draw_measured(seed)
-        result, asked = await play(case, seed, lookahead=lookahead, **options)
-        assert (result.status, result.guarantee.factor) == ("solved", 2), case
-        assert case.cost(asked) <= 2 * case.optimum() + 1e-9, case
+@settings(max_examples=300)
+@given(MEASURED_CASES, st.data())
+async def test_with_look_ahead_the_ledger_still_holds(lookahead, case, data):
+    result, asked = await play(case, delays=data.draw(delays(case)), lookahead=lookahead, **case.options)
+    assert (result.status, result.guarantee.factor) == ("solved", 2)
+    assert case.cost(asked) <= 2 * case.optimum() + 1e-9
 
 
-def test_the_optimum_with_hindsight_is_exact():
-    for seed in range(1, 400, 2):
-        case, _ = draw_measured(seed)
-        optimum = evaluate(case.instance, case.named_values).optimum
-        assert (optimum.lower, optimum.upper) == pytest.approx((case.optimum(),) * 2), case
+@settings(max_examples=200)
+@given(WITH_WITHIN)
+def test_the_optimum_with_hindsight_is_exact(case):
+    optimum = evaluate(case.instance, case.named_values).optimum
+    assert (optimum.lower, optimum.upper) == pytest.approx((case.optimum(),) * 2)
 
 
 @pytest.mark.filterwarnings("ignore::orchestrator.InputWarning")
 @pytest.mark.parametrize("strategy", ["guarded", "leftmost", "exhaustive"])
-async def test_broken_bounds_budgets_and_dead_items(strategy):
-    for seed in range(300):
-        (case, options), rng = draw_measured(seed), random.Random(seed)
-        case = replace(case, values=[x + rng.choice([0, 0, -4, 4]) for x in case.values])
-        dead, budget = rng.choice([None, *case.items]), rng.choice([None, None, 3])
+@settings(max_examples=300)
+@given(with_broken_bounds(MEASURED_CASES), st.sampled_from([None, None, 3]), st.data())
+async def test_answers_stay_right_with_broken_bounds_a_budget_and_a_dead_item(strategy, case, budget, data):
+    dead = data.draw(st.sampled_from([None, *case.items]), "dead")
 
-        async def oracle(query, case=case, dead=dead):
-            return case.named_values[query.item.id] / (int(query.item.id) != dead)
+    async def oracle(query):
+        if int(query.item.id) == dead:
+            raise RuntimeError("lost")
+        return case.named_values[query.item.id]
 
-        result = await solve(case.instance, oracle, strategy=strategy, budget=budget, **options)
-        case.check_answers(result)
-        assert result.status == "solved" or result.failed or result.status == "budget", case
+    result = await solve(case.instance, oracle, strategy=strategy, budget=budget, **case.options)
+    case.check_answers(result)
+    assert result.status in ("solved", "budget") or result.failed
 
 
 async def test_a_value_on_the_edge_is_not_lost_to_rounding():
@@ -122,19 +127,8 @@ async def test_a_value_on_the_edge_is_not_lost_to_rounding():
 
 @pytest.mark.parametrize("strategy", ["guarded", "hop"])
 def test_a_finished_run_can_go_on_to_measure_its_winners(strategy):
-    first = cli(
-        "run",
-        CATALYSTS,
-        "--goal",
-        "max",
-        "--oracle",
-        "replay",
-        "--strategy",
-        strategy,
-        "--dir",
-        "run",
-        "--json",
-    )
+    words = ["run", CATALYSTS, "--goal", "max", "--oracle", "replay", "--dir", "run", "--json"]
+    first = cli(*words, "--strategy", strategy)
     unmeasured = {name for (name,) in first["answer"].values()} - {
         query["item"] for query in first["queries"]
     }

@@ -33,7 +33,8 @@ class Scripted(BaseHTTPRequestHandler):
 def play(replies, polled=False, runs=1, poll_seconds=0.01, **settings):
     """The values that a run of one item read, and the requests that the server saw."""
     with HTTPServer(("127.0.0.1", 0), Scripted) as server:
-        server.replies, server.requests = list(replies), []
+        server.replies = list(replies)
+        server.requests = []
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         url = f"http://127.0.0.1:{server.server_port}"
         options = {"body": {"id": "{id}"}, "poll_seconds": poll_seconds}
@@ -87,7 +88,8 @@ def test_a_location_is_polled_and_a_303_leads_to_the_result():
 
 def test_a_location_of_another_origin_is_not_followed():
     with HTTPServer(("127.0.0.1", 0), Scripted) as other:
-        other.replies, other.requests = [VALUE], []
+        other.replies = [VALUE]
+        other.requests = []
         threading.Thread(target=other.serve_forever, args=(0.01,), daemon=True).start()
         elsewhere = (202, {"Location": f"http://127.0.0.1:{other.server_port}/jobs/1"}, {})
         values, requests = play([elsewhere, VALUE], retries=0)

@@ -37,8 +37,12 @@ class Multiplexer(StreamRequestHandler):
 @pytest.fixture
 def meter():
     with ThreadingTCPServer(("127.0.0.1", 0), Multiplexer) as server:
-        server.daemon_threads, server.delays, server.readings = True, [], 0
-        server.errors, server.reply, server.hangs_up_at = [], b"%b", None
+        server.daemon_threads = True
+        server.delays = []
+        server.readings = 0
+        server.errors = []
+        server.reply = b"%b"
+        server.hangs_up_at = None
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
@@ -90,7 +94,7 @@ async def test_a_query_among_the_setup_commands_shifts_no_value(meter):
 
 
 @pytest.mark.parametrize(("reply", "options"), [(b"%b VDC", {}), (b"77,%bOHM,88", {"field": 2})])
-async def test_units_and_fields(meter, reply, options):
+async def test_the_value_is_read_beside_a_unit_or_among_fields(meter, reply, options):
     meter.reply = reply
     await read_all(meter, range(1, 4), options)
 

@@ -1,19 +1,18 @@
+"""Each shipped oracle keeps `OracleContract`, and a bad one is refused before any query."""
+
 import asyncio
 import json
-import os
 import shlex
 import sys
-import time
 from collections import Counter
 from dataclasses import replace
-from email.utils import formatdate
 from pathlib import Path
 from urllib.parse import unquote
 
 import psutil
 import pytest
 import yaml
-from helpers import all_needed, api, cli, tripwire, wait_until
+from helpers import all_needed, api, wait_until
 
 from orchestrator import InputError, Instance, Query, TransientError, solve
 from orchestrator.runtime.oracles import load_oracle, opened
@@ -49,10 +48,8 @@ class TestSensor(OracleContract):
 
     @pytest.mark.looptime
     async def test_a_channel_takes_one_reading_at_a_time(self):
-        start, options = (
-            asyncio.get_running_loop().time(),
-            {"channels": 1, "settling": 2, "reading": 1, "dropouts": 0},
-        )
+        start = asyncio.get_running_loop().time()
+        options = {"channels": 1, "settling": 2, "reading": 1, "dropouts": 0}
         await solve(all_needed(4), "sensor", oracle_options=options, values={f"i{at}": 5 for at in range(4)})
         assert asyncio.get_running_loop().time() - start == pytest.approx(12)
 
@@ -132,7 +129,8 @@ class TestHttpPost(OracleContract):
 class TestHttpJobs(OracleContract):
     @pytest.fixture
     def setup_for_oracle(self):
-        jobs, polls = {}, Counter()
+        jobs = {}
+        polls = Counter()
 
         def respond(request):
             if request.command == "POST":
@@ -160,6 +158,7 @@ class TestVisa(OracleContract):
         dialogues = [
             {"q": "CONF:RES"},
             {"q": "*IDN?", "r": "Test,meter"},
+            {"q": "SYST:ERR?", "r": '0,"No error"'},
             *({"q": q, "r": r} for q, r in (replies | {"OVER? r1": "9.9E37"}).items()),
         ]
         meter = {"eom": {"GPIB INSTR": {"q": "\n", "r": "\n"}}, "dialogues": dialogues}
@@ -175,119 +174,25 @@ class TestVisa(OracleContract):
             timeout=0.3,
         )
 
-    async def test_an_overload_is_no_value_and_silence_is_a_passing_fault(self, setup_for_oracle):
-        first, second, _ = setup_for_oracle.instance.items
+    async def read_by_id(self, setup, item):
+        """The meter answers this query for the first item alone, with its code for an overload."""
         async with opened(
-            load_oracle(replace(setup_for_oracle, options=setup_for_oracle.options | {"query": "OVER? {id}"}))
+            load_oracle(replace(setup, options=setup.options | {"query": "OVER? {id}"}))
         ) as oracle:
-            with pytest.raises(TransientError):
-                await oracle(Query(second, "key"))
-            with pytest.raises(Exception, match="overload"):
-                await oracle(Query(first, "key"))
+            return await oracle(Query(setup.instance.items[item], "key"))
+
+    async def test_an_overload_is_no_value(self, setup_for_oracle):
+        with pytest.raises(Exception, match="overload"):
+            await self.read_by_id(setup_for_oracle, 0)
+
+    async def test_silence_is_a_passing_fault(self, setup_for_oracle):
+        with pytest.raises(TransientError):
+            await self.read_by_id(setup_for_oracle, 1)
 
     def test_an_id_cannot_add_a_command(self, setup_for_oracle):
         instance = Instance(items=[{"id": "1;*RST", "lower": 0, "upper": 1}])
         with pytest.raises(InputError, match="SCPI"):
             load_oracle(replace(setup_for_oracle, instance=instance, options={"query": "MEAS? {id}"}))
-
-
-@pytest.mark.parametrize("header", [lambda: "120", lambda: formatdate(time.time() + 120, usegmt=True)])
-async def test_retry_after_in_both_forms(header):
-    with api(lambda _: (429, None, {"Retry-After": header()})) as url:
-        setup = OracleContract().make_setup(url + "/{id}")
-        async with opened(load_oracle(setup)) as oracle:
-            with pytest.raises(TransientError) as raised:
-                await oracle(Query(setup.instance.items[0], "key"))
-    assert raised.value.retry_after == pytest.approx(120, abs=30)
-
-
-@pytest.mark.parametrize(
-    ("status", "attempts"), [(None, 2), (408, 2), (500, 2), (404, 1), (302, 1), (200, 1)]
-)
-async def test_which_replies_are_retried(status, attempts):
-    with api(lambda _: (status, {"other": 1}, {})) as url:
-        result = await solve(all_needed(2), url + "/{id}", retries=1, backoff=0)
-    assert (result.status, len(result.faults)) == ("blocked", 2 * attempts)
-
-
-@pytest.mark.parametrize(
-    ("poll", "submissions"),
-    [((401, None), 2), ((200, {"status": "done"}), 2), ((404, None), 4), ((200, {"status": "failed"}), 4)],
-)
-async def test_a_job_is_submitted_again_only_if_the_api_says_that_it_is_lost(poll, submissions):
-    posts = []
-
-    def respond(request):
-        if request.command == "POST":
-            posts.append(request.body)
-            return 202, {"id": request.body["id"]}, {}
-        return *poll, {}
-
-    with api(respond) as url:
-        options = {"body": {"id": "{id}", "tokenizer": "x"}, "poll_url": url + "/{job}", "poll_seconds": 0}
-        settings = {"oracle_options": options, "directory": "run", "backoff": 0, "retry_failed": True}
-        assert (await solve(all_needed(2), url, **settings)).status == "blocked"
-        poll = 200, 5
-        assert (await solve(all_needed(2), url, **settings)).status == "solved"
-    assert len(posts) == submissions
-
-
-@pytest.mark.parametrize(("reply", "outcome"), [(204, "was cancelled"), (403, "may still run")])
-async def test_a_job_past_its_deadline_is_cancelled_under_a_key_of_its_own(reply, outcome):
-    keys = {}
-
-    def respond(request):
-        keys[request.command, request.path] = request.headers["Idempotency-Key"]
-        return {"POST": (202, {"id": "j/1"}), "GET": (200, {}), "DELETE": (reply, None)}[request.command] + (
-            {},
-        )
-
-    with api(respond) as url:
-        options = {
-            "body": "{id}",
-            "poll_url": url + "/{job}",
-            "cancel_url": url + "/{job}",
-            "poll_seconds": 99,
-        }
-        result = await solve(all_needed(1), url, oracle_options=options, deadline=4, measure_winners=True)
-    assert outcome in result.faults[-1].error
-    assert keys["DELETE", "/j%2F1"] != keys["POST", "/"]
-
-
-async def test_a_client_that_cannot_start_is_explained(monkeypatch):
-    monkeypatch.setenv("SSL_CERT_FILE", "missing.pem")
-    with api(tripwire) as url, pytest.raises(InputError, match="SSL_CERT_FILE"):
-        await solve(all_needed(2), url + "/{id}")
-
-
-def test_a_secret_is_sent_and_never_stored():
-    def respond(request):
-        is_right = request.headers["Authorization"] == "Bearer s3cr/et" and request.path.endswith(
-            "?k=s3cr%2Fet"
-        )
-        return (200, 5, {}) if is_right and "/a?" in request.path else (403, request.path, {})
-
-    Path("t.csv").write_text("id,lower,upper\na,0,9\nb,0,9\n")
-    with api(respond) as url:
-        Path("api.toml").write_text(
-            f'oracle = "{url}/{{id}}?k=${{PLAIN}}"\nretries = 0\noptions.headers.Authorization = '
-            f'"Bearer ${{PLAIN}}"'
-        )
-        done = cli(
-            "run",
-            "t.csv",
-            "--oracle",
-            "api.toml",
-            "--dir",
-            "run",
-            code=3,
-            env=os.environ | {"PLAIN": "s3cr/et"},
-        )
-    assert "1 of 2 items" in done.stdout
-    assert not any(
-        b"s3cr" in text
-        for text in [(done.stdout + done.stderr).encode(), *map(Path.read_bytes, Path("run").iterdir())]
-    )
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,11 @@
 import re
 import shlex
 import subprocess
-import sys
 import warnings
 from pathlib import Path
 
 import pytest
+from helpers import COMMAND, cli
 
 from orchestrator import InputError, InputWarning, Instance, Pending, solve_sync
 
@@ -51,9 +51,12 @@ def test_isolated_copies_do_not_share_a_scratch_file():
     assert not Path("scratch").exists()
 
 
-def test_a_pipe_is_refused_and_the_form_for_it_keeps_ids_as_text():
+def test_a_pipe_is_refused_with_the_form_to_use():
     with pytest.raises(InputError, match="sh -c"):
         run("command:echo {id} | wc -c")
+
+
+def test_an_id_that_is_passed_to_a_shell_stays_text():
     name = "$(touch ran); x"
     assert values(run(shell('printf %s "$1" | wc -c'), [name])) == {name: len(name)}
     assert not Path("ran").exists()
@@ -79,28 +82,27 @@ def test_both_ends_of_a_long_log_are_kept():
     assert len(kept) < 2**20 + 100
 
 
-def command_line(*arguments, rows=3, files=1024):
+def write_table(rows=3):
     Path("table.csv").write_text("id,lower,upper\n" + "".join(f"{row + 1},0,999\n" for row in range(rows)))
-    program = Path(sys.executable).with_name("orchestrator")
-    limited = ["sh", "-c", f'ulimit -n {files}; exec "$@"', "sh"]
-    return subprocess.run([*limited, program, *arguments], capture_output=True, text=True, timeout=200)
 
 
 def test_try_shows_the_log_and_what_was_read():
-    done = command_line(
-        "try", "table.csv", "--oracle", shell(LOG), "-o", r"pattern=ENERGY (\S+)", "--id", "2"
-    )
+    write_table()
+    done = cli("try", "table.csv", "--oracle", shell(LOG), "-o", r"pattern=ENERGY (\S+)", "--id", "2")
     assert "ENERGY 2.5D+00 Ha" in done.stdout
     assert "Read for '2': 2.5" in done.stdout
 
 
 def test_equal_first_values_bring_a_warning():
-    assert "first 3 values" in command_line("run", "table.csv", "--oracle", shell(LOG)).stderr
+    write_table()
+    assert "first 3 values" in cli("run", "table.csv", "--oracle", shell(LOG)).stderr
 
 
 def test_a_low_limit_on_files_fails_no_item():
     arguments = ["--oracle", shell("sleep 0.2; echo $1"), "--concurrency", "100", "--retries", "0"]
-    done = command_line("run", "table.csv", *arguments, "--dir", "run", rows=100, files=80)
+    write_table(rows=100)
+    command = ["sh", "-c", 'ulimit -n 80; exec "$@"', "sh", COMMAND, "run", "table.csv", "--dir", "run"]
+    done = subprocess.run([*command, *arguments], capture_output=True, text=True, timeout=200)
     assert done.returncode == 0, done.stderr
     assert len(list(Path("run").glob("outputs/*/*/stdout.txt"))) == 100
 
@@ -128,8 +130,9 @@ def test_the_advised_form_of_a_pipe_does_not_hide_a_crash():
 
 
 def test_a_second_try_in_one_directory_says_that_its_value_is_the_old_one():
+    write_table()
     for _ in range(2):
-        done = command_line("try", "table.csv", "--oracle", shell(LOG), "--dir", "tried")
+        done = cli("try", "table.csv", "--oracle", shell(LOG), "--dir", "tried")
     assert "already holds 77" in done.stdout
 
 

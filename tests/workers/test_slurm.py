@@ -178,9 +178,11 @@ def test_a_job_that_reaches_its_cutoff_has_a_result_beyond_the_range(site):
     assert [each.value for each in status("run").censored] == [">0.5"]
 
 
-def test_a_batch_script_of_the_users_own_gets_advice(site):
-    command = arguments("echo 5")
+@pytest.mark.parametrize(
+    ("flags", "advice"),
+    [(["-o", 'sbatch=["job.sh"]'], "not a flag"), (["--oracle", "slurm:./job.sh {id}"], "no effect")],
+)
+def test_a_batch_script_of_the_users_own_gets_advice(site, flags, advice):
     Path("job.sh").write_text("#!/bin/sh\n#SBATCH --time=9\necho 5")
     Path("job.sh").chmod(0o755)
-    assert "not a flag" in site.run(*command, "-o", 'sbatch=["job.sh"]').stderr
-    assert "no effect" in site.run(*command, "--oracle", "slurm:./job.sh {id}").stderr
+    assert advice in site.run(*arguments("echo 5"), *flags).stderr

@@ -1,28 +1,11 @@
-import json
-import resource
-import zipfile
+"""A table of items reads the same however it was saved, and a fault is named with its place."""
+
 from pathlib import Path
 
-import jsonschema
-import networkx as nx
-import openpyxl
-import pandas as pd
-import polars as pl
 import pytest
-from helpers import cli
+from lab_files import written
 
-from orchestrator import (
-    InputError,
-    InputWarning,
-    Instance,
-    from_frame,
-    from_networkx,
-    read_instance,
-    read_values,
-    solve_sync,
-    to_networkx,
-    write_instance,
-)
+from orchestrator import InputError, InputWarning, Instance, read_instance, read_values
 
 CLEAN = "id,lower,upper,prediction,value,groups\n007,-1.5,1200.25,2,3.5,x|y\ncafé,0,4,1.25,,y\n"
 EXPECTED = Instance(
@@ -54,28 +37,25 @@ SAVED = {
 }
 
 
-def written(content, name="t.csv"):
-    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return name
-
-
 def same(one, other):
     return one.model_dump() == other.model_dump()
 
 
 @pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
 def test_a_table_reads_the_same_however_it_was_saved(content):
-    assert same(read_instance(written(content)), EXPECTED)
+    with pytest.warns(InputWarning, match="holds 1 value,"):
+        assert same(read_instance(written(content, "t.csv")), EXPECTED)
     assert read_values("t.csv") == {"007": 3.5}
 
 
 def test_a_legacy_code_page_is_read_and_the_guess_is_shown():
-    with pytest.warns(InputWarning, match="cp1252.*café"):
+    with pytest.warns(InputWarning, match="holds 1 value,"), pytest.warns(InputWarning, match="cp1252.*café"):
         assert same(read_instance(written(CLEAN.encode("cp1252"))), EXPECTED)
-    assert (
-        read_instance(written("id,lower,upper\nшлифы,0,1".encode("cp1251")), encoding="cp1251").items[0].id
-        == "шлифы"
-    )
+
+
+def test_the_encoding_can_be_named():
+    path = written("id,lower,upper\nшлифы,0,1".encode("cp1251"))
+    assert read_instance(path, encoding="cp1251").items[0].id == "шлифы"
 
 
 @pytest.mark.parametrize(
@@ -123,7 +103,7 @@ def test_a_legacy_code_page_is_read_and_the_guess_is_shown():
 )
 def test_a_fault_is_named_with_its_place(content, message):
     with pytest.raises(InputError, match=message):
-        read_instance(written(content))
+        read_instance(written(content, "t.csv"))
 
 
 def test_columns_can_be_named_and_the_rest_is_meta():
@@ -145,119 +125,6 @@ def test_stray_predictions_are_moved_with_one_warning():
 def test_a_margin_makes_bounds():
     (item,) = read_instance(written("id,prediction\na,3"), margin=0.5).items
     assert (item.lower, item.upper) == (2.5, 3.5)
-
-
-def test_workbooks():
-    book = openpyxl.Workbook()
-    book.active.append(["Notes only"])
-    sheet = book.create_sheet("data")
-    for row in (["Title"], [], ["ID", "lower", "upper", "groups"], ["007", 0, 1.5, "x"], [12, 1, 2]):
-        sheet.append(row)
-    sheet.merge_cells("D4:D5")
-    book.save("t.xlsx")
-    assert read_instance("t.xlsx").groups == {"x": ["007", "12"]}
-    sheet["A1"] = "#DIV/0!"
-    book.save("t.xlsx")
-    with pytest.warns(InputWarning, match="A1"):
-        read_instance("t.xlsx")
-    sheet["A1"] = None
-    book.copy_worksheet(sheet)
-    book.save("t.xlsx")
-    with pytest.raises(InputError, match="`sheet`"):
-        read_instance("t.xlsx")
-    assert len(read_instance("t.xlsx", sheet="data").items) == 2
-    sheet["XFD1000000"] = "stray"
-    book.save("t.xlsx")
-    with pytest.raises(InputError, match="cells"):
-        read_instance("t.xlsx")
-
-
-def test_input_past_a_limit_is_refused_in_little_memory():
-    def cap_memory():
-        resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
-
-    with (
-        zipfile.ZipFile("bomb.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-        archive.open("xl/workbook.xml", "w") as part,
-    ):
-        for _ in range(520):
-            part.write(bytes(2**20))
-    with Path("huge.csv").open("wb") as file:
-        file.truncate(2**31)
-    written("id,lower,upper\n" + "".join(f"{at},0,1\n" for at in range(2_000_001)), "items.csv")
-    written("id,lower,upper,groups\n" + f"a,0,1,{'g|' * 100_000}\n" * 201, "groups.csv")
-    for name, message in [
-        ("bomb.xlsx", "512 MiB"),
-        ("huge.csv", "1 GiB"),
-        ("items.csv", "2,000,000"),
-        ("groups.csv", "20,000,000"),
-    ]:
-        assert message in cli("evaluate", name, code=2, preexec_fn=cap_memory).stderr
-
-
-RICH = Instance(
-    goal="max",
-    top=2,
-    items=[
-        {"id": "=a", "lower": 0, "upper": 1, "cost": 2, "predicted_mandatory": True, "meta": {"note": "-x"}},
-        {"id": "b", "lower": 0.1, "upper": 0.3, "predicted_mandatory": False, "meta": {"note": "y"}},
-    ],
-    groups={"=a": ["=a", "b"], "g": ["b"]},
-)
-
-
-@pytest.mark.parametrize("name", ["t.csv", "t.tsv", "t.json", "t.hif.json"])
-def test_what_is_written_reads_back(name):
-    write_instance(RICH, name)
-    assert same(read_instance(name, **({} if name.endswith("json") else {"goal": "max", "top": 2})), RICH)
-
-
-@pytest.mark.parametrize(
-    ("document", "message"),
-    [
-        ({}, "incidences: it is missing"),
-        ({"incidences": [], "colour": 1}, "colour: no such field"),
-        ({"incidences": [{"edge": 1, "node": 1.5}]}, "incidences.0.node"),
-        ({"incidences": [{"edge": 1, "node": 1, "direction": "up"}]}, "direction"),
-    ],
-)
-def test_hif_faults(document, message):
-    with pytest.raises(InputError, match=message):
-        read_instance(written(json.dumps(document), "t.json"))
-
-
-def test_networkx():
-    assert same(from_networkx(to_networkx(RICH)), RICH)
-    path = nx.path_graph(3)
-    nx.set_node_attributes(path, {node: {"lower": node, "upper": 9, "colour": "red"} for node in path})
-    instance = from_networkx(path)
-    assert (instance.groups, instance.items[1].meta) == (
-        {"0 -- 1": ["0", "1"], "1 -- 2": ["1", "2"]},
-        {"colour": "red"},
-    )
-
-
-@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
-def test_frames(frame):
-    columns = {
-        "id": [2**60, 8],
-        "Lower": [0, 1],
-        "upper": [2.5, 3],
-        "prediction": [1.0, None],
-        "groups": [["x", "y"], ["y"]],
-        "n": [1, 2],
-    }
-    instance = from_frame(frame(columns))
-    assert instance.groups == {"x": [str(2**60)], "y": [str(2**60), "8"]}
-    assert (instance.items[1].prediction, instance.items[1].meta) == (2, {"n": 2})
-
-
-def test_the_schemas_describe_real_documents():
-    instance, result = (json.loads(cli("schema", name).stdout) for name in ("instance", "result"))
-    jsonschema.validate(RICH.model_dump(mode="json"), instance)
-    jsonschema.validate(solve_sync(EXPECTED, lambda _: 1).model_dump(mode="json"), result)
-    with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate({"items": [{"lower": 0}]}, instance)
 
 
 @pytest.mark.parametrize(
