@@ -1,6 +1,8 @@
-"""A run by hand over several sittings, with this script standing in for the person at the bench.
+"""A run by hand, one batch at a time. This script stands in for the person at the bench.
 
-python examples/bench.py
+    python examples/bench.py
+
+It asks for a batch, fills in the yields, and tells them, until every group has its answer.
 """
 
 import csv
@@ -31,7 +33,8 @@ def fill_in(batch: Path, yields: dict[str, float]) -> None:
 
 
 with tempfile.TemporaryDirectory() as folder:
-    write_instance(read_instance(TABLE), Path(folder, "table.csv"))  # The same, without the values.
+    # An instance holds no measured values, so this copy of the table leaves the true yields out.
+    write_instance(read_instance(TABLE), Path(folder, "table.csv"))
     orchestrator("run", "table.csv", "--goal", "max", "--oracle", "manual", "--dir", "screen")
     status = "waiting"
     while status == "waiting":

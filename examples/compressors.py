@@ -1,9 +1,10 @@
-"""A true measurement: which compressor makes each of some folders smallest?
+"""Which compressor makes each folder smallest? Each measurement really compresses a folder.
 
     python examples/compressors.py
 
-The data is the source of Python's own standard library. A prediction comes from compressing a
-sample, the first folders are measured in full to calibrate, and the rest are solved.
+The data is the source of Python's own standard library. Compressing a small sample of a folder gives a
+cheap prediction. Three folders are compressed in full, to see how far off such predictions are, and that
+gives the bounds for the other folders.
 """
 
 import bz2
@@ -40,6 +41,7 @@ def contents(folder: str) -> bytes:
 
 
 def share(data: bytes, compressor: str) -> float:
+    """The compressed size, as a share of the original size."""
     return len(COMPRESSORS[compressor](data)) / len(data)
 
 
@@ -53,12 +55,14 @@ def from_sample(folder: str) -> dict[str, float]:
 
 
 def main() -> None:
-    measured, unmeasured = FOLDERS[:3], FOLDERS[3:]
+    measured = FOLDERS[:3]
+    unmeasured = FOLDERS[3:]
     # How each compressor's full result compared with its sample, on the folders measured in full.
     ratios = {
         name: [share(contents(folder), name) / from_sample(folder)[name] for folder in measured]
         for name in COMPRESSORS
     }
+    # Three folders do not show every ratio that can occur, so the bounds are 7% wider on each side.
     items = [
         {
             "id": f"{folder}/{name}",

@@ -11,7 +11,8 @@ NUMBERS = random.Random(0).choices(range(300), k=2000)
 
 
 def with_a_loop() -> list[int]:
-    seen, kept = set(), []
+    seen = set()
+    kept = []
     for number in NUMBERS:
         if number not in seen:
             seen.add(number)
@@ -29,7 +30,8 @@ WAYS = {
 
 
 def microseconds(query: Query) -> float:
-    # One timing is now and then far too slow. The median of several is much nearer to normal.
+    # A race assumes bell-shaped noise, but a single timing is now and then far too slow. The median of
+    # several timings has almost no such outliers.
     return 1e6 * statistics.median(timeit.repeat(WAYS[query.item.id], number=1, repeat=15))
 
 

@@ -26,6 +26,7 @@ jobs: dict[str, tuple[str, float]] = {}
 
 
 def be_difficult() -> None:
+    """Refuse a call that is over the rate limit, and fail some of the others at random."""
     if len(recent) == CALLS_A_SECOND and time.monotonic() - recent[0] < 1:
         raise HTTPException(429, headers={"Retry-After": "1"})
     recent.append(time.monotonic())
@@ -43,6 +44,7 @@ async def measure(item: str) -> dict[str, object]:
 @app.post("/jobs")
 async def submit(job: dict[str, str], idempotency_key: str = Header()) -> dict[str, str]:
     be_difficult()
+    # A retry carries the same key, so it finds the first attempt's job and does not start another.
     jobs.setdefault(idempotency_key, (job["catalyst"], time.monotonic() + 1))
     return {"id": idempotency_key}
 

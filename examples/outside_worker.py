@@ -26,17 +26,18 @@ def main(url: str, run: str | None = None) -> None:
         if run is None:
             submission = {"instance": read_instance(TABLE, goal="max").model_dump(), "oracle": "manual"}
             run = service.post("/runs", json=submission).raise_for_status().json()["run"]
-        while (summary := service.get(f"/runs/{run}/summary").raise_for_status().json())[
-            "status"
-        ] == "waiting":
-            # If this worker dies, another gets its queries once the lease has run out.
+        while True:
+            summary = service.get(f"/runs/{run}/summary").raise_for_status().json()
+            if summary["status"] != "waiting":
+                break
+            # The queries are this worker's for `lease` seconds. If it dies, another worker then gets them.
             batch = (
                 service.post(f"/runs/{run}/ask", json={"count": 8, "lease": 600}).raise_for_status().json()
             )
             if values := {query["item"]: measure(query["item"]) for query in batch["queries"]}:
                 service.post(f"/runs/{run}/tell", json={"values": values}).raise_for_status()
             else:
-                time.sleep(1)
+                time.sleep(1)  # What comes next depends on queries that other workers still hold.
     print(f"{run} is {summary['status']}, with {summary['measured']} of {summary['items']} items measured")
 
 

@@ -1,4 +1,4 @@
-"""A slow simulation as an oracle. On Ray, each query becomes a task with the CPU that it declares.
+"""A slow simulation as an oracle. On Ray, each query is a task that reserves the function's `resources`.
 
 orchestrator run examples/catalysts.csv --goal max --oracle python:examples.simulation:simulate --ray local
 """

@@ -15,24 +15,26 @@ QUESTIONS = 2000
 def question(number: int) -> tuple[str, str]:
     """A word with two typing mistakes, and the word itself. Each setting gets the same question."""
     rng = random.Random(number)
-    letters = list(word := rng.choice(WORDS))
+    word = rng.choice(WORDS)
+    letters = list(word)
     for _ in range(2):
         at = rng.randrange(len(letters) - 1)
-        swapped, dropped = [letters[at + 1], letters[at]], [letters[at]]
-        letters[at : at + 2] = rng.choice(
-            [swapped, dropped, [letters[at], rng.choice(string.ascii_lowercase)]]
-        )
+        swapped = [letters[at + 1], letters[at]]
+        dropped = [letters[at]]
+        replaced = [letters[at], rng.choice(string.ascii_lowercase)]
+        letters[at : at + 2] = rng.choice([swapped, dropped, replaced])
     return "".join(letters), word
 
 
 @cache
 def pieces(word: str, size: int, padded: bool) -> set[str]:
+    """Each run of `size` letters in a word. Padding marks the word's start and end, so that they count too."""
     text = f"^{word}$" if padded else word
     return {text[at : at + size] for at in range(max(1, len(text) - size + 1))}
 
 
 def correct(typed: str, size: int, padded: bool) -> str:
-    """The word that shares the largest part of its runs of `size` letters with what was typed."""
+    """The word most like what was typed, judged by the share of their pieces that the two have in common."""
     own = pieces(typed, size, padded)
     return max(WORDS, key=lambda word: len(own & (other := pieces(word, size, padded))) / len(own | other))
 
