@@ -22,8 +22,10 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 
 import pytest
 from helpers import ENERGIES, ROOT, YIELDS, best_catalysts, cli, read_csv, write_csv
@@ -168,11 +170,18 @@ def says(name, words):
 def test_the_cluster_tutorial():
     follow(step for step in steps_of("cluster.md") if "needs" not in step.notes)
 
-    lowest = {}
-    for row in read_csv("conformers.csv"):
-        lowest[row["groups"]] = min(ENERGIES[row["id"]], lowest.get(row["groups"], float("inf")))
-    right = sum(ENERGIES[row["id"]] <= lowest[row["group"]] + 0.5 for row in read_csv("answers.csv"))
-    assert says("cluster.md", f"{right} of the {len(lowest)} answers are within 0.5 kcal/mol")
+    molecules = defaultdict(list)
+    for row in sorted(read_csv("conformers.csv"), key=lambda row: float(row["prediction"])):
+        molecules[row["groups"]].append(ENERGIES[row["id"]])
+
+    def share_right_with_the_best_predicted(count):
+        return fmean(min(energies[:count]) <= min(energies) + 0.5 for energies in molecules.values())
+
+    answers = read_csv("answers.csv")
+    misses = [row["group"] for row in answers if ENERGIES[row["id"]] > min(molecules[row["group"]]) + 0.5]
+    assert says("cluster.md", f"{len(answers) - len(misses)} of the {len(answers)} answers are within 0.5")
+    assert "M024" in misses
+    assert share_right_with_the_best_predicted(3) < 0.95 <= share_right_with_the_best_predicted(5)
 
 
 def test_the_slurm_step_of_the_cluster_tutorial(tmp_path_factory):
