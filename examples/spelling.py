@@ -28,7 +28,7 @@ def question(number: int) -> tuple[str, str]:
 
 @cache
 def pieces(word: str, size: int, padded: bool) -> set[str]:
-    """Each run of `size` letters in a word. Padding marks the word's start and end, so that they count too."""
+    """Each run of `size` letters in a word. Padding lets the word's start and end count too."""
     text = f"^{word}$" if padded else word
     return {text[at : at + size] for at in range(max(1, len(text) - size + 1))}
 
