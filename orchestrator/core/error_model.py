@@ -9,20 +9,28 @@ from orchestrator.core.problem import Floats
 
 # The prior, a value anywhere within its bounds, weighs as much as this many answers.
 _PRIOR_WEIGHT = 2.0
-# A hopeful prior's tail falls with this power of the distance to the bound.
+# The hopeful prior keeps values near their predictions: its tail is the even prior's to this power.
 _HOPEFUL_POWER = 8
 _MOST_QUANTILES = 512
 _REFIT_GROWTH = 1.25
 
 
 class ErrorModel:
-    """An error is the share of the way from the prediction to the bound on that side: -1 to 1."""
+    """Gives the chance that an unmeasured item's value is above a level.
+
+    An error is the share of the way from the prediction to the bound on that side, from -1 to 1. All
+    items are taken to have the same distribution of errors: that of the answers so far, mixed with a
+    prior. Only the choice of queries rests on this model. No answer or guarantee does.
+    """
 
     def __init__(self, bounds: Bounds) -> None:
-        self._lower, self._upper, self._prediction = bounds.lower, bounds.upper, bounds.prediction
+        self._lower = bounds.lower
+        self._upper = bounds.upper
+        self._prediction = bounds.prediction
         self._errors: list[float] = []
         self._quantiles: list[float] = []
-        self._prior_share, self._quantile_share = 1.0, 0.0
+        self._prior_share = 1.0
+        self._quantile_share = 0.0
         self.fitted_on = 0
 
     def observe(self, item: int, value: float) -> None:
@@ -51,7 +59,8 @@ class ErrorModel:
     def above(self, item: int, level: float, hopeful: bool = False) -> float:
         """The chance that an unknown item's value exceeds `level`.
 
-        `hopeful` leans on the prediction before it has earned that, for a choice that cannot wait.
+        `hopeful` trusts the predictions even before any answer has shown them to be good. That is for a
+        choice that must be made now, where the predictions are all that there is to go by.
         """
         if level <= self._lower[item]:
             return 1.0

@@ -7,10 +7,11 @@ from orchestrator.strategies.guarded.policy import Policy
 async def guarded(context: StrategyContext) -> None:
     """Spend at most gamma times the optimum at every moment, with any costs.
 
-    The bound is the ledger's alone. How close the policy comes to the optimum is measured, not
-    proven: there is no consistency theorem.
+    That guarantee comes from the ledger alone. With good predictions the policy spends little more
+    than the optimum, but that is measured, not proven.
     """
-    policy, context.adapts_to_failures = Policy(context), True
+    policy = Policy(context)
+    context.adapts_to_failures = True
     while True:
         policy.send_mandatory()
         policy.send_cover()

@@ -11,16 +11,19 @@ MOST_RIVALS = 32
 
 
 class Advisor(ABC):
-    """Advice is given per *front*: a place where a decision is open.
+    """Tells the policy which items are worth asking, for one kind of goal.
 
-    A front is a group when the best items are wanted, and an item in a sort.
+    Advice is given per *front*: a place where a decision is still open. A front is a group when the best
+    items are wanted, and an item in a sort. An item is *fresh* if it has not been asked yet.
     """
 
     def __init__(self, context: StrategyContext, model: ErrorModel) -> None:
-        self.context, self.model = context, model
-        self.knowledge, self.bounds = context.knowledge, context.knowledge.bounds
+        self.context = context
+        self.model = model
+        self.knowledge = context.knowledge
+        self.bounds = context.knowledge.bounds
         self.threshold = min(max(0.5, 1 - 10 * context.settings.lookahead), 1 - context.settings.lookahead)
-        """No item less likely than this is looked ahead to."""
+        """Look-ahead never asks an item whose chance of being needed is below this."""
 
     @abstractmethod
     def fronts_in(self, group: int) -> Iterable[int]: ...
@@ -41,13 +44,14 @@ class Advisor(ABC):
 
     @abstractmethod
     def likeliest(self, front: int) -> tuple[float, int] | None:
-        """A fresh item whose chance of being needed reaches the threshold, after that chance."""
+        """The front's best item for look-ahead, as (chance of being needed, item), if it has one."""
 
     @abstractmethod
     def obligations(self, front: int) -> list[tuple[int, ...]]:
-        """Witness sets that the front must meet to get on; none while it waits for a reply.
+        """Witness sets, from each of which the front needs an item. None while it waits for a reply.
 
-        Every fresh member must be wanted, or the policy would make the same plan for ever.
+        Their fresh members must pass `is_wanted`. Otherwise the policy would drop the plan unsent, and
+        make the same plan again for ever.
         """
 
     @abstractmethod

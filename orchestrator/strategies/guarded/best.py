@@ -11,17 +11,22 @@ from orchestrator.strategies.context import StrategyContext
 from orchestrator.strategies.guarded.advisor import MOST_RIVALS, Advisor
 
 _NEGLIGIBLE = 0.005
-# Errors within a group go together, so look-ahead there grows only as its answers come in.
+# Predictions within a group tend to be wrong together, which the error model does not know. So a group
+# may at first have only this many queries in flight, and one more for each answer that it gets.
 _FIRST_WINDOW = 2
 
 
 class BestAdvisor(Advisor):
+    """Works through each group from the least lower bound up, since those items are needed first."""
+
     def __init__(self, context: StrategyContext, model: ErrorModel) -> None:
         super().__init__(context, model)
         self.groups = cast(Sequence[Selection], self.knowledge.groups)
         caution = max(1 - context.settings.lookahead, 1e-9)
         self._window = [int(_FIRST_WINDOW / caution) * context.problem.top] * len(self.groups)
+        """How many more queries look-ahead may send for each group."""
         self._cleared: dict[int, tuple[float, deque[int]]] = {}
+        """For each group, items already judged likely enough, with their chance."""
         for item in context.pending:
             self.sent(item)
         for item in context.snapshot.values:
@@ -50,23 +55,25 @@ class BestAdvisor(Advisor):
     def likeliest(self, front: int) -> tuple[float, int] | None:
         if self._window[front] <= 0 or not self.context.worth_pursuing(front):
             return None
-        group, fresh = self.groups[front], self.context.fresh
+        group = self.groups[front]
+        fresh = self.context.fresh
         chance, cleared = self._cleared.pop(front, (0.0, deque()))
         while cleared and not (fresh[cleared[0]] and group.contends(cleared[0])):
             cleared.popleft()
         if not cleared:
-            chance, cleared = self._clear(group)
+            chance, cleared = self._next_likely(group)
         if len(cleared) > 1:
             self._cleared[front] = chance, cleared
         return (chance, cleared[0]) if cleared else None
 
-    def _clear(self, group: Selection) -> tuple[float, deque[int]]:
+    def _next_likely(self, group: Selection) -> tuple[float, deque[int]]:
         """The next items that are likely to be needed.
 
-        The chance falls as the lower bound rises, so with many queries in flight a whole run of
-        items is judged by its last.
+        The chance falls as the lower bound rises. So where many queries are in flight, it is worked out
+        only for the last of several items, to save time: if that one is likely enough, all of them are.
         """
-        fresh, ahead = self.context.fresh, 0
+        fresh = self.context.fresh
+        ahead = 0
         waiting: list[int] = []
         for item in group.contenders():
             if not fresh[item]:
@@ -87,12 +94,18 @@ class BestAdvisor(Advisor):
         return 0.0, deque()
 
     def _chance_in(self, group: Selection, item: int, least: float, *, rough: bool = False) -> float:
-        """The chance that the least other value makes the item needed, or 0 below `least`."""
-        lo, above = self.bounds.lo, self.model.above
+        """The chance that this group needs the item, or 0 if that is below `least`.
+
+        It is needed if no other value falls below its decisive range, and some value falls within it.
+        """
+        lo = self.bounds.lo
+        above = self.model.above
         low, high = group.decisive_range(item)
         if group.best_value <= low:
             return 0.0
-        none_below, none_within, later = 1.0, float(group.best_value >= high), 0
+        none_below = 1.0
+        none_within = float(group.best_value >= high)
+        later = 0
         for rival in islice(group.unknown(), MOST_RIVALS if rough else None):
             if rival == item:
                 continue
@@ -101,7 +114,8 @@ class BestAdvisor(Advisor):
                 none_below *= clear
                 if none_below < least:
                     return 0.0
-                # With a tolerance, a crowd may start just above the item. One then speaks for the rest.
+                # With a tolerance, very many rivals may start just above the item. To save time, the rest
+                # of them are taken to be like this one.
                 if lo[rival] >= lo[item] and (later := later + 1) > MOST_RIVALS:
                     none_below *= clear ** group.count_starting(lo[rival], low)
                     break
@@ -119,7 +133,8 @@ class BestAdvisor(Advisor):
         return 1 - spared
 
     def obligations(self, front: int) -> list[tuple[int, ...]]:
-        context, group = self.context, self.groups[front]
+        context = self.context
+        group = self.groups[front]
         if not context.worth_pursuing(front):
             return []
         witnesses = group.witness_set()

@@ -13,10 +13,13 @@ _MOST_RIVALS = 8
 
 
 class OrderAdvisor(Advisor):
+    """Takes each item as a front. It is needed if the value of another falls within its bounds."""
+
     def __init__(self, context: StrategyContext, model: ErrorModel) -> None:
         super().__init__(context, model)
         self.groups = cast(Sequence[Ordering], self.knowledge.groups)
-        # For each item, those whose decision or whose credit in the ledger hangs on its reply.
+        # For each item, the others to look at again when it is answered: they may have waited for it,
+        # or its value may prove them mandatory.
         self._watchers: dict[int, set[int]] = {}
 
     def _rivals(self, item: int) -> list[int]:
@@ -47,7 +50,8 @@ class OrderAdvisor(Advisor):
                 self._watchers.setdefault(rival, set()).add(item)
 
     def replied(self, item: int) -> tuple[Iterable[int], Iterable[int]]:
-        watchers, bounds = sorted(self._watchers.pop(item, ())), self.bounds
+        watchers = sorted(self._watchers.pop(item, ()))
+        bounds = self.bounds
         if not bounds.known[item]:
             return watchers, ()
         return watchers, [
@@ -60,8 +64,10 @@ class OrderAdvisor(Advisor):
         return None
 
     def chance(self, item: int) -> float:
-        bounds, above = self.bounds, self.model.above
-        low, high = bounds.lo[item] + bounds.tolerance, bounds.hi[item] - bounds.tolerance
+        bounds = self.bounds
+        above = self.model.above
+        low = bounds.lo[item] + bounds.tolerance
+        high = bounds.hi[item] - bounds.tolerance
         spared = 1.0
         for rival in self._rivals(item):
             spared *= 1 - max(0.0, above(rival, low) - above(rival, high))

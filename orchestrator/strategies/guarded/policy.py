@@ -1,4 +1,13 @@
-"""Which queries to propose. Nothing here can break the bound: the ledger has the last word."""
+"""Which queries to propose. Nothing here can break the guarantee: the ledger has the last word.
+
+Each turn fills the free slots in this order:
+
+1. *Mandatory* items, which every proof needs.
+2. A *cover*. Each open decision (a *front*, see `Advisor`) has witness sets: one or two items, of which
+   every proof needs at least one. A cover holds a member of each set, chosen to waste the least.
+3. A partner of each query that is overdue, in case its value makes the wait needless.
+4. Look-ahead: the items that are likeliest to be needed later, within the `Allowance`.
+"""
 
 from collections import OrderedDict, deque
 from collections.abc import Iterable, Sequence
@@ -10,27 +19,28 @@ from orchestrator.core.kernel import light_cover
 from orchestrator.core.ledger import Ledger
 from orchestrator.strategies.context import Reason, StrategyContext
 from orchestrator.strategies.guarded.advisor import MOST_RIVALS
+from orchestrator.strategies.guarded.allowance import Allowance
 from orchestrator.strategies.guarded.best import BestAdvisor
 from orchestrator.strategies.guarded.order import OrderAdvisor
 from orchestrator.strategies.guarded.rationing import Rationing
 from orchestrator.strategies.guarded.top import TopAdvisor
 
-# A cover that was planned on fewer answers is planned again once they have grown fourfold.
+# A cover is chosen by the errors seen so far. If it was planned on fewer answers than this, it is
+# planned again once there are four times as many.
 _ANSWERS_FOR_A_LASTING_PLAN = 32
 # No weight is 0, so that of two nearly certain items the cheaper is chosen.
 _LEAST_WEIGHT = 1e-3
-# With a lookahead of L, an item that is needed with a chance of 1 - L is always worth an idle slot.
-# Less likely ones are too, while the waste expected of all those in flight stays within this share
-# of L times the floor. That shortens the last rounds, when few groups are left and waiting is dear.
-_BOLD_SHARE = 1 / 25
 
 _Duty = tuple[int, tuple[int, ...]]
 """A front, and one of its witness sets."""
 
 
 class Policy:
+    """Chooses the queries of one run of `guarded`, and keeps its ledger."""
+
     def __init__(self, context: StrategyContext) -> None:
-        self._context, self._knowledge = context, context.knowledge
+        self._context = context
+        self._knowledge = context.knowledge
         self._ledger = Ledger(context.cost, context.settings.gamma)
         self._model = ErrorModel(self._knowledge.bounds)
         self._restore()
@@ -44,15 +54,18 @@ class Policy:
         self._plan: deque[tuple[int, Sequence[_Duty]]] = deque()
         """Members of a cover, each with the duties that it meets."""
         self._planned_on = 0
-        self._risks: dict[int, float] = {}
-        """The expected waste of each look-ahead query in flight."""
-        self._at_risk = 0.0
+        """How many answers the error model had when the plan was made."""
+        self._allowance = Allowance(context.settings.lookahead)
         self._unranked: dict[int, None] = {}
+        """Fronts whose best item for look-ahead must be found again."""
         self._likely: list[tuple[float, int]] = []
+        """A heap of fronts, with the one that has the likeliest item first."""
         self._start(self._rationing.start_more())
 
     def _restore(self) -> None:
-        context, bounds = self._context, self._knowledge.bounds
+        """Bring the ledger and the error model to where an interrupted run had left them."""
+        context = self._context
+        bounds = self._knowledge.bounds
         for witnesses in context.snapshot.charges:
             if context.problem.askable[witnesses[0]]:
                 self._ledger.charge(witnesses)
@@ -67,15 +80,18 @@ class Policy:
     # Taking in replies
 
     def absorb(self, replies: list[int]) -> None:
-        knowledge, bounds, started = self._knowledge, self._knowledge.bounds, self._rationing.started
+        """Learn from the items that were answered or failed, and note which fronts need a new query."""
+        knowledge = self._knowledge
+        bounds = self._knowledge.bounds
+        started = self._rationing.started
         touched: dict[int, None] = {}
+        self._allowance.note_replies(replies, len(self._context.pending))
         for item in replies:
             if bounds.known[item]:
                 self._model.observe(item, bounds.lo[item])
-            self._at_risk -= self._risks.pop(item, 0.0)
-            fronts, vindicated = self._advisor.replied(item)
+            fronts, proven_mandatory = self._advisor.replied(item)
             self._revisit(fronts)
-            for other in vindicated:
+            for other in proven_mandatory:
                 self._charge((other,))
             for index in knowledge.groups_of[item]:
                 if started[index]:
@@ -149,7 +165,9 @@ class Policy:
 
     def _plan_cover(self) -> None:
         """Plan for one idle front and all the idle fronts that are linked to it."""
-        advisor, idle, fresh = self._advisor, self._idle, self._context.fresh
+        advisor = self._advisor
+        idle = self._idle
+        fresh = self._context.fresh
         fronts = [idle.popitem(last=False)[0]]
         duties: dict[int, list[_Duty]] = {}
         pairs: list[tuple[int, int]] = []
@@ -158,7 +176,8 @@ class Policy:
             if not advisor.is_started(front, self._rationing.started):
                 continue
             for witnesses in advisor.obligations(front):
-                first, last = witnesses[0], witnesses[-1]
+                first = witnesses[0]
+                last = witnesses[-1]
                 if first != last and fresh[first] and fresh[last]:
                     pairs.append((first, last))
                 else:
@@ -183,7 +202,10 @@ class Policy:
         return self._context.cost[item] * max(1 - self._advisor.chance(item), _LEAST_WEIGHT)
 
     def _send_planned(self, item: int, duties: Sequence[_Duty]) -> None:
-        context, ledger, known = self._context, self._ledger, self._knowledge.bounds.known
+        """Send a member of the cover, or its partner if the ledger will pay only for that one."""
+        context = self._context
+        ledger = self._ledger
+        known = self._knowledge.bounds.known
         # Since the plan was made, the other members may have been asked for other reasons.
         unmet = [
             witnesses
@@ -205,7 +227,7 @@ class Policy:
         if not ledger.admits(item):
             self._revisit(front for front, _ in duties)
             paid = next(other for other in unmet[0] if other != item)
-            # There is no bound on the way around a failed item.
+            # If the partner has failed, the item is the only way on. The guarantee does not cover failures.
             item = paid if context.fresh[paid] else item
             if not context.can_afford(item):
                 for front, _ in duties:
@@ -215,7 +237,8 @@ class Policy:
 
     def overtake_stragglers(self) -> None:
         """Ask a partner of each overdue item: the partner's value may prove the group without it."""
-        context, knowledge = self._context, self._knowledge
+        context = self._context
+        knowledge = self._knowledge
         if not context.settings.lookahead:
             return
         for item in context.overdue:
@@ -233,7 +256,9 @@ class Policy:
 
     def look_ahead(self) -> None:
         """Fill idle slots with the items likeliest to be needed anyway."""
-        context, likely, lookahead = self._context, self._likely, self._context.settings.lookahead
+        context = self._context
+        likely = self._likely
+        lookahead = self._context.settings.lookahead
         if not (lookahead and context.slots):
             return
         for front in self._unranked:
@@ -249,18 +274,13 @@ class Policy:
                 if likely and -chance > likely[0][0]:
                     heappush(likely, (-chance, front))
                     break
-                risk = (1 - chance) * context.cost[item]
-                if (
-                    chance < 1 - lookahead
-                    and self._at_risk + risk > _BOLD_SHARE * lookahead * self._ledger.floor
-                ):
+                if not self._allowance.allows(context.cost[item], chance, self._ledger.floor):
                     heappush(likely, (-chance, front))
                     return
                 is_admitted = self._admit(item, self._knowledge.partners(item))
                 if not (is_admitted and self._send(item, Reason.LOOKAHEAD)):
                     break
-                self._risks[item] = risk
-                self._at_risk += risk
+                self._allowance.note_sent(item, context.cost[item], chance)
 
     def _admit(self, item: int, partners: Iterable[int]) -> bool:
         """Whether the ledger admits the item, if need be after charging it with its first partner."""

@@ -26,7 +26,8 @@ class Rationing:
 
     def _expected_costs(self) -> list[float]:
         """What the predictions call mandatory in each group, and one item more."""
-        problem, bounds = self._context.problem, self._context.knowledge.bounds
+        problem = self._context.problem
+        bounds = self._context.knowledge.bounds
         estimates = np.where(bounds.known, bounds.lo, problem.prediction)
         costs = np.where(self._context.fresh, problem.cost, 0)[problem.members]
         needed = mandatory_items(problem, estimates)[problem.members]

@@ -15,7 +15,7 @@ _MOST_ITEMS_BEYOND_TOP = 512
 
 
 class TopAdvisor(BestAdvisor):
-    """Chances come from drawn scenarios, since the k-th least value has no simple formula."""
+    """Estimates chances by drawing likely values, since the k-th least of them has no simple formula."""
 
     def __init__(self, context: StrategyContext, model: ErrorModel) -> None:
         super().__init__(context, model)
@@ -29,14 +29,16 @@ class TopAdvisor(BestAdvisor):
         drawn = self.model.draw(unknown, _SCENARIOS, self._rng)
         known = np.tile(group.least_values(), (_SCENARIOS, 1))
         ranked = np.partition(np.hstack((drawn, known)), (top - 1, top))
-        kth, following = ranked[:, [top - 1]], ranked[:, [top]]
+        kth = ranked[:, [top - 1]]
+        following = ranked[:, [top]]
         of_others = np.where(drawn <= kth, following, kth)
         low, high = np.array([group.decisive_range(item) for item in unknown]).reshape(-1, 2).T
         needed = ((low < of_others) & (of_others < high)).mean(axis=0)
         return dict(zip(unknown, needed.tolist(), strict=True))
 
-    def _clear(self, group: Selection) -> tuple[float, deque[int]]:
-        chances, fresh = self._chances(group), self.context.fresh
+    def _next_likely(self, group: Selection) -> tuple[float, deque[int]]:
+        chances = self._chances(group)
+        fresh = self.context.fresh
         likely = [item for item, chance in chances.items() if chance >= self.threshold and fresh[item]]
         likely = sorted(filter(group.contends, likely), key=lambda item: -chances[item])
         # Later answers change the picture, so only the surer half is kept for later.
