@@ -35,7 +35,8 @@ SHAPES = (
 
 
 def make(shape: str, size: int) -> tuple[Instance, dict[str, float]]:
-    rng, names = random.Random(0), [f"i{at}" for at in range(size)]
+    rng = random.Random(0)
+    names = [f"i{at}" for at in range(size)]
     predictions = [rng.uniform(0, size if shape == "one long sort" else 2) for _ in names]
     items = [
         {"id": name, "lower": x - 0.6, "upper": x + 0.4, "prediction": x}
@@ -71,7 +72,8 @@ async def timed(instance: Instance, values: dict[str, float], **options: object)
     async def oracle(query: Query) -> float:
         return values[query.item.id]
 
-    start, cpu = time.perf_counter(), time.process_time()
+    start = time.perf_counter()
+    cpu = time.process_time()
     result = await solve(instance, oracle, **{"concurrency": SLOTS, **options})
     assert result.status == "solved"
     return time.perf_counter() - start, time.process_time() - cpu, len(result.queries)
@@ -96,7 +98,8 @@ def medians(shape: str, size: int, repeats: int) -> list[float]:
 def shapes() -> None:
     print("| shape | a query, in bare tasks | 50,000 items beside 5,000 | peak memory |\n|---|---|---|---|")
     for shape in SHAPES:
-        small, (seconds, tasks, megabytes) = medians(shape, 5_000, 5), medians(shape, 50_000, 5)
+        small = medians(shape, 5_000, 5)
+        (seconds, tasks, megabytes) = medians(shape, 50_000, 5)
         print(f"| {shape} | {tasks:.1f} | {seconds / small[0]:.1f} times | {megabytes:.0f} MB |", flush=True)
 
 
@@ -107,7 +110,8 @@ def million() -> None:
 
 def screening_trial(group_size: int, noise: float) -> tuple[float, float, float, float]:
     """Seconds, that over the time to measure everything, the share measured, and peak megabytes."""
-    rng, names = random.Random(0), [f"i{at}" for at in range(100_000)]
+    rng = random.Random(0)
+    names = [f"i{at}" for at in range(100_000)]
     values = {name: rng.gauss(0, 1) for name in names}
     items = [{"id": name, "prediction": values[name] + rng.gauss(0, noise)} for name in names]
     groups = {f"g{at}": names[at : at + group_size] for at in range(0, len(names), group_size)}

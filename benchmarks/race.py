@@ -74,11 +74,13 @@ def fixed(count: int, draws: np.ndarray, _: Table) -> Outcome:
 
 def kim_and_nelson(draws: np.ndarray, table: Table, first: int = 10) -> Outcome:
     """ACM TOMACS 11(3), 2001. An item leaves when its total falls too far behind that of any other."""
-    size, delta = len(draws), table.tolerance
+    size = len(draws)
+    delta = table.tolerance
     eta = ((2 * (1 - CONFIDENCE) / (size - 1)) ** (-2 / (first - 1)) - 1) / 2
     variances = (draws[:, None, :first] - draws[None, :, :first]).var(axis=2, ddof=1)
     allowance_at_zero = eta * (first - 1) * variances / delta
-    totals, counts = draws.cumsum(axis=1), np.full(size, first)
+    totals = draws.cumsum(axis=1)
+    counts = np.full(size, first)
     alive = np.arange(size)
     for count in range(first, MOST_READINGS + 1):
         counts[alive] = count
@@ -95,7 +97,8 @@ def wilcoxon_pruner(draws: np.ndarray, _: Table) -> Outcome:
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    pruner, sampler = optuna.pruners.WilcoxonPruner(), optuna.samplers.RandomSampler()
+    pruner = optuna.pruners.WilcoxonPruner()
+    sampler = optuna.samplers.RandomSampler()
     study = optuna.create_study(direction="maximize", pruner=pruner, sampler=sampler)
     readings = 0
     # With ties SciPy tries every permutation, which takes hours over a table. A tiny jitter breaks them.
@@ -158,7 +161,8 @@ def scale() -> None:
     def timed(means: np.ndarray, tolerance: float, most: int) -> tuple[int, float]:
         items = [{"id": at, "meta": {"mean": mean}} for at, mean in enumerate(means.tolist())]
         groups = {start: list(range(start, start + 10)) for start in range(0, len(means), 10)}
-        instance, start = Instance(items=items, groups=groups, tolerance=tolerance), time.perf_counter()
+        instance = Instance(items=items, groups=groups, tolerance=tolerance)
+        start = time.perf_counter()
         result = solve_sync(instance, read, confidence=0.999, max_readings=most, concurrency=64)
         return len(result.queries), (time.perf_counter() - start) / len(result.queries)
 

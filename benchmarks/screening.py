@@ -20,7 +20,8 @@ from matplotlib.figure import Figure
 from orchestrator import Instance, Query, Result, read_instance, read_values, solve_sync
 from orchestrator.learning.conformal import Calibration
 
-ACCURACY, HIGHER = 0.95, 0.99
+ACCURACY = 0.95
+HIGHER = 0.99
 ACCURACIES_DRAWN = (0.8, 0.9, ACCURACY, HIGHER)
 PAST_GROUPS = 39
 Group = list[tuple[float, float]]
@@ -48,7 +49,9 @@ class Outcome(NamedTuple):
 
 def load(path: Path, goal: str, tolerance: float) -> Table:
     """Overlapping groups are taken apart, since a funnel shares nothing between them."""
-    instance, values, rng = read_instance(path), read_values(path), random.Random(0)
+    instance = read_instance(path)
+    values = read_values(path)
+    rng = random.Random(0)
     sign = -1 if goal == "max" else 1
     pairs = {item.id: (sign * item.prediction, sign * values[item.id]) for item in instance.items}
     groups = [
@@ -86,7 +89,8 @@ def run(table: Table, errors: Calibration | None = None, **settings: object) -> 
 def from_bounds(table: Table, seed: int) -> tuple[float, float]:
     """The shares measured and right, with bounds made from some groups that are measured whole."""
     groups = random.Random(seed).sample(table.groups, len(table.groups))
-    past, rest = groups[:PAST_GROUPS], groups[PAST_GROUPS:]
+    past = groups[:PAST_GROUPS]
+    rest = groups[PAST_GROUPS:]
     errors = np.array([value - prediction for group in past for prediction, value in group])
     outcome = run(table._replace(groups=rest), Calibration.fit(errors, 0.95), trust_bounds=True)
     return (len(errors) + sum(outcome.measured)) / table.size, (len(past) + sum(outcome.right)) / len(groups)
@@ -179,7 +183,8 @@ def main(arguments: argparse.Namespace) -> None:
     paths = [found for path in arguments.paths for found in (sorted(path.glob("*.csv")) or [path])]
     questions = dict(question.split("=") for question in arguments.question)
     figure = Figure(figsize=(12, 3.3 * math.ceil(len(paths) / 3)), layout="constrained", dpi=100)
-    savings, forecast_rows = [], []
+    savings = []
+    forecast_rows = []
     for at, path in enumerate(paths, 1):
         question = questions.get(path.name.split(".")[0], f"{arguments.goal}:{arguments.tolerance}")
         table = load(path, question.split(":")[0], float(question.split(":")[1]))

@@ -20,7 +20,9 @@ import numpy as np
 
 from orchestrator import read_instance, read_values
 
-RUNS, CLIENTS, MOST_SECONDS = 100, 50, 600
+RUNS = 100
+CLIENTS = 50
+MOST_SECONDS = 600
 TABLE = Path(__file__).parent.parent / "examples" / "catalysts.csv"
 YIELDS = read_values(TABLE)
 TOKEN = secrets.token_hex()
@@ -64,14 +66,16 @@ async def load(url: str) -> None:
     async with connect() as client, asyncio.timeout(MOST_SECONDS):
         submission = {"instance": read_instance(TABLE, goal="max").model_dump(), "oracle": "manual"}
         runs = [f"/v1/runs/{(await post(client, '/v1/runs', submission))['run']}" for _ in range(RUNS)]
-        unfinished, start = set(runs), time.perf_counter()
+        unfinished = set(runs)
+        start = time.perf_counter()
         await asyncio.gather(
             *(work(random.Random(at)) for at in range(CLIENTS)),
             *(probe(random.Random(-at)) for at in range(1, 9)),
         )
         elapsed = time.perf_counter() - start
         stored = {(run, query["item"]) for run in runs for query in (await client.get(run)).json()["queries"]}
-    lost, twice = len(handed_out.keys() - stored), sum(count > 1 for count in handed_out.values())
+    lost = len(handed_out.keys() - stored)
+    twice = sum(count > 1 for count in handed_out.values())
     print(f"{len(stored):,} answers in {elapsed:.0f} s: {lost} lost, {twice} handed out twice")
     slowest = {name: np.percentile(times, 99) for name, times in latencies.items()}
     for name, times in latencies.items():

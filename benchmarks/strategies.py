@@ -53,9 +53,11 @@ async def from_the_past(
     instance: Instance, named: dict[str, float], problem: Problem, settings: Settings
 ) -> str:
     """Half of the groups are the past of the other half, in ten ways."""
-    ids, groups = [item.id for item in instance.items], list(instance.groups.items())
+    ids = [item.id for item in instance.items]
+    groups = list(instance.groups.items())
     values = [problem.sign * named[name] for name in ids]
-    ratios, held = [], 0
+    ratios = []
+    held = 0
     for seed in range(10):
         order = random.Random(seed).sample(range(len(groups)), len(groups))
         past = instance.model_copy(update={"groups": dict(groups[at] for at in order[::2])})
@@ -75,7 +77,8 @@ async def main(arguments: argparse.Namespace) -> None:
     print(f"| table (optimum) | strategy | {' | '.join(LATENCIES)} |\n|---|---|{'---|' * len(LATENCIES)}")
     forecasts = []
     for path, panel in zip(paths, panels, strict=False):
-        instance, named = read_instance(path, goal=arguments.goal), read_values(path)
+        instance = read_instance(path, goal=arguments.goal)
+        named = read_values(path)
         problem = Problem.of(instance)
         problem = problem if arguments.costs else replace(problem, cost=np.ones(problem.size))
         values = [problem.sign * named[item.id] for item in instance.items]

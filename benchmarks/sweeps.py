@@ -43,7 +43,8 @@ with cluster_at("local") as ray:
         f"On {ray.cpus()} cores: {statistics.median(ratios):.2f} times as fast as serially",
         [round(ratio, 2) for ratio in ratios],
     )
-    done, start = 0, time.perf_counter()
+    done = 0
+    start = time.perf_counter()
     for cells in sweep(8, 100_000, ray):
         if (done + cells) // 10_000 > done // 10_000:
             print(

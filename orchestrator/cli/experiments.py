@@ -117,10 +117,8 @@ def sweep(
     from orchestrator.launch import cluster_at
 
     spec, identity = read_spec(spec_file)
-    directory, total = (
-        directory or Path("sweeps", spec_file.stem),
-        spec.scenario_count * spec.cells_a_scenario,
-    )
+    directory = directory or Path("sweeps", spec_file.stem)
+    total = spec.scenario_count * spec.cells_a_scenario
     console = Console(stderr=True)
     with open_store(directory, identity) as store:
         try:

@@ -224,7 +224,8 @@ def resume(
     from orchestrator.runtime.run import Run
 
     limits: dict[str, Any] = {}
-    choice, options = None, o.nested("--option", option)
+    choice = None
+    options = o.nested("--option", option)
     if oracle is not None:
         choice, limits = choose_oracle(oracle, options)
     elif options:

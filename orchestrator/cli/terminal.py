@@ -101,7 +101,8 @@ class _Watch:
         self.interrupted = False
 
     def start(self, engine: Engine) -> None:
-        loop, task = asyncio.get_running_loop(), asyncio.current_task()
+        loop = asyncio.get_running_loop()
+        task = asyncio.current_task()
 
         def interrupt() -> None:
             if self.interrupted and task is not None:
