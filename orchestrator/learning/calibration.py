@@ -4,6 +4,7 @@
 """
 
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Self
 
 import numpy as np
@@ -17,6 +18,8 @@ from orchestrator.model.vocabulary import column_setting, setting
 UNCERTAINTY = "uncertainty"
 # So many times the median error is more likely a slip of the decimal mark than a bad prediction.
 _WILD_ERROR = 25
+# Bounds are written to the decimal place of this significant digit of their width.
+_DIGITS_OF_THE_WIDTH = 5
 Limits = tuple[float, float]
 """The least and the greatest value that is possible at all, such as 0 and 100 for a yield."""
 
@@ -162,5 +165,19 @@ def write_bounds(rows: Rows, calibration: Calibration, limits: Limits) -> int:
             item.update(lower=value, upper=value)
         elif "lower" not in item or item["lower"] != item.get("upper"):
             moved += prediction != item["prediction"]
-            item.update(lower=float(f"{lower:.15g}"), upper=float(f"{upper:.15g}"), prediction=prediction)
+            lower, upper = _rounded_outward(lower, upper, limits)
+            item.update(lower=lower, upper=upper, prediction=prediction)
     return moved
+
+
+def _rounded_outward(lower: float, upper: float, limits: Limits) -> tuple[float, float]:
+    """The bounds with few enough digits for a person to read. Widening them cannot lower the coverage."""
+    places = _DIGITS_OF_THE_WIDTH - 1 - Decimal(upper - lower).adjusted()
+
+    def rounded(bound: float, direction: str) -> float:
+        return float(Decimal(repr(bound)).scaleb(places).to_integral_value(direction).scaleb(-places))
+
+    # Rounding must not carry a bound further beyond a limit than it is already.
+    least = min(limits[0], lower)
+    most = max(limits[1], upper)
+    return max(least, rounded(lower, ROUND_FLOOR)), min(most, rounded(upper, ROUND_CEILING))

@@ -23,7 +23,7 @@ def test_calibrate_scales_by_a_frames_uncertainty_and_takes_the_past_under_other
     new = pandas.DataFrame({"id": ["a", "b"], "score": [5, 6], "uncertainty": [1, 3]})
     found = calibrate(new, past=past, coverage=0.9, columns={"prediction": "score"})
     assert [end for item in found.items for end in (item.lower, item.upper)] == pytest.approx(
-        [-4.5, 14.5, -22.5, 34.5]
+        [-4.5, 14.5, -22.5, 34.5], abs=0.002
     )
 
 

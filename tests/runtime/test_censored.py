@@ -139,7 +139,7 @@ def test_calibrate_never_takes_one_for_a_value():
     write_csv("t.csv", [*rows, *({"id": f"x{at}", "prediction": 1, "value": ">9000"} for at in range(9))])
     assert "no values" in cli("calibrate", "t.csv", "--out", "out.csv").stderr
     assert [float(read_csv("out.csv")[-1][end]) for end in ("lower", "upper")] == pytest.approx(
-        [0, 2], abs=1e-6
+        [0, 2], abs=0.001
     )
     assert read_values("out.csv")["x0"] == ">9000"
 
