@@ -27,7 +27,7 @@ lint: .venv/installed-for-development
 	$(BIN)/lint-imports
 
 docs: .venv/installed-for-development
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 install: .venv/installed-for-development $(AXE)
 
