@@ -17,8 +17,8 @@ from orchestrator.model.result import Result
 from orchestrator.model.settings import MANUAL, OracleChoice, Settings
 from orchestrator.model.vocabulary import setting
 from orchestrator.runtime import changes
-from orchestrator.runtime.advice import warn_before_paying
 from orchestrator.runtime.calls import Gate
+from orchestrator.runtime.early_warnings import warn_before_paying
 from orchestrator.runtime.engine import Engine
 from orchestrator.runtime.known import KnownSource, known_values
 from orchestrator.runtime.oracles import can_cancel_jobs, load_oracle, opened, replays

@@ -1,6 +1,5 @@
 """The problem straight from its definitions. Nothing here uses the package's own mathematics."""
 
-import random
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -97,35 +96,3 @@ class Case:
             else:
                 assert str(at) in result.open
                 assert not self.is_solved(group, known, self.tolerance), self
-
-
-def draw(seed, *, beyond_the_paper=False, **fixed):
-    """A few intervals on a coarse grid: ties, nesting, touching and known values are all common."""
-    rng = random.Random(seed)
-    size = rng.randint(2, 7)
-    reach = rng.choice([2, 4, 8])
-    starts = [rng.randint(0, reach) for _ in range(size)]
-    width = rng.choice([0, 2, 3])
-    intervals = [(lo, lo + (0 if rng.random() < 0.06 else width or rng.randint(1, reach))) for lo in starts]
-
-    def somewhere(lo, hi):
-        return lo if lo == hi else rng.randint(2 * lo + 1, 2 * hi - 1) / 2
-
-    values = [somewhere(*interval) for interval in intervals]
-    doubt = rng.choice([0, 0.3, 1])
-    predictions = [
-        somewhere(*interval) if rng.random() < doubt else x
-        for interval, x in zip(intervals, values, strict=True)
-    ]
-    groups = [
-        rng.sample(range(size), rng.choice([2, rng.randint(1, size)])) for _ in range(rng.randint(1, 5))
-    ]
-    options = {"goal": rng.choice(["min", "max", "sort"]), "groups": groups}
-    if beyond_the_paper:
-        options["top"] = 1 if options["goal"] == "sort" else rng.choice([1, 1, 2, 3])
-        options["tolerance"] = rng.choice([0, 0, 0.5, 1.5])
-        options["costs"] = [rng.choice([0.1, 0.7, 1, 1, 3, 20]) for _ in range(size)]
-    options |= fixed
-    if options["groups"] == "one":
-        options["groups"] = [range(size)]
-    return Case(intervals, predictions, values, **options)

@@ -25,7 +25,7 @@ os.environ.update(NO_PROXY="127.0.0.1", no_proxy="127.0.0.1")
 # The files that take longest, by the name after `test_`.
 LONGEST = ["ray", "tutorials", "docs", "theorems", "page_start", "page_bench", "page_run", "slurm"]
 LONGEST += ["setbacks", "measured_answers", "openapi", "durability", "screening_promise", "size_limits"]
-LONGEST += ["host", "guarded"]
+LONGEST += ["mixed_runs", "stored_formats", "host", "guarded"]
 
 
 def pytest_collection_modifyitems(items):

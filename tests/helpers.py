@@ -58,6 +58,19 @@ def tripwire(*call):
     raise AssertionError("this must never be called")
 
 
+class Printed(str):
+    """A command's output, in which `in` finds a phrase wherever its line was broken.
+
+    Where a line breaks can depend on the length of a path, which differs from one test run to the next.
+    """
+
+    def __contains__(self, phrase):
+        return super().__contains__(phrase) or phrase in re.sub(r"( \\)?\n *", " ", self)
+
+    def __add__(self, other):
+        return Printed(super().__add__(other))
+
+
 def cli(*words, code=0, **options):
     """Returns the JSON if that was asked for, else the finished process."""
     words = list(map(str, words))
@@ -65,6 +78,8 @@ def cli(*words, code=0, **options):
         done = subprocess.run([COMMAND, *words], capture_output=True, text=True, timeout=240, **options)
     else:
         done = run_forked(words, dict(options.get("env", os.environ)), timeout=240)
+    done.stdout = Printed(done.stdout)
+    done.stderr = Printed(done.stderr)
     assert done.returncode == code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return json.loads(done.stdout) if "--json" in words and code != 2 else done

@@ -5,7 +5,7 @@ import subprocess
 from contextlib import contextmanager
 
 import psutil
-from helpers import wait_until
+from helpers import Printed, wait_until
 
 PROGRAMS = ("slurmctld", "slurmd", "sbatch", "ip", "unshare", "nsenter")
 # Slurm resolves names only if some address other than 127.0.0.1 is configured. The shell is the first
@@ -63,7 +63,10 @@ class Site:
         self.prefix = ["nsenter", f"--target={pid}", "--net", "--uts", "env", f"SLURM_CONF={file}"]
 
     def run(self, *command):
-        return subprocess.run([*self.prefix, *map(str, command)], capture_output=True, text=True, timeout=200)
+        done = subprocess.run([*self.prefix, *map(str, command)], capture_output=True, text=True, timeout=200)
+        done.stdout = Printed(done.stdout)
+        done.stderr = Printed(done.stderr)
+        return done
 
     @contextmanager
     def stalled(self):

@@ -142,7 +142,7 @@ def solve_sync(instance: Instance, oracle: Oracle | str, **options: Unpack[Solve
         for engine in engines:
             engine.stop("interrupted")
             print(
-                f"Stopping after the {len(engine.flights):,} measurements under way. "
+                f"Stopping after the {len(engine.in_flight):,} measurements under way. "
                 "Interrupt again to leave them.",
                 file=sys.stderr,
             )

@@ -12,7 +12,7 @@ from orchestrator.model.errors import InputError, StorageError
 from orchestrator.model.query import Query
 from orchestrator.model.readings import Told
 from orchestrator.model.result import Result, origin_of
-from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS, Desk, take_back
+from orchestrator.runtime.by_hand import DEFAULT_LEASE_SECONDS, BatchIssuer, record_told
 from orchestrator.runtime.export import with_origin
 from orchestrator.runtime.results import result_of, warn_of_doubt, with_doubt_warned_of
 from orchestrator.runtime.run import Run
@@ -67,7 +67,7 @@ def ask(directory: PathLike, count: int = 8, *, lease: float = DEFAULT_LEASE_SEC
         ['a']
     """
     with Run.open(Path(directory)) as run:
-        queries = wait_for(Desk(run).hand_out(count, lease)).queries
+        queries = wait_for(BatchIssuer(run).hand_out(count, lease)).queries
     # The caller may have turned warnings into errors, and would then lose the queries just leased to it.
     if not queries:
         warn_of_doubt(run)
@@ -102,7 +102,7 @@ def tell(
         {'all': ['b']}
     """
     with Run.open(Path(directory)) as run:
-        take_back(run, values_by_id(values, "values", run.ids, repeats=run.is_race), correct=correct)
+        record_told(run, values_by_id(values, "values", run.ids, repeats=run.is_race), correct=correct)
         result = with_origin(result_of(run), run)
     return with_doubt_warned_of(result)
 

@@ -1,7 +1,7 @@
 """`ask` and `tell`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
@@ -17,6 +17,12 @@ from orchestrator.cli.output import (
     say_warning,
 )
 from orchestrator.model.errors import some, warn_of_input
+
+if TYPE_CHECKING:
+    from orchestrator.model.result import CorrectedValue
+    from orchestrator.runtime.run import Run
+
+_MOST_VALUES_SHOWN = 5
 
 
 def ask(
@@ -42,7 +48,7 @@ def ask(
     from orchestrator.formats.answers import batch_document, batch_rows
     from orchestrator.formats.writing import check_writable, csv_text, write_rows
     from orchestrator.runtime.batch_files import refuse_to_lose_values
-    from orchestrator.runtime.by_hand import Desk, awaited
+    from orchestrator.runtime.by_hand import BatchIssuer, awaited
     from orchestrator.runtime.distrust import is_stopped_by_distrust
     from orchestrator.runtime.run import Run
 
@@ -50,7 +56,7 @@ def ask(
         if out is not None:
             check_writable(out)
             refuse_to_lose_values(run, out)
-        batch = awaited(run) if again else asyncio.run(Desk(run).hand_out(count, lease, lookahead))
+        batch = awaited(run) if again else asyncio.run(BatchIssuer(run).hand_out(count, lease, lookahead))
         is_refuted = not again and is_stopped_by_distrust(run)
     rows = batch_rows(batch.queries, numbered=run.is_race)
     if out is not None and batch.queries:
@@ -88,24 +94,25 @@ def tell(
     """Give a run the values that were measured."""
     from orchestrator.cli.summary import check_out, present
     from orchestrator.formats.source import Source
-    from orchestrator.runtime.batch_files import recipient_of, told_in
-    from orchestrator.runtime.by_hand import take_back
+    from orchestrator.runtime.batch_files import lookups_of, told_in
+    from orchestrator.runtime.by_hand import record_told
     from orchestrator.runtime.rescue import ticket_entries
     from orchestrator.runtime.results import result_of
     from orchestrator.runtime.run import Run
 
     check_out(out)
     with Run.open(directory) as run:
-        recipient = recipient_of(run)
-        told = told_in(run, Source.of(file), o.reading(column, encoding, decimal, sheet), recipient)
-        tickets = recipient.tickets or {}
+        lookups = lookups_of(run)
+        told = told_in(run, Source.of(file), o.read_options_from(column, encoding, decimal, sheet), lookups)
+        tickets = lookups.tickets or {}
         if not (told or tickets):
             say_warning(f"the `value` column of {file} is blank; was the file saved?")
         earlier = set(run.state.results())
-        take_back(run, told, correct=correct)
+        corrected_before = len(run.state.corrections)
+        record_told(run, told, correct=correct)
         run.record(ticket_entries(run, tickets))
         result = result_of(run)
-    unasked = sorted(run.state.results().keys() - earlier - run.state.purchases.keys())
+    unasked = sorted(run.state.results().keys() - earlier - run.state.asked.keys())
     if run.is_race and unasked:
         more = f" and {len(unasked) - 1:,} more" if len(unasked) > 1 else ""
         note(f"Taken at no cost, though not asked for: {run.describe(unasked[0])}{more}.")
@@ -116,8 +123,28 @@ def tell(
         )
         warn_of_input(message)
     if not run.is_race and (outside := [name for name in result.outside if name in told]):
-        message = (
-            f"outside their bounds: {some(outside)}; if one is a typo, mend it and tell it with --correct"
-        )
-        warn_of_input(message)
+        warn_of_input(_outside_in_words(run, outside))
+    for change in result.corrections[corrected_before:][:_MOST_VALUES_SHOWN]:
+        note(_correction_in_words(run, change))
+    if (rest := len(result.corrections) - corrected_before - _MOST_VALUES_SHOWN) > 0:
+        note(f"... and {rest:,} more corrections.")
     present(run, result, out, as_json)
+
+
+def _outside_in_words(run: "Run", names: list[str]) -> str:
+    """Each value stands beside its bounds, since that shows which is a typo and which a near miss."""
+    lines = ["outside their bounds; mend any typo, and tell it with --correct:"]
+    for name in names[:_MOST_VALUES_SHOWN]:
+        at = run.positions[name]
+        item = run.instance.items[at]
+        lines.append(f"  {name!r} is {run.state.result(at)}, and its bounds are {item.lower} to {item.upper}")
+    if (rest := len(names) - _MOST_VALUES_SHOWN) > 0:
+        lines.append(f"  ... and {rest:,} more")
+    return "\n".join(lines)
+
+
+def _correction_in_words(run: "Run", change: "CorrectedValue") -> str:
+    what = f"reading {change.reading} of {change.item!r}" if run.is_race else repr(change.item)
+    if change.new is None:
+        return f"Withdrew {change.old} for {what}."
+    return f"Corrected {what} from {change.old} to {change.new}."

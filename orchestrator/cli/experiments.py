@@ -41,7 +41,7 @@ def evaluate(
     """With the `value` column as hindsight: the optimum, and how wrong the predictions were."""
     from orchestrator import api
 
-    table = o.table_at(file, o.reading(column, encoding, decimal, sheet), margin)
+    table = o.table_at(file, o.read_options_from(column, encoding, decimal, sheet), margin)
     instance = table.instance(goal=goal, top=top, within=within)
     found = api.evaluate(instance, table.values, cover_seconds=cover_seconds)
     if blank := sum(item.lower != item.upper and item.id not in table.values for item in instance.items):
@@ -143,7 +143,7 @@ def sweep(
         except OSError as error:
             raise InputError(f"{directory}: cannot be written ({error.strerror})") from None
         bounded = store.count("held IS NOT NULL")
-        held = f"; the bound held in {store.count('held'):,} of the {bounded:,} that have one"
+        held = f"; the guarantee held in {store.count('held'):,} of the {bounded:,} that have one"
         say(f"{counted(total, 'cell')}{held if bounded else ''}.")
         for accuracy, right in store.query(
             'SELECT accuracy, avg("right") FROM cells WHERE "right" IS NOT NULL GROUP BY 1'
@@ -158,7 +158,7 @@ def sweep(
         say("Wrote " + ", ".join(map(str, written)))
         if broken := store.count("NOT held"):
             say_error(
-                f"A BOUND WAS BROKEN in {counted(broken, 'cell')}. This is a bug; "
+                f"A GUARANTEE WAS BROKEN in {counted(broken, 'cell')}. This is a bug; "
                 f"the first is {next(store.rows('NOT held'))}"
             )
             raise Exit(BROKEN_GUARANTEE)

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from orchestrator.model.errors import InputError
 
 if TYPE_CHECKING:
-    from orchestrator.formats.source import Reading
+    from orchestrator.formats.source import ReadOptions
     from orchestrator.formats.table import Table
     from orchestrator.runtime.known import KnownFile
     from orchestrator.runtime.past import Past
@@ -137,17 +137,17 @@ def given(**flags: Any) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
 
 
-def reading(
+def read_options_from(
     column: Sequence[str] | None, encoding: str | None, decimal: Literal[".", ","] | None, sheet: str | None
-) -> "Reading":
-    from orchestrator.formats.files import reading_with
+) -> "ReadOptions":
+    from orchestrator.formats.files import read_options
 
-    return reading_with(pairs("--column", column), encoding, decimal, sheet)
+    return read_options(pairs("--column", column), encoding, decimal, sheet)
 
 
 def past_at(
     path: Path | None,
-    how: "Reading",
+    how: "ReadOptions",
     column: Sequence[str] | None,
     sheet: str | None,
     decimal: Literal[".", ","] | None,
@@ -165,28 +165,30 @@ def past_at(
 
 
 def past_reading(
-    how: "Reading", column: Sequence[str] | None, sheet: str | None, decimal: Literal[".", ","] | None
-) -> "Reading":
+    how: "ReadOptions", column: Sequence[str] | None, sheet: str | None, decimal: Literal[".", ","] | None
+) -> "ReadOptions":
     own = (
-        reading(column, how.encoding, how.decimal, sheet)
+        read_options_from(column, how.encoding, how.decimal, sheet)
         if column
         else replace(how, sheet=sheet, lenient=True)
     )
     return replace(own, serves="past", shared_flags=("encoding",), decimal=decimal or how.decimal)
 
 
-def known_at(paths: Sequence[Path] | None, own: "Reading", how: "Reading | None" = None) -> list["KnownFile"]:
+def known_at(
+    paths: Sequence[Path] | None, own: "ReadOptions", how: "ReadOptions | None" = None
+) -> list["KnownFile"]:
     """The files that `--known` names, each with the way to read it.
 
     `own` comes from `--known-column` and the like. Where those name no columns, a file may have the
     headers of the run's table, which `how` gives.
     """
-    from orchestrator.formats.source import Reading
+    from orchestrator.formats.source import ReadOptions
     from orchestrator.runtime.known import KnownFile
 
-    if not paths and own != Reading():
+    if not paths and own != ReadOptions():
         raise InputError("--known-column, --known-sheet and the like apply to the table that --known names")
-    how = how or Reading()
+    how = how or ReadOptions()
     is_shared = not own.columns or len(paths or ()) > 1
     own = replace(
         own,
@@ -198,7 +200,7 @@ def known_at(paths: Sequence[Path] | None, own: "Reading", how: "Reading | None"
     return [KnownFile(path, own) for path in paths or ()]
 
 
-def table_at(path: Path, how: "Reading", margin: float | None = None) -> "Table":
+def table_at(path: Path, how: "ReadOptions", margin: float | None = None) -> "Table":
     from orchestrator.formats.files import read_table
     from orchestrator.formats.source import Source
 

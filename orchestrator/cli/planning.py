@@ -51,7 +51,7 @@ def plan(
     from orchestrator.forecast.planning import forecast_for
     from orchestrator.model.settings import Settings
 
-    how = o.reading(column, encoding, decimal, sheet)
+    how = o.read_options_from(column, encoding, decimal, sheet)
     table = o.table_at(file, replace(how, skip=("value",)), margin)
     flags = o.given(
         accuracy=accuracy,
@@ -69,7 +69,9 @@ def plan(
     settings = validated(Settings, flags)
     instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
     earlier = o.past_at(past, how, past_column, past_sheet, past_decimal)
-    sources = o.known_at(known, o.reading(known_column, known_encoding, known_decimal, known_sheet), how)
+    sources = o.known_at(
+        known, o.read_options_from(known_column, known_encoding, known_decimal, known_sheet), how
+    )
     found = asyncio.run(forecast_for(instance, settings, sources, earlier))
     if as_json:
         say_json(found)

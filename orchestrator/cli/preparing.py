@@ -20,7 +20,7 @@ from orchestrator.model.errors import InputError, warn_of_input
 from orchestrator.model.words import counted, number
 
 if TYPE_CHECKING:
-    from orchestrator.formats.source import Reading
+    from orchestrator.formats.source import ReadOptions
 
 _COVERAGES_COMPARED = (0.8, 0.9, 0.95, 0.99)
 
@@ -74,7 +74,7 @@ def calibrate(
 
     Without --out, estimate the noise of one reading from a table of replicates or a race's directory.
     """
-    how = o.reading(column, encoding, decimal, sheet)
+    how = o.read_options_from(column, encoding, decimal, sheet)
     if out is None:
         _say_noise(past or file, how, as_json)
         return
@@ -144,7 +144,7 @@ def calibrate(
     say(introduced("Next:", command("plan", out, *question)))
 
 
-def _say_noise(path: Path, how: "Reading", as_json: bool) -> None:
+def _say_noise(path: Path, how: "ReadOptions", as_json: bool) -> None:
     from orchestrator.formats.files import readings_in
     from orchestrator.formats.source import Source
     from orchestrator.learning.noise import CONFIDENCE, estimate_noise
@@ -207,8 +207,8 @@ def learn(
     from orchestrator.learning import from_snapshots
 
     _refuse_to_overwrite(history, out)
-    table = o.table_at(file, o.reading(column, encoding, decimal, sheet))
-    how = o.reading(history_column, encoding, decimal, history_sheet)
+    table = o.table_at(file, o.read_options_from(column, encoding, decimal, sheet))
+    how = o.read_options_from(history_column, encoding, decimal, history_sheet)
     how = replace(how, serves="history", shared_flags=("encoding", "decimal"))
     snapshots = read_history(Source.of(history), how, [item["id"] for item in table.items])
     learnt = from_snapshots.learn(table, snapshots, target, epsilon, delta, goal=goal, top=top)

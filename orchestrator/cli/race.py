@@ -17,7 +17,7 @@ from orchestrator.model.errors import some
 from orchestrator.model.result import Estimate, Result
 from orchestrator.model.settings import MOST_READINGS
 from orchestrator.model.words import counted, number
-from orchestrator.runtime.race import READINGS_ON_OFFER, objections_in_words
+from orchestrator.runtime.race import READINGS_ON_OFFER, violations_in_words
 from orchestrator.runtime.run import Run
 
 _MOST_ITEMS_SHOWN = 12
@@ -30,7 +30,7 @@ def narrate_race(run: Run) -> None:
     def observe(entry: Entry) -> None:
         # Looking only at each doubling of the readings keeps the cost of it small.
         is_due = type(entry) is Answer and run.state.result_count.bit_count() == 1
-        if is_due and (race := run.findings.race) is not None and (words := objections_in_words(run, race)):
+        if is_due and (race := run.findings.race) is not None and (words := violations_in_words(run, race)):
             say_warning(f"so far, {words}")
             run.observer = None
 
@@ -106,7 +106,7 @@ def undecided_rows(result: Result) -> list[tuple[str, ...]]:
 def race_figures(run: Run, result: Result) -> Iterator[tuple[str, str]]:
     counts = [estimate.readings for estimate in result.estimates.values()]
     known = sum(not query.attempts for query in result.queries)
-    known += len(run.state.censored.keys() - run.state.purchases.keys())
+    known += len(run.state.censored.keys() - run.state.asked.keys())
     each = f", from {min(counts):,} to {max(counts):,} each" if len(set(counts)) > 1 else ""
     yield (
         "Readings",

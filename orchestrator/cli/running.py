@@ -139,7 +139,7 @@ def run(
     from orchestrator.launch import Launch, Request
     from orchestrator.runtime.run import new_run_id
 
-    how = o.reading(column, encoding, decimal, sheet)
+    how = o.read_options_from(column, encoding, decimal, sheet)
     table = o.table_at(file, how, margin)
     choice, limits = choose_oracle(oracle, o.nested("--option", option))
     run_id = new_run_id()
@@ -151,7 +151,9 @@ def run(
         run_id=run_id,
         values=table.results,
         default_name=_name_after(file),
-        known=o.known_at(known, o.reading(known_column, known_encoding, known_decimal, known_sheet), how),
+        known=o.known_at(
+            known, o.read_options_from(known_column, known_encoding, known_decimal, known_sheet), how
+        ),
         past=o.past_at(past, how, past_column, past_sheet, past_decimal),
     )
 
@@ -236,7 +238,9 @@ def resume(
         oracle=choice,
         settings=limits | flags,
         directory=directory,
-        known=o.known_at(known, o.reading(known_column, known_encoding, known_decimal, known_sheet)),
+        known=o.known_at(
+            known, o.read_options_from(known_column, known_encoding, known_decimal, known_sheet)
+        ),
         retry_failed=retry_failed,
     )
     run_at_terminal(request, ray, o.nested("--resource", resource), out, as_json)

@@ -49,10 +49,11 @@ def screening_figures(result: Result, report: ScreeningReport) -> Iterator[tuple
     if report.at_least and report.forecast:
         condition = ", if they are like the past ones" if report.basis == "past" else ""
         share = math.floor(1000 * report.at_least) / 1000
+        unanswered = "; those still open count as wrong" if result.open else ""
         yield (
             "This run",
             f"at least {percent(share)} of all groups are right, "
-            f"with {percent(CONFIDENCE)} confidence{condition}",
+            f"with {percent(CONFIDENCE)} confidence{condition}{unanswered}",
         )
     if report.pilot:
         complete = sum(name in result.answer for name in report.pilot)

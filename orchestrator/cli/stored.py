@@ -22,13 +22,14 @@ from orchestrator.model.words import GROUPS_ARE, counted, number
 def export(directory: o.RunDirectory, out: o.Out) -> None:
     """Write every item with its value, what became of it, and your own columns."""
     from orchestrator.formats.writing import write_rows
-    from orchestrator.runtime.export import export_of, refuse_to_replace_other_work
+    from orchestrator.runtime.export import export_of, refuse_to_replace_other_work, warn_if_unfinished
     from orchestrator.runtime.results import warn_of_doubt
     from orchestrator.runtime.run import Run
 
     run = Run.read(directory)
     refuse_to_replace_other_work(run, out)
     warn_of_doubt(run)
+    warn_if_unfinished(run)
     header, *rows = export_of(run).rows()
     write_rows(out, [header, *rows])
     column = header.index("value")

@@ -93,12 +93,14 @@ def _headline(run: Run, result: Result) -> str:
         opening = "Finished in doubt"
     elif result.status == "solved" and run.findings.kind != "proven":
         opening = "Finished"
+    verb = "are" if instance.top > 1 else "is"
+    sound = len(result.answer) - len(result.doubtful)
     kind = GROUPS_ARE[kind_of_answer(result)]
     tolerance = f", to within {tolerance_in_words(instance.tolerance)}" if instance.tolerance else ""
     doubtful = f", and doubtful in {len(result.doubtful):,}" if result.doubtful else ""
     but = f", but {run.findings.misses()}" if needs_caution(run) else ""
     return (
-        f"{opening}: the {wanted(instance)} is {kind} in {len(result.answer) - len(result.doubtful):,} of "
+        f"{opening}: the {wanted(instance)} {verb} {kind} in {sound:,} of "
         f"{counted(len(instance.groups), 'group')}{tolerance}{doubtful}{but}."
     )
 
@@ -142,7 +144,7 @@ def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
 def _figures_of_values(run: Run, result: Result) -> Iterator[tuple[str, str]]:
     problem = run.given_problem
     state = run.state
-    measured = len(state.results().keys() & state.purchases.keys())
+    measured = len(state.results().keys() & state.asked.keys())
     known = int((problem.lower == problem.upper).sum()) + state.result_count - measured
     yield (
         "Measured",
@@ -163,7 +165,10 @@ def _figures_of_values(run: Run, result: Result) -> Iterator[tuple[str, str]]:
         yield from screening_figures(result, result.screening)
     elif result.optimum is not None:
         yield "Optimum", _optimum(run, result.optimum, is_sound=is_sound)
-        yield "Guarantee", f"{result.guarantee.statement} (strategy: {result.strategy})"
+        guarantee = f"{result.guarantee.statement} (strategy: {result.strategy})"
+        if is_sound and not result.guarantee.holds:
+            guarantee = f"the answers stand, but {guarantee}"
+        yield "Guarantee", guarantee
     if result.outside:
         yield (
             "Outside",

@@ -111,7 +111,7 @@ class _Watch:
             self.interrupted = True
             engine.stop("interrupted")
             note(
-                f"Stopping after the {len(engine.flights)} queries in flight. "
+                f"Stopping after the {len(engine.in_flight)} queries in flight. "
                 "Interrupt again to leave at once."
             )
 

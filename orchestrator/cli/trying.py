@@ -50,7 +50,7 @@ def try_one(
     from orchestrator.model.settings import MANUAL
     from orchestrator.runtime.run import new_run_id
 
-    table = o.table_at(file, o.reading(column, encoding, decimal, sheet))
+    table = o.table_at(file, o.read_options_from(column, encoding, decimal, sheet))
     item = _chosen(table.instance(), name)
     choice, limits = choose_oracle(oracle, o.nested("--option", option))
     if choice.spec == MANUAL:

@@ -73,7 +73,7 @@ def example_texts() -> dict[str, tuple[str, str]]:
         "catalysts.csv": ("bounds, predictions and true yields: ready to prove", csv_text(bounded)),
         "media.csv": ("true mean titres, to be read with added noise: ready to race", _media()),
         "predictions.csv": (
-            "the same without bounds, a quarter measured: for `calibrate`",
+            "the catalysts, a quarter measured, with no bounds: to calibrate",
             csv_text(unbounded),
         ),
     }

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from orchestrator.experiments.adversaries import Adversary
 from orchestrator.formats.files import read_table
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.formats.structures import Structure, read_structure
 from orchestrator.formats.table import Table
 from orchestrator.model.errors import FieldError, InputError
@@ -194,7 +194,7 @@ class FromTable(_Family):
 
     @cached_property
     def table(self) -> Table:
-        read = read_table(Source.of(self.path), Reading())
+        read = read_table(Source.of(self.path), ReadOptions())
         instance = read.instance(goal=self.goal, top=self.top, tolerance=self.tolerance, within=self.within)
         for at, item in enumerate(instance.items):
             if (fixed := fixed_value(item)) is not None:

@@ -7,8 +7,8 @@ from orchestrator.forecast.race import RaceForecast, race_forecast
 from orchestrator.forecast.screening import ScreeningForecast, screening_forecast
 from orchestrator.model.instance import Instance
 from orchestrator.model.settings import Settings
-from orchestrator.runtime.advice import warn_before_paying
 from orchestrator.runtime.changes import first_entries
+from orchestrator.runtime.early_warnings import warn_before_paying
 from orchestrator.runtime.known import KnownSource, known_values
 from orchestrator.runtime.past import Past
 from orchestrator.runtime.run import Run, new_run_id

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from orchestrator.core.race.progress import Race
-from orchestrator.core.race.significance import KnownNoise, Leads
+from orchestrator.core.race.significance import KnownNoise, PairedDifferences
 from orchestrator.forecast.bill import Bill, Forecast
 from orchestrator.model.words import Block, counted
 from orchestrator.runtime.run import Run
@@ -68,5 +68,5 @@ def _readings_for_a_tie(race: Race) -> int | None:
     risk = min(group.risk for group in race.groups)
     if not isinstance(test, KnownNoise):
         return None
-    tie = Leads(np.zeros((1, 1)), np.zeros((1, 1)), race.rules.tolerance)
+    tie = PairedDifferences(np.zeros((1, 1)), np.zeros((1, 1)), race.rules.tolerance)
     return int(test.readings_needed(tie, risk)[0]) or None

@@ -217,6 +217,3 @@ def _grid_of(source: Source, options: ReadOptions, known: Sequence[str]) -> Grid
         return plate
     has_ids = ids(grid.header) and len(grid.header) > 2
     return grid if grid.score > 1 or has_ids else grid_of_a_plate(source.name, sheets, options) or grid
-
-
-Recipient = RunLookups  # The former name, until its last users are changed.

@@ -259,6 +259,3 @@ def _rows_of(table: Table) -> Iterator[list[object]]:
         groups = "|".join(groups_of.get(item["id"], ()))
         full = {"cost": 1, **item, "value": results.get(item["id"]), "groups": groups}
         yield [*(full.get(column) for column in columns), *(item.get("meta", {}).get(key) for key in meta)]
-
-
-reading_with = read_options  # The former name, until its last users are changed.

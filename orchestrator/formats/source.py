@@ -200,6 +200,3 @@ def _evident_encoding(data: bytes) -> str | None:
         if high_bytes.count(0) > len(start) / 4:
             return encoding
     return None
-
-
-Reading = ReadOptions  # The former name, until its last users are changed.

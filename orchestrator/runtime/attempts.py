@@ -48,7 +48,7 @@ class Attempts:
             True if an answer or a final failure was handed to the recorder. False if the query stays pending,
                 as when the run is stopping or the query is held in doubt.
         """
-        record = self._run.state.purchases[active.query]
+        record = self._run.state.asked[active.query]
         if record.phase is Phase.JOB:
             self._calls.start_clock(active, max(0.0, time.time() - record.started_at))
         try:
@@ -120,7 +120,7 @@ class Attempts:
                 json.dumps(ticket, allow_nan=False)
             except (TypeError, ValueError):
                 ticket = str(ticket)  # Such as a UUID or a path.
-        is_known = ticket == self._run.state.purchases[query].ticket
+        is_known = ticket == self._run.state.asked[query].ticket
         return is_known or await self._recorder.record(Ticket(query, ticket))
 
     def _outcome_of(self, query: int, error: BaseException, failures: int) -> Outcome:
@@ -141,7 +141,7 @@ class Attempts:
     async def _record_next_attempt(self, query: int) -> bool:
         """Record the intent to retry. Returns False if the budget forbids it, or the journal failed."""
         state = self._run.state
-        reason = state.purchases[query].reason
+        reason = state.asked[query].reason
         if not (cost := state.cost_of_attempt(query, self._run.item_of(query).cost)):
             return await self._recorder.record(Sent(query, reason, 0.0, time.time()))
         async with self.decision_lock:

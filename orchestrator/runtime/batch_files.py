@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from unicodedata import normalize
 
-from orchestrator.formats.answer_sheet import WELL_HEADERS, Identify, Recipient
+from orchestrator.formats.answer_sheet import WELL_HEADERS, Identify, RunLookups
 from orchestrator.formats.answers import answers_from
 from orchestrator.formats.items import appearance
 from orchestrator.formats.plate import Wells, well_name
 from orchestrator.formats.replicates import replicates_from
 from orchestrator.formats.rewritten import could_be_rewritten, is_the_same_number
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.model.errors import InputError, collected_warnings, suggestion
 from orchestrator.model.readings import Told
 from orchestrator.model.settings import MOST_READINGS
@@ -56,7 +56,7 @@ def _wells_in_use(run: Run) -> Wells:
     reused, so an awaited item takes the place of one that was in the same well of the same plate earlier.
     """
     state = run.state
-    asked = dict.fromkeys(map(run.position_of, state.purchases))
+    asked = dict.fromkeys(map(run.position_of, state.asked))
     awaited = dict.fromkeys(map(run.position_of, state.pending))
     wells = {} if run.is_race else dict(wells_of(run, asked))
     for well, items in wells_of(run, awaited).items():
@@ -76,12 +76,12 @@ def _is_a_key(text: str) -> bool:
     return number.isdecimal() and len(number) < 20 and _RUN_ID.fullmatch(prefix) is not None
 
 
-def recipient_of(run: Run) -> Recipient:
+def lookups_of(run: Run) -> RunLookups:
     """What the file readers need to know of a run to match rows to its items.
 
     If the file lists the tickets of running jobs, reading it puts them in the result's `tickets`.
     """
-    return Recipient(
+    return RunLookups(
         identify=_identifier(run),
         wells=partial(_wells_in_use, run),
         meta_of=partial(meta_of, run),
@@ -123,16 +123,16 @@ def _identifier(run: Run) -> Identify:
     return identify
 
 
-def told_in(run: Run, source: Source, reading: Reading, recipient: Recipient) -> Mapping[str, Told]:
+def told_in(run: Run, source: Source, reading: ReadOptions, lookups: RunLookups) -> Mapping[str, Told]:
     """A file's results by id."""
-    return (replicates_from if run.is_race else answers_from)(source, reading, recipient)
+    return (replicates_from if run.is_race else answers_from)(source, reading, lookups)
 
 
-def holds_only_what_is_told(run: Run, source: Source, recipient: Recipient) -> bool:
+def holds_only_what_is_told(run: Run, source: Source, lookups: RunLookups) -> bool:
     """Whether the run has every value and ticket in a file. Raises an InputError if one conflicts."""
     with collected_warnings():
-        told = queries_told(run, told_in(run, source, Reading(), recipient))
-    return not (recipient.tickets or told_entries(run, without_corrected(run, told)))
+        told = queries_told(run, told_in(run, source, ReadOptions(), lookups))
+    return not (lookups.tickets or told_entries(run, without_corrected(run, told)))
 
 
 def can_be_replaced(path: Path, is_expendable: Callable[[Source], bool]) -> bool:
@@ -152,7 +152,7 @@ def refuse_to_lose_values(run: Run, path: Path) -> None:
     """
 
     def is_a_told_batch(source: Source) -> bool:
-        return run.id in source.text() and holds_only_what_is_told(run, source, recipient_of(run))
+        return run.id in source.text() and holds_only_what_is_told(run, source, lookups_of(run))
 
     if not can_be_replaced(path, is_a_told_batch):
         raise InputError(

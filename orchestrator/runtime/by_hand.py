@@ -29,7 +29,7 @@ class Batch(NamedTuple):
     """Why the batch is shorter than was asked for."""
 
 
-class Desk:
+class BatchIssuer:
     """Hands out a run's queries in batches, each query on a lease.
 
     It keeps the strategy going between batches. So if it is reused, the time for a batch depends on what
@@ -119,7 +119,7 @@ def awaited(run: Run) -> Batch:
     return Batch([run.request(query) for query in run.state.pending], _note_on_oracle_queries(run))
 
 
-def take_back(run: Run, told: Mapping[str, Told], *, correct: bool = False) -> None:
+def record_told(run: Run, told: Mapping[str, Told], *, correct: bool = False) -> None:
     """Record told values, given by id. None is a measurement that failed. All are recorded or none is."""
     run.record(new := told_entries(run, queries_told(run, told, correct=correct), correct=correct))
     if new and status_of(run).status == "solved":

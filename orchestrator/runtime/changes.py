@@ -179,7 +179,7 @@ def told_entries(
             elif phase not in GIVEN_UP and not correct:
                 raise InputError(f"{run.describe(query)} is not awaited, so it cannot be reported as failed")
         elif phase is not Phase.UNASKED:
-            new.append(entries.Answer(query, value, now - state.purchases[query].first_sent_at, now))
+            new.append(entries.Answer(query, value, now - state.asked[query].first_sent_at, now))
         elif fixed_value(item) is None:
             new.append(entries.KnownValue(query, value, now))
     if conflicts:

@@ -6,7 +6,7 @@ the other kinds of run in words.
 
 from orchestrator.model.errors import some
 from orchestrator.model.vocabulary import from_this_run, setting
-from orchestrator.runtime.race import objections_in_words, why_out_of_range
+from orchestrator.runtime.race import violations_in_words, why_out_of_range
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import screening_warning, worse_than_chance
 
@@ -69,7 +69,7 @@ def doubt_in_words(run: Run) -> str | None:
     if run.findings.screening is not None:
         return screening_warning(run.findings.screening)
     if run.findings.race is not None:
-        return objections_in_words(run, run.findings.race)
+        return violations_in_words(run, run.findings.race)
     if is_stopped_by_distrust(run):
         return why_stopped(run)
     doubt = run.findings.doubt

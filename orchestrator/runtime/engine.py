@@ -17,10 +17,10 @@ from itertools import islice
 from orchestrator.model import entries
 from orchestrator.model.censoring import misses_bounds
 from orchestrator.model.result import Result
-from orchestrator.runtime.advice import LiveWarnings
 from orchestrator.runtime.attempts import Attempts
 from orchestrator.runtime.calls import ActiveQuery, Calls, Gate
 from orchestrator.runtime.distrust import is_refuted
+from orchestrator.runtime.early_warnings import LiveWarnings
 from orchestrator.runtime.oracles import AsyncOracle
 from orchestrator.runtime.recorder import Recorder
 from orchestrator.runtime.reply_times import ANSWERS_REMEMBERED, ReplyTimes
@@ -57,9 +57,9 @@ class Engine:
         can_cancel: bool = False,
     ) -> None:
         self.run = run
-        self.flights: dict[int, ActiveQuery] = {}
+        self.in_flight: dict[int, ActiveQuery] = {}
         """The queries that occupy a slot."""
-        self.scheduler = Scheduler(run, planners, in_flight=self.flights)
+        self.scheduler = Scheduler(run, planners, in_flight=self.in_flight)
         self.open_groups = len(run.instance.groups)
         """How many groups had no answer at the last round. Unlike the findings, any thread may read it."""
         self.is_finishing = False
@@ -81,8 +81,8 @@ class Engine:
         self._reply_times = ReplyTimes()
         self._warnings = LiveWarnings(run)
         for query in islice(reversed(run.state.values), ANSWERS_REMEMBERED):
-            if query in run.state.purchases:
-                self._reply_times.note(run.state.purchases[query].seconds, run.item_of(query).cost)
+            if query in run.state.asked:
+                self._reply_times.note(run.state.asked[query].seconds, run.item_of(query).cost)
 
     def stop(self, message: str) -> None:
         """Send nothing new, and end once the calls under way are recorded."""
@@ -146,19 +146,19 @@ class Engine:
             self._wake_up.clear()
             async with self._attempts.decision_lock:
                 await self._dispatch(tasks)
-                if not (self.flights or self._wake_up.is_set()):
+                if not (self.in_flight or self._wake_up.is_set()):
                     self.is_finishing = True
                     return
             await self._wake_up.wait()
 
     async def _dispatch(self, tasks: asyncio.TaskGroup) -> None:
         """One round: ask the scheduler for queries, record the intents, and only then start the queries."""
-        if self._is_suspended and not (self._stop_reason or self.flights or is_refuted(self.run)):
+        if self._is_suspended and not (self._stop_reason or self.in_flight or is_refuted(self.run)):
             self._is_suspended = False
             self._calls.resume()
             # The strategy may believe that queries were sent which the suspension held back, so restart it.
             self.scheduler.close()
-        overdue = [query for query in self._overdue if query in self.flights]
+        overdue = [query for query in self._overdue if query in self.in_flight]
         next_round = await self.scheduler.next_round(self._free_slots(), overdue=overdue)
         self.open_groups = self.run.findings.knowledge.open_count
         if is_refuted(self.run):
@@ -173,12 +173,12 @@ class Engine:
             for query in next_round.queries:
                 self._needless_since = None
                 active = ActiveQuery(query, is_dropped=query in next_round.needless_jobs)
-                self.flights[query] = active
+                self.in_flight[query] = active
                 tasks.create_task(self._run_query(active))
 
     def _free_slots(self) -> int:
         slots = min(self.run.state.settings.concurrency, self._most_in_flight)
-        return 0 if self._stop_reason or self._is_suspended else max(0, slots - len(self.flights))
+        return 0 if self._stop_reason or self._is_suspended else max(0, slots - len(self.in_flight))
 
     async def _run_query(self, active: ActiveQuery) -> None:
         # An answered or failed query keeps its slot until that is on disk: `_on_written` frees it.
@@ -187,7 +187,7 @@ class Engine:
             self.scheduler.release(active.query)
 
     def _release_slot(self, query: int) -> None:
-        self.flights.pop(query, None)
+        self.in_flight.pop(query, None)
         self._wake_up.set()
 
     # Taking in replies
@@ -228,11 +228,11 @@ class Engine:
 
     async def _watch_queries(self) -> None:
         while True:
-            extra_wait = len(self.flights) * _SECONDS_BETWEEN_CHECKS_PER_QUERY
+            extra_wait = len(self.in_flight) * _SECONDS_BETWEEN_CHECKS_PER_QUERY
             await asyncio.sleep(self._reply_times.seconds_between_checks + extra_wait)
             # During a round another thread may be rebuilding the findings, so wait for the round to end.
             async with self._attempts.decision_lock:
-                if self.flights:
+                if self.in_flight:
                     self._note_overdue()
                     self._drop_needless()
             if self._do_jobs_fill_the_slots():
@@ -240,15 +240,15 @@ class Engine:
 
     def _do_jobs_fill_the_slots(self) -> bool:
         state = self.run.state
-        is_full = len(self.flights) >= state.settings.concurrency and self._stop_reason is None
-        return is_full and all(state.phase(query) is Phase.JOB for query in self.flights)
+        is_full = len(self.in_flight) >= state.settings.concurrency and self._stop_reason is None
+        return is_full and all(state.phase(query) is Phase.JOB for query in self.in_flight)
 
     def _note_overdue(self) -> None:
         now = self._calls.clock()
         item_of = self.run.item_of
         self._overdue = self._reply_times.overdue(
             (query, now - active.since, item_of(query).cost)
-            for query, active in self.flights.items()
+            for query, active in self.in_flight.items()
             if active.since is not None
         )
         if self._overdue and self._free_slots():
@@ -262,7 +262,7 @@ class Engine:
         """
         now = self._calls.clock()
         is_needless = self.scheduler.is_surely_needless
-        are_all_needless = all(map(is_needless, self.flights))
+        are_all_needless = all(map(is_needless, self.in_flight))
         wants_slots = self.open_groups and not (self._stop_reason or self._free_slots())
         dropped: list[int] = []
         if wants_slots:
@@ -278,6 +278,6 @@ class Engine:
         elif self._needless_since is None:
             self._needless_since = now
         elif now - self._needless_since >= self._reply_times.grace:
-            dropped = list(self.flights)
+            dropped = list(self.in_flight)
         for query in dropped:
-            self.flights[query].drop()
+            self.in_flight[query].drop()

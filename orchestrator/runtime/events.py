@@ -50,14 +50,14 @@ def logged_events(
     event["entry"] = state.length
     match entry:
         case entries.Answer():
-            record = state.purchases[entry.query]
+            record = state.asked[entry.query]
             event["reason"] = record.reason
             event["cost"] = record.cost
             event["spent"] = state.spent
             event["seconds"] = entry.seconds
             event["attempt"] = record.attempts
         case entries.Sent() | entries.Fault():
-            event["attempt"] = state.purchases[entry.query].attempts
+            event["attempt"] = state.asked[entry.query].attempts
         case entries.Correction():
             event.update(old=state.corrections[-1].old, new=entry.value)
         case entries.Started():

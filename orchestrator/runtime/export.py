@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from orchestrator.core.race.progress import Race
-from orchestrator.formats.answer_sheet import Recipient
+from orchestrator.formats.answer_sheet import RunLookups
 from orchestrator.formats.answers import header_with_meta
 from orchestrator.formats.columns import OUTCOME_COLUMNS
 from orchestrator.formats.replicates import EACH_READING
@@ -106,7 +106,7 @@ def refuse_to_replace_other_work(run: Run, path: Path) -> None:
 
     def is_an_untouched_export(source: Source) -> bool:
         has_our_header = _first_line(source.text()) == _first_line(header)
-        return has_our_header and holds_only_what_is_told(run, source, Recipient(tickets={}))
+        return has_our_header and holds_only_what_is_told(run, source, RunLookups(tickets={}))
 
     check_writable(path)
     if not can_be_replaced(path, is_an_untouched_export):

@@ -71,7 +71,7 @@ class Findings:
         if (race := self.race) is None:
             return self.doubt.doubtful_groups()
         suspect = (
-            range(len(race.groups)) if race.out_of_range else chain(*race.evidence.objections().values())
+            range(len(race.groups)) if race.out_of_range else chain(*race.evidence.violations().values())
         )
         return {index for index in suspect if race.groups[index].solved} | self.decided_by_limits().keys()
 
@@ -142,7 +142,7 @@ def snapshot_of(state: RunState, sign: float) -> Snapshot:
     return Snapshot(
         values={item: sign * limit_of(value) for item, value in values.items()},
         censored=ranges,
-        unpaid=(state.values.keys() | ranges.keys()) - state.purchases.keys(),
+        unpaid=(state.values.keys() | ranges.keys()) - state.asked.keys(),
         pending=set(state.pending),
         failed={*state.failed, *(ranges if state.is_a_proof else ())},
         charges=list(state.charges),

@@ -9,11 +9,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from orchestrator.formats.answer_sheet import WELL_HEADERS, Recipient
+from orchestrator.formats.answer_sheet import WELL_HEADERS, RunLookups
 from orchestrator.formats.by_id import Frame, Series, values_by_id
 from orchestrator.formats.files import readings_in, values_in
 from orchestrator.formats.numbers import is_number
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.model.censoring import Measurement
 from orchestrator.model.entries import TAGS, Answer, Correction, KnownValue
 from orchestrator.model.errors import InputError, some, warn_of_input
@@ -35,7 +35,7 @@ class KnownFile:
     """A file or run directory of known values, with the user's options for reading it."""
 
     path: Path
-    reading: Reading
+    reading: ReadOptions
 
 
 KnownSource = KnownFile | Mapping[str, Told] | Result | Series | Frame | str | os.PathLike[str]
@@ -146,7 +146,7 @@ def _read(source: Any, run: Run, *, repeats: bool) -> _Found:
             f"the result of run {source.run}", readings_of(source), source.pending, instance_of(source)
         )
     if isinstance(source, str | os.PathLike):
-        source = KnownFile(Path(source), Reading(serves="known"))
+        source = KnownFile(Path(source), ReadOptions(serves="known"))
     if isinstance(source, KnownFile):
         return _read_path(source.path, source.reading, run, repeats=repeats)
     if not hasattr(source, "items") and not hasattr(source, "columns"):
@@ -157,7 +157,7 @@ def _read(source: Any, run: Run, *, repeats: bool) -> _Found:
     return _Found(_UNNAMED, given)
 
 
-def _read_path(path: Path, reading: Reading, new_run: Run, *, repeats: bool) -> _Found:
+def _read_path(path: Path, reading: ReadOptions, new_run: Run, *, repeats: bool) -> _Found:
     if path.is_dir() or path.name == journal.FILE_NAME:
         run = Run.read(path if path.is_dir() else path.parent)
         jobs = [query for query in run.state.failed if run.state.phase(query) is Phase.JOB_UNREACHED]
@@ -165,7 +165,7 @@ def _read_path(path: Path, reading: Reading, new_run: Run, *, repeats: bool) -> 
         return _Found(str(path), values, run.ids_of((*run.state.pending, *jobs)), run.instance)
     if path.suffix.lower() == ".jsonl" and _is_a_log(path):
         return _Found(str(path), _read_log(path))
-    to_this_run = Recipient(
+    to_this_run = RunLookups(
         wells=lambda: wells_of(new_run, range(len(new_run.ids))),
         meta_of=partial(meta_of, new_run),
     )

@@ -15,7 +15,7 @@ from orchestrator.formats.by_id import Frame
 from orchestrator.formats.files import read_table
 from orchestrator.formats.frames import table_from_frame
 from orchestrator.formats.graphs import QUESTION
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.formats.table import Table
 from orchestrator.learning.past_errors import PastErrors
 from orchestrator.model.censoring import Measurement, limit_of, mean_of
@@ -128,9 +128,9 @@ class Past:
 PastSource = Past | Frame | Result | str | os.PathLike[str]
 
 
-def read_past(source: PastSource, reading: Reading | None = None) -> Past:
+def read_past(source: PastSource, reading: ReadOptions | None = None) -> Past:
     """Read past results from a frame, a Result, a table or a run directory. `reading` applies to a table."""
-    how = reading or Reading(serves="past")
+    how = reading or ReadOptions(serves="past")
     if isinstance(source, Past):
         return source
     if isinstance(source, Result):

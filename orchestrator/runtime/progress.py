@@ -3,9 +3,8 @@
 import asyncio
 import inspect
 from collections.abc import Callable
-from contextlib import suppress
 
-from orchestrator.model.errors import InputWarning, warn_of_input
+from orchestrator.model.errors import warn_without_raising
 from orchestrator.model.progress import RunProgress
 from orchestrator.model.result import Result, Status
 from orchestrator.model.secrets import describe_error
@@ -18,7 +17,7 @@ _SECONDS_BETWEEN_CALLS = 0.2
 
 def progress_of(engine: Engine) -> RunProgress:
     """Any thread may call this, since it reads only counters."""
-    return _progress(engine.run, "running", engine.open_groups, len(engine.flights))
+    return _progress(engine.run, "running", engine.open_groups, len(engine.in_flight))
 
 
 def _progress(run: Run, status: Status, open_groups: int, in_flight: int) -> RunProgress:
@@ -69,5 +68,4 @@ class Reporter:
         except Exception as error:
             # A faulty listener must not end the run: one without a directory would lose all its values.
             self._listener = None
-            with suppress(InputWarning):
-                warn_of_input(f"progress: the run goes on without it, after {describe_error(error)}")
+            warn_without_raising(f"progress: the run goes on without it, after {describe_error(error)}")

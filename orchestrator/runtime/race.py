@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from orchestrator.core.race.evidence import Objection, standard_deviation
+from orchestrator.core.race.evidence import Violation, standard_deviation
 from orchestrator.core.race.group import RacedGroup
 from orchestrator.core.race.progress import Race
 from orchestrator.model.censoring import Measurement, limit_of
@@ -25,7 +25,7 @@ def tolerance_in_words(tolerance: float | str) -> str:
 
 def report_of_race(run: Run, race: Race) -> RaceReport:
     terms = run.state.settings.model_dump(include=set(RaceReport.model_fields))
-    return RaceReport(**terms, warning=objections_in_words(run, race))
+    return RaceReport(**terms, warning=violations_in_words(run, race))
 
 
 def readings_by_item(run: Run) -> dict[int, dict[int, Measurement]]:
@@ -88,7 +88,7 @@ def promise_of_race(run: Run, race: Race) -> Guarantee:
             f". `{changed[0]}` was changed on the way, so this holds only if it was not chosen to suit the "
             "readings"
         )
-    return Guarantee(holds=not (race.out_of_range or race.evidence.objections()), statement=statement)
+    return Guarantee(holds=not (race.out_of_range or race.evidence.violations()), statement=statement)
 
 
 def _promise(run: Run) -> str:
@@ -120,14 +120,14 @@ def why_out_of_range(run: Run, race: Race) -> str:
     )
 
 
-def objections_in_words(run: Run, race: Race) -> str | None:
+def violations_in_words(run: Run, race: Race) -> str | None:
     """What the readings say against the test's assumptions, with the remedies."""
     if race.out_of_range:
         return why_out_of_range(run, race)
-    return ". Besides, ".join(_objections(run, race)) or None
+    return ". Besides, ".join(_violations(run, race)) or None
 
 
-def _objections(run: Run, race: Race) -> Iterator[str]:
+def _violations(run: Run, race: Race) -> Iterator[str]:
     def where(groups: Collection[int]) -> str:
         if len(groups) == len(race.groups):
             return ""
@@ -140,21 +140,21 @@ def _objections(run: Run, race: Race) -> Iterator[str]:
             f"{run.state.censored[query]}, so the true means may give another answer{where(examples)}. "
             f"Measure with a wider range, and tell the values {as_a_correction()}"
         )
-    found = race.evidence.objections()
-    if groups := found.get(Objection.REPEATS):
+    found = race.evidence.violations()
+    if groups := found.get(Violation.REPEATS):
         yield (
             f"readings repeat exactly{where(groups)}, so they are not normal, and an answer may be wrong "
             "more often than stated. For scores such as right or wrong, give their limits with "
             f"{setting('reading_range', (0, 1))}. If the measurement has no noise, one reading is enough: "
             f"leave {setting('confidence')} out"
         )
-    if groups := found.get(Objection.NOT_NORMAL):
+    if groups := found.get(Violation.NOT_NORMAL):
         yield (
             f"the readings are plainly not normal{where(groups)}, so an answer may be wrong more often than "
             f"stated. If they have limits, give {setting('reading_range')}. If they have outliers, as "
             "timings do, let each reading be the median of several"
         )
-    if groups := found.get(Objection.NOISIER):
+    if groups := found.get(Violation.NOISIER):
         yield (
             f"the readings spread by about {race.evidence.noise_seen():.3g}{where(groups)}, more than the "
             "stated noise, so an answer may be wrong more often than stated. Resume with a larger "
@@ -162,7 +162,7 @@ def _objections(run: Run, race: Race) -> Iterator[str]:
             + worded(flags="with --noise inf", keywords="with noise=None", fields="start anew without it,")
             + " to have it estimated"
         )
-    if groups := found.get(Objection.BOUNDS):
+    if groups := found.get(Violation.BOUNDS):
         names = some([run.ids[item] for item in race.evidence.outside_bounds()])
         yield (
             f"the means of {names} lie outside their bounds, so the bounds that ruled items "

@@ -131,11 +131,11 @@ def _quality_of_race_answers(run: Run, race: Race) -> dict[str, object]:
 
 
 def _cost_of(run: Run, query: int) -> float:
-    return record.cost if (record := run.state.purchases.get(query)) else 0.0
+    return record.cost if (record := run.state.asked.get(query)) else 0.0
 
 
 def _answered(run: Run, query: int, value: float) -> AnsweredQuery:
-    record = run.state.purchases.get(query)
+    record = run.state.asked.get(query)
     return AnsweredQuery.model_construct(
         _FIELDS_OF_A_QUERY,
         item=run.item_of(query).id,
@@ -153,7 +153,7 @@ def _guarantee(run: Run, *, misses_bounds: bool) -> Guarantee:
     state = run.state
     settings = run.state.settings
     if (theorem := run.strategy.theorem) is None:
-        return Guarantee(holds=False, statement=f"`{settings.strategy}` has no worst-case bound")
+        return Guarantee(holds=False, statement=f"`{settings.strategy}` makes no promise on cost")
     ever_measured_winners = settings.measure_winners or any(
         past.measure_winners for past in state.past_settings
     )
@@ -168,8 +168,8 @@ def _guarantee(run: Run, *, misses_bounds: bool) -> Guarantee:
         or (ever_measured_winners and not settings.measure_winners),
     }
     if broken := next((condition for condition, is_broken in conditions.items() if is_broken), None):
-        return Guarantee(holds=False, statement=f"the worst-case bound no longer applies: {broken}")
-    is_all_needed = all(record.reason == Reason.MANDATORY for record in state.purchases.values())
+        return Guarantee(holds=False, statement=f"the promise on cost no longer applies: {broken}")
+    is_all_needed = all(record.reason == Reason.MANDATORY for record in state.asked.values())
     if run.problem.measures_answers and not settings.lookahead and is_all_needed:
         statement = "nothing is wasted: every item that is measured is one that any exact proof needs"
         return Guarantee(holds=True, statement=statement, factor=1, unit="cost")

@@ -224,7 +224,7 @@ class Run:
 
     def request(self, query: int) -> Query:
         """What the oracle is given for the present attempt at a query."""
-        record = self.state.purchases[query]
+        record = self.state.asked[query]
         return Query(
             self.item_of(query),
             self.key(query),

@@ -209,7 +209,7 @@ class Scheduler:
             spent = add_cost(spent, cost)
             taken.add(query)
             next_round.queries.append(query)
-            if (record := state.purchases[query]).phase is not Phase.JOB:
+            if (record := state.asked[query]).phase is not Phase.JOB:
                 until = None if lease_seconds is None else now + lease_seconds
                 next_round.intents.append(entries.Sent(query, record.reason, cost, now, until))
         return spent
@@ -226,7 +226,7 @@ class Scheduler:
     def _may_attempt(self, query: int, now: float, *, for_a_person: bool) -> bool:
         """Whether a pending query may be attempted again, by the table at the head of this module."""
         state = self._run.state
-        record = state.purchases[query]
+        record = state.asked[query]
         if query in self._in_flight or record.phase not in AWAITED:
             return False
         may_repeat = state.settings.in_doubt == "retry"
@@ -267,5 +267,5 @@ def lost_attempts(run: Run) -> list[entries.Entry]:
     return [
         entries.Fault(query, "the process ended with this attempt in flight", "doubt", time.time())
         for query in state.pending
-        if state.purchases[query].phase is Phase.IN_FLIGHT
+        if state.asked[query].phase is Phase.IN_FLIGHT
     ]

@@ -34,7 +34,7 @@ def kind_of(screening: Screening) -> AnswerKind:
 def report_of(screening: Screening, state: RunState, group_names: Sequence[str]) -> ScreeningReport:
     groups = evidence.groups_in_evidence(screening)
     agreement = evidence.agreement_in(groups)
-    free = state.results().keys() - state.purchases.keys()
+    free = state.results().keys() - state.asked.keys()
     return ScreeningReport(
         accuracy=screening.accuracy,
         basis=screening.draw.basis,

@@ -65,7 +65,7 @@ class RunState:
         self.past_settings: list[Settings] = []
         """The earlier settings that were in force at some time after the first query."""
         self.oracle: OracleChoice | None = None
-        self.purchases: dict[int, QueryRecord] = {}
+        self.asked: dict[int, QueryRecord] = {}
         """Every query that has been asked. One whose value was given for free is not here."""
         self.values: dict[int, float] = {}
         self.censored: dict[int, str] = {}
@@ -95,7 +95,7 @@ class RunState:
         settings. The scheduler then restarts the strategy."""
 
     def phase(self, query: int) -> Phase:
-        if (record := self.purchases.get(query)) is not None:
+        if (record := self.asked.get(query)) is not None:
             return record.phase
         return Phase.GIVEN if query in self.values or query in self.censored else Phase.UNASKED
 
@@ -153,7 +153,7 @@ class RunState:
 
     def _move(self, query: int, old: Phase, new: Phase) -> None:
         """Put a query in its new phase, and keep `pending`, `failed` and `settled` in step."""
-        if (record := self.purchases.get(query)) is None:
+        if (record := self.asked.get(query)) is None:
             return
         record.phase = new
         record.submission += (old, new) in WORK_DISCARDED
@@ -178,29 +178,29 @@ class RunState:
             case entries.Sent():
                 self._send(entry)
             case entries.Answer():
-                self.purchases[query].seconds = entry.seconds
+                self.asked[query].seconds = entry.seconds
                 self._keep_result(query, entry.value)
             case entries.Fault():
-                self.faults.append(FailedAttempt(query, self.purchases[query].attempts, entry.error))
+                self.faults.append(FailedAttempt(query, self.asked[query].attempts, entry.error))
             case entries.Recalled():
-                self.purchases[query].attempts -= 1
+                self.asked[query].attempts -= 1
             case entries.Ticket():
-                self.purchases[query].ticket = entry.ticket
+                self.asked[query].ticket = entry.ticket
             case entries.Retry() if entry.at is not None:
-                self.purchases[query].started_at = entry.at
+                self.asked[query].started_at = entry.at
             case entries.KnownValue():
                 self._keep_result(query, entry.value)
                 self.settled.append(query)
-                if not self.purchases and query in self.values:
+                if not self.asked and query in self.values:
                     self.known_at_start.add(query)
                     self.revision += 1
             case entries.Correction():
                 self._correct(query, entry.value)
 
     def _send(self, entry: entries.Sent) -> None:
-        if (record := self.purchases.get(entry.query)) is None:
+        if (record := self.asked.get(entry.query)) is None:
             record = QueryRecord(entry.reason, entry.at, entry.at)
-            self.purchases[entry.query] = record
+            self.asked[entry.query] = record
         elif entry.cost:
             self.retries_charged = True
         if record.ticket is None:
@@ -235,7 +235,7 @@ class RunState:
             case entries.Choice():
                 self.choices[entry.name] = entry.value
             case entries.Configuration():
-                if self.purchases:
+                if self.asked:
                     self.past_settings.append(self.settings)
                 self.settings = Settings.model_validate(entry.settings)
                 self.oracle = None if entry.oracle is None else OracleChoice.model_validate(entry.oracle)

@@ -66,8 +66,8 @@ def why_nothing_is_sent(run: Run, *, short_of_money: bool) -> RunStatus:
             "budget", f"the next query does not fit the budget of {state.settings.budget:g}{kept}"
         )
     if awaited := contending or ([] if state.failed or state.censored else list(state.pending)):
-        [(phase, _)] = Counter(state.purchases[query].phase for query in awaited).most_common(1)
-        names = some(run.ids_of(query for query in awaited if state.purchases[query].phase is phase))
+        [(phase, _)] = Counter(state.asked[query].phase for query in awaited).most_common(1)
+        names = some(run.ids_of(query for query in awaited if state.asked[query].phase is phase))
         if phase is Phase.LEASED:
             return RunStatus("waiting", f"handed out by `ask`, and awaited by `tell`: {names}")
         return RunStatus("waiting", f"in doubt, and held for an answer by hand: {names}")

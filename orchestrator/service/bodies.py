@@ -6,7 +6,7 @@ from anyio import to_thread
 from fastapi import Request
 from pydantic import BaseModel
 
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.formats.strict_json import parse_json
 from orchestrator.model.errors import Model, validated
 from orchestrator.service.documents import MOST_BODY_BYTES, RefusalError
@@ -32,7 +32,7 @@ async def body_of(request: Request) -> bytes:
 async def parsed(model: type[Model], body: bytes) -> Model:
     def parse() -> Model:
         return validated(
-            model, parse_json("body", Source("body", body or b"{}").text(Reading(encoding="utf-8")))
+            model, parse_json("body", Source("body", body or b"{}").text(ReadOptions(encoding="utf-8")))
         )
 
     return await to_thread.run_sync(parse)

@@ -51,7 +51,7 @@ def check_oracles(catalogue: Mapping[str, OracleEntry], directory: Path, log: Ca
         except Exception as error:  # A plug-in may raise anything.
             # Wrong options would fail every run, so the service refuses to start. Any other error may be due
             # to the probe instance, or be temporary.
-            if isinstance(error, InputError) and str(error).startswith("oracle option"):
+            if isinstance(error, InputError) and error.field is not None:
                 raise InputError(f"oracles.{name}: {error}") from None
             log(
                 f"warning: oracles.{name} may not work: "

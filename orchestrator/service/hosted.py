@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from orchestrator.formats.answers import BatchDocument, batch_document
 from orchestrator.model.entries import Choice, Entry
 from orchestrator.model.result import Result
-from orchestrator.runtime.by_hand import Desk
+from orchestrator.runtime.by_hand import BatchIssuer
 from orchestrator.runtime.overview import overview_of
 from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run
@@ -58,7 +58,7 @@ class HostedRun:
         # up the threads that other runs need.
         self._threads = CapacityLimiter(1)
         self._run: Run | None = Run.read(directory)
-        self._batches: Desk | None = None
+        self._batches: BatchIssuer | None = None
         state = self._run.state
         self.is_manual = self._run.is_manual
         self.is_ours = _NOTE in state.choices
@@ -76,7 +76,7 @@ class HostedRun:
     @property
     def in_flight(self) -> int:
         engine = self.thread and self.thread.engine
-        return len(engine.flights) if engine else self._awaited
+        return len(engine.in_flight) if engine else self._awaited
 
     @property
     def is_loaded(self) -> bool:
@@ -179,7 +179,7 @@ class HostedRun:
             raise RefusalError(409, f"the oracle {self.note.oracle!r} answers this run's queries", "run")
 
         def hand_out(run: Run) -> BatchDocument:
-            self._batches = self._batches or Desk(run)
+            self._batches = self._batches or BatchIssuer(run)
             return batch_document(
                 *asyncio.run(self._batches.hand_out(request.count, request.lease, request.lookahead))
             )

@@ -11,7 +11,7 @@ from orchestrator.model.entries import Entry
 from orchestrator.model.instance import Instance
 from orchestrator.model.readings import Told
 from orchestrator.model.result import Result
-from orchestrator.runtime.by_hand import awaited, take_back
+from orchestrator.runtime.by_hand import awaited, record_told
 from orchestrator.runtime.changes import changed_settings, reconfiguration, retries, told_entries
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.told import queries_told
@@ -128,14 +128,14 @@ async def _record_values(
     def change(run: Run) -> Sequence[Entry]:
         engine = hosted.thread and hosted.thread.engine
         told = queries_told(run, values, correct=correct)
-        if engine and any(query in engine.flights for query in told):
+        if engine and any(query in engine.in_flight for query in told):
             raise d.RefusalError(409, "the oracle is measuring one of these items now", "values")
         return told_entries(run, told, correct=correct)
 
     is_minimal = any(map(_MINIMAL.search, prefer or ()))
     async with hosted.lock:
         if hosted.is_manual:
-            await hosted.write(lambda run: take_back(run, values, correct=correct))
+            await hosted.write(lambda run: record_told(run, values, correct=correct))
         else:
             await _apply(host, hosted, change)
         found = await hosted.summarize() if is_minimal else await hosted.result()

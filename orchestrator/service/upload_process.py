@@ -15,19 +15,19 @@ from typing import BinaryIO, NoReturn
 
 from pydantic import BaseModel
 
-from orchestrator.formats.files import read_table, reading_with, readings_in
+from orchestrator.formats.files import read_options, read_table, readings_in
 from orchestrator.formats.preview import preview_of
 from orchestrator.formats.replicates import replicate_columns
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.model import vocabulary
 from orchestrator.model.errors import InputError, StorageError, collected_warnings
-from orchestrator.runtime.batch_files import recipient_of, told_in
+from orchestrator.runtime.batch_files import lookups_of, told_in
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.told import queries_told
 from orchestrator.service.upload_documents import FilledBatch, FilledRow, ParsedTable, ReadRequest, Upload
 
 
-def _parsed_table(source: Source, reading: Reading, how: Upload, warnings: list[str]) -> ParsedTable:
+def _parsed_table(source: Source, reading: ReadOptions, how: Upload, warnings: list[str]) -> ParsedTable:
     table = read_table(source, reading)
     if how.margin is not None:
         table.apply_margin(how.margin)
@@ -41,9 +41,9 @@ def _parsed_table(source: Source, reading: Reading, how: Upload, warnings: list[
     )
 
 
-def _filled_batch(source: Source, reading: Reading, directory: Path, warnings: list[str]) -> FilledBatch:
+def _filled_batch(source: Source, reading: ReadOptions, directory: Path, warnings: list[str]) -> FilledBatch:
     run = Run.read(directory)
-    told = queries_told(run, told_in(run, source, reading, recipient_of(run)))
+    told = queries_told(run, told_in(run, source, reading, lookups_of(run)))
     rows = [
         FilledRow(item=run.item_of(query).id, reading=run.reading_of(query), value=value)
         for query, value in told.items()
@@ -54,7 +54,7 @@ def _filled_batch(source: Source, reading: Reading, directory: Path, warnings: l
 def _read(request: ReadRequest, data: bytes) -> BaseModel:
     how = Upload.model_validate(request.how)
     named = [(ours, theirs) for ours, _, theirs in (pair.partition("=") for pair in how.column)]
-    reading = reading_with(named, how.encoding, how.decimal, how.sheet)
+    reading = read_options(named, how.encoding, how.decimal, how.sheet)
     source = Source.unpacked(how.name, data)
     with collected_warnings() as warnings:
         if request.kind == "preview":

@@ -106,7 +106,7 @@ def test_bad_input_exits_2_before_any_query(lab, flags, message):
 def test_every_command_has_an_example():
     for command in app.registered_commands:
         name = command.name
-        assert f"Example: orchestrator {name}" in CliRunner().invoke(app, [name, "--help"]).output
+        assert f"Example:\n    orchestrator {name}" in CliRunner().invoke(app, [name, "--help"]).output
 
 
 @pytest.mark.parametrize(

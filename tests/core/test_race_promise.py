@@ -13,14 +13,14 @@ from orchestrator.core.race.significance import (
     NO_MARGIN,
     BoundedReadings,
     KnownNoise,
-    Leads,
     Margin,
+    PairedDifferences,
     UnknownNoise,
 )
 
 
 def leads_of(rows):
-    return Leads(np.zeros_like(rows), rows, NO_MARGIN)
+    return PairedDifferences(np.zeros_like(rows), rows, NO_MARGIN)
 
 
 def least_rejected_mean(test, count, risk):
@@ -62,7 +62,7 @@ def test_the_betting_test_keeps_its_risk_when_tried_after_every_reading(chance_o
     for count in range(1, 151):
         alive = np.convolve(alive, [1 - chance_of_a_loss, chance_of_a_loss])
         rows = np.where(np.arange(count) < np.arange(count + 1)[:, None], -loss, gain) - shift
-        rejects = test.rejects(Leads(np.zeros_like(rows), rows, Margin(1, shift)), 0.1)
+        rejects = test.rejects(PairedDifferences(np.zeros_like(rows), rows, Margin(1, shift)), 0.1)
         rejected += alive[rejects].sum()
         alive[rejects] = 0
     assert 0.005 < rejected < 0.1

@@ -8,17 +8,17 @@ from hypothesis import strategies as st
 from lab_files import READ, REFUSED, parts_of, workbook, zipped
 
 from orchestrator import InputError
-from orchestrator.formats.answer_sheet import Recipient
+from orchestrator.formats.answer_sheet import RunLookups
 from orchestrator.formats.files import read_table, readings_in, values_in
 from orchestrator.formats.history import read_history
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 
 WORDS = [
     *("id", "value", "lower", "upper", "groups", "well", "key", "reading", "readings", "rep1", "rep2"),
     *("units", "relation", "a", "b", "A", "B", "A1", "1", "2", "1,5", "1.5", "1e999", "²", "٣", "9" * 500),
     *("", "#", "# x", '"', "'", "<", ">1", ">", "5 nM", "5%", "nM", "NA", "failed", "Total", "---", "\uffff"),
 ]
-PLATE = Recipient(wells=lambda: {"A1": ["a"], "A2": ["b"]})
+PLATE = RunLookups(wells=lambda: {"A1": ["a"], "A2": ["b"]})
 SAMPLES = [
     each if isinstance(each, bytes) else each.encode()
     for each in (*READ.values(), *(content for content, _ in REFUSED.values()))
@@ -42,11 +42,11 @@ SCRAPS = [
 
 def read_every_way(data):
     for read in (
-        lambda source: read_table(source, Reading()).instance(),
-        lambda source: read_table(source, Reading(columns={"id": "a+b"})).instance(),
-        lambda source: values_in(source, Reading(), PLATE),
-        lambda source: readings_in(source, Reading(), PLATE),
-        lambda source: read_history(source, Reading(), ["a", "b"]),
+        lambda source: read_table(source, ReadOptions()).instance(),
+        lambda source: read_table(source, ReadOptions(columns={"id": "a+b"})).instance(),
+        lambda source: values_in(source, ReadOptions(), PLATE),
+        lambda source: readings_in(source, ReadOptions(), PLATE),
+        lambda source: read_history(source, ReadOptions(), ["a", "b"]),
     ):
         with warnings.catch_warnings(action="ignore"), suppress(InputError):
             assert read(Source.unpacked("t", data)) is not None

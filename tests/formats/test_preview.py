@@ -3,7 +3,7 @@
 import pytest
 
 from orchestrator.formats.preview import preview_of
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 
 
 @pytest.mark.parametrize(
@@ -23,8 +23,8 @@ from orchestrator.formats.source import Reading, Source
     ],
 )
 def test_columns_are_guessed_from_headers_and_cells(text, expected):
-    assert preview_of(Source("t.csv", text.encode()), Reading()).columns == expected
+    assert preview_of(Source("t.csv", text.encode()), ReadOptions()).columns == expected
 
 
 def test_a_document_has_no_columns_to_choose():
-    assert not preview_of(Source("t.json", b'{"items": []}'), Reading()).headers
+    assert not preview_of(Source("t.json", b'{"items": []}'), ReadOptions()).headers

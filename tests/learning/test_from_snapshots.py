@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from orchestrator import InputError
 from orchestrator.core.problem import Problem
 from orchestrator.formats.history import read_history
-from orchestrator.formats.source import Reading, Source
+from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.learning.hop import least_hop_predictions
 from orchestrator.learning.mandatory import best_weights, majority_set
 
@@ -80,11 +80,11 @@ def history():
         "long.csv",
         [{"date": row["date"], "id": name, "value": row[name]} for row in snapshots for name in "abcd"],
     )
-    return read_history(Source.of(Path("wide.csv")), Reading(), "abcd")
+    return read_history(Source.of(Path("wide.csv")), ReadOptions(), "abcd")
 
 
 def test_a_history_reads_the_same_wide_or_long(history):
-    np.testing.assert_array_equal(read_history(Source.of(Path("long.csv")), Reading(), "abcd"), history)
+    np.testing.assert_array_equal(read_history(Source.of(Path("long.csv")), ReadOptions(), "abcd"), history)
 
 
 @pytest.mark.parametrize("target", ["hop", "mandatory", "mandatory-weights"])
@@ -113,4 +113,4 @@ def test_too_many_weights_are_refused():
 
 def test_a_history_with_a_row_an_item_is_explained():
     with pytest.raises(InputError, match="transpose"):
-        read_history(Source("history", b"id,d1,d2\na,1,2\nb,2,3\nc,4,5\n"), Reading(), ["a", "b", "c"])
+        read_history(Source("history", b"id,d1,d2\na,1,2\nb,2,3\nc,4,5\n"), ReadOptions(), ["a", "b", "c"])

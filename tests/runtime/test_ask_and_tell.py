@@ -8,7 +8,7 @@ from helpers import all_needed
 
 from orchestrator import InputError, Instance, ask, solve_sync, status, tell
 from orchestrator.core.knowledge import Knowledge
-from orchestrator.runtime.by_hand import Desk, take_back
+from orchestrator.runtime.by_hand import BatchIssuer, record_told
 from orchestrator.runtime.overview import overview_of
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.status import status_of
@@ -86,11 +86,11 @@ def test_a_kept_desk_starts_its_strategy_once_however_many_batches_it_hands_out(
     built = []
     build = Knowledge.__init__
     monkeypatch.setattr(Knowledge, "__init__", lambda *given: built.append(1) or build(*given))
-    desk = Desk(run := Run.read(Path("run")))
+    issuer = BatchIssuer(run := Run.read(Path("run")))
     for step in range(10):
         run.acquire()
         with run:
-            (query,) = asyncio.run(desk.hand_out(1, 99)).queries
-            take_back(run, {query.item.id: 5, f"i{39 - step}": 6})
+            (query,) = asyncio.run(issuer.hand_out(1, 99)).queries
+            record_told(run, {query.item.id: 5, f"i{39 - step}": 6})
             assert overview_of(run, status_of(run)).status == "waiting"
     assert (len(built), len(status("run").queries)) == (1, 20)

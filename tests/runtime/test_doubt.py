@@ -118,9 +118,10 @@ def test_bounds_are_refuted_once_ten_values_and_a_majority_miss_them(outside, in
 
 def test_many_misses_short_of_a_majority_are_told_first():
     table(lambda x, group: x - 1.6 * (group % 2))
-    lines = cli("run", "t.csv", "--oracle", "replay").stdout.splitlines()
-    assert re.fullmatch(r"Solved: .*, but \d+ of \d+ values lie outside their bounds\.", lines[0])
-    assert "may be wrong" in lines[1]
+    opening = cli("run", "t.csv", "--oracle", "replay").stdout.partition("\n\n")[0].replace("\n", " ")
+    assert re.match(
+        r"Solved: [^.]*, but \d+ of \d+ values lie outside their bounds\. .*may be wrong", opening
+    )
 
 
 def test_relative_predictions_of_zero_are_not_blamed_on_a_unit():

@@ -59,7 +59,7 @@ class AnyEntries(RuleBasedStateMachine):
         state = self.state
         places = Counter([*state.values, *state.pending, *state.failed])
         assert set(places.values()) <= {1}
-        assert state.purchases.keys() <= places.keys()
+        assert state.asked.keys() <= places.keys()
 
     @invariant()
     def the_books_match_the_entries(self):
@@ -69,7 +69,7 @@ class AnyEntries(RuleBasedStateMachine):
 
     @invariant()
     def only_a_job_has_a_ticket(self):
-        for purchase in self.state.purchases.values():
+        for purchase in self.state.asked.values():
             assert (purchase.ticket is not None) == (purchase.phase in (Phase.JOB, Phase.JOB_UNREACHED))
 
     def teardown(self):

@@ -43,7 +43,7 @@ from orchestrator import (
     tell,
 )
 from orchestrator.model.entries import Sent
-from orchestrator.runtime.by_hand import Desk, take_back
+from orchestrator.runtime.by_hand import BatchIssuer, record_told
 from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run
 
@@ -145,9 +145,9 @@ class MixedRun(RuleBasedStateMachine):
         solve_sync(question.instance, "manual", directory=directory, known=known, **self.settings)
         self.settings.pop("past", None)
         self.directory = directory
-        # As the service does, keep the run and its desk in memory while others write to the directory.
+        # As the service does, keep the run and its issuer in memory while others write to the directory.
         self.kept = Run.read(directory)
-        self.desk = Desk(self.kept)
+        self.issuer = BatchIssuer(self.kept)
         asyncio.run(self.work(calls))
 
     def any_query(self, place):
@@ -265,7 +265,7 @@ class MixedRun(RuleBasedStateMachine):
         if as_the_service:
             self.kept.acquire()
             with self.kept:
-                requests = asyncio.run(self.desk.hand_out(count, lease)).queries
+                requests = asyncio.run(self.issuer.hand_out(count, lease)).queries
         else:
             requests = ask(self.directory, count, lease=lease)
         assert len(requests) <= count
@@ -279,7 +279,7 @@ class MixedRun(RuleBasedStateMachine):
         if as_the_service:
             self.kept.acquire()
             with self.kept:
-                take_back(self.kept, self.by_id(told), correct=correct)
+                record_told(self.kept, self.by_id(told), correct=correct)
         else:
             tell(self.directory, self.by_id(told), correct=correct)
         for query, value in told.items():

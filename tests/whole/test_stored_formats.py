@@ -101,7 +101,7 @@ def test_a_stored_run_of_each_status_ends_rightly_and_buys_nothing_twice(name):
     old = read_json((directory := copy_of(name)) / "result.json")
     run = Run.read(directory)
     on_the_bench = run.ids_of(
-        query for query in run.state.pending if (run.state.purchases[query].lease_until or 0) > 1e10
+        query for query in run.state.pending if (run.state.asked[query].lease_until or 0) > 1e10
     )
     orchestrator.tell(directory, {item: make_statuses.VALUES[item] for item in on_the_bench})
     calls = []

@@ -27,7 +27,7 @@ _LEAST_SHAPIRO_W = 0.9
 _MOST_NOISE_RATIO = 1.2
 
 
-class Objection(Enum):
+class Violation(Enum):
     """A way in which readings can contradict the assumptions of the race's test."""
 
     REPEATS = auto()
@@ -63,26 +63,26 @@ class Evidence:
         self._groups = groups
         self._rules = rules
         self.changed: set[int] = set()
-        self._objections: dict[Objection, set[int]] = {objection: set() for objection in Objection}
+        self._violations: dict[Violation, set[int]] = {violation: set() for violation in Violation}
         self._spreads: dict[int, _Spread] = {}
         self._noisiest: dict[int, float] = {}
         self._outside: set[int] = set()
 
-    def objections(self) -> dict[Objection, set[int]]:
+    def violations(self) -> dict[Violation, set[int]]:
         """Each assumption that the readings now contradict, with the groups in which they do."""
         while self.changed:
             found = set(self._examine(index := self.changed.pop()))
-            for objection, groups in self._objections.items():
-                (groups.add if objection in found else groups.discard)(index)
-        current = {objection: groups for objection, groups in self._objections.items() if groups}
+            for violation, groups in self._violations.items():
+                (groups.add if violation in found else groups.discard)(index)
+        current = {violation: groups for violation, groups in self._violations.items() if groups}
         # One figure for the noise serves all groups, so together they can refute it for all.
         if self._spreads and self._pooled().is_too_large(_FALSE_ALARMS):
-            current[Objection.NOISIER] = set(range(len(self._groups)))
+            current[Violation.NOISIER] = set(range(len(self._groups)))
         return current
 
     def outside_bounds(self) -> list[int]:
         """The items whose mean lies further outside their bounds than the noise explains."""
-        self.objections()
+        self.violations()
         return sorted(self._outside)
 
     def noise_seen(self) -> float:
@@ -90,18 +90,18 @@ class Evidence:
         assert isinstance(self._rules.test, KnownNoise)
         if (pooled := self._pooled()).is_too_large(_FALSE_ALARMS):
             return self._rules.test.noise * math.sqrt(pooled.squares / pooled.degrees)
-        return max(self._noisiest[index] for index in self._objections[Objection.NOISIER])
+        return max(self._noisiest[index] for index in self._violations[Violation.NOISIER])
 
     def _pooled(self) -> _Spread:
         spreads = self._spreads.values()
         return _Spread(sum(each.squares for each in spreads), sum(each.degrees for each in spreads))
 
-    def _examine(self, index: int) -> Iterator[Objection]:
+    def _examine(self, index: int) -> Iterator[Violation]:
         group = self._groups[index]
         test = self._rules.test
         readings = self._rules.readings
         if self._misses_bounds(group.members) and self._relies_on_bounds(group):
-            yield Objection.BOUNDS
+            yield Violation.BOUNDS
         read = [item for item in group.eligible if readings.count(item)]
         if isinstance(test, BoundedReadings) or not read:
             return
@@ -112,16 +112,16 @@ class Evidence:
         chance = _FALSE_ALARMS / len(self._groups)
         if isinstance(test, KnownNoise):
             if self._is_noisier(index, pairs, test.noise, chance):
-                yield Objection.NOISIER
+                yield Violation.NOISIER
         elif self._takes_two_values(read) or self._has_a_win_without_spread(group):
-            yield Objection.REPEATS
+            yield Violation.REPEATS
             return
         closest = pairs[:_PAIRS_FOR_A_SHAPE]
         for _, leads in self._rules.leads(closest, NO_MARGIN):
             if any(
                 _is_plainly_not_normal(row, chance / len(closest)) for row in leads.values[~leads.is_constant]
             ):
-                yield Objection.NOT_NORMAL
+                yield Violation.NOT_NORMAL
                 return
 
     def _is_noisier(self, index: int, pairs: Sequence[Pair], noise: float, chance: float) -> bool:

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from orchestrator.core.race.readings import UNLIMITED, Readings
-from orchestrator.core.race.significance import Leads, Margin, Test
+from orchestrator.core.race.significance import Margin, PairedDifferences, Test
 
 Pair = tuple[int, int]
 """An item, and the rival that it is to beat."""
@@ -42,7 +42,9 @@ class Rules:
         rivals_best = self.readings.lower[rival]
         return worst <= max(rivals_best, self.tolerance.factor * rivals_best + self.tolerance.shift)
 
-    def leads(self, pairs: Iterable[Pair], margin: Margin) -> Iterator[tuple[Sequence[Pair], Leads]]:
+    def leads(
+        self, pairs: Iterable[Pair], margin: Margin
+    ) -> Iterator[tuple[Sequence[Pair], PairedDifferences]]:
         """Batches of pairs, each with how much better its items read than their rivals, plus the margin.
 
         A pair that has not reached a look, or in which both items are fixed, is left out.
@@ -59,7 +61,7 @@ class Rules:
                 rows: dict[int, int] = {}
                 at = np.array([rows.setdefault(item, len(rows)) for pair in batch for item in pair])
                 table = self.readings.table(list(rows), level)
-                yield batch, Leads(table[at[::2]], table[at[1::2]], margin)
+                yield batch, PairedDifferences(table[at[::2]], table[at[1::2]], margin)
 
     def won(self, pairs: Iterable[Pair], margin: Margin, risk: float) -> list[Pair]:
         """Those of the pairs in which the item beats its rival."""

@@ -60,7 +60,7 @@ class Margin(NamedTuple):
 NO_MARGIN = Margin()
 
 
-class Leads:
+class PairedDifferences:
     """The leads of several items over their rivals, with each pair's count, mean and standard deviation.
 
     `values` has a row for each pair, and a column for each reading number. NaN is a failed reading.
@@ -89,14 +89,14 @@ class Test(Protocol):
     def looks(self) -> Sequence[int]:
         """The numbers of readings after which it is best tried."""
 
-    def rejects(self, leads: Leads, risk: float) -> Mask:
+    def rejects(self, leads: PairedDifferences, risk: float) -> Mask:
         """For each pair, whether the item has beaten its rival."""
 
-    def readings_needed(self, leads: Leads, risk: float) -> Ints:
+    def readings_needed(self, leads: PairedDifferences, risk: float) -> Ints:
         """The first later look at which it would reject if the readings stayed like these, or 0 if none."""
 
 
-def _first_look(looks: Sequence[int], leads: Leads, would_reject: Callable[[int], Mask]) -> Ints:
+def _first_look(looks: Sequence[int], leads: PairedDifferences, would_reject: Callable[[int], Mask]) -> Ints:
     """For each pair, the first look beyond its present readings at which `would_reject` holds, or 0."""
     found = np.zeros(len(leads.count), int)
     for look in looks:
@@ -121,16 +121,16 @@ class UnknownNoise:
 
     looks = (3, 4, 5, 6, 8, *_ROUND_NUMBERS)
 
-    def rejects(self, leads: Leads, risk: float) -> Mask:
+    def rejects(self, leads: PairedDifferences, risk: float) -> Mask:
         return self._rejects(leads, leads.count, leads.values.shape[1], risk)
 
-    def readings_needed(self, leads: Leads, risk: float) -> Ints:
+    def readings_needed(self, leads: PairedDifferences, risk: float) -> Ints:
         has_spread = leads.count > 1
         return _first_look(
             self.looks, leads, lambda look: self._rejects(leads, look * has_spread, look, risk)
         )
 
-    def _rejects(self, leads: Leads, counts: np.ndarray, look: int, risk: float) -> Mask:
+    def _rejects(self, leads: PairedDifferences, counts: np.ndarray, look: int, risk: float) -> Mask:
         from scipy.special import stdtrit
 
         sizes = np.maximum(counts, 2)
@@ -154,13 +154,13 @@ class KnownNoise:
     def __init__(self, noise: float) -> None:
         self.noise = noise
 
-    def rejects(self, leads: Leads, risk: float) -> Mask:
+    def rejects(self, leads: PairedDifferences, risk: float) -> Mask:
         return self._rejects(leads, leads.count, leads.values.shape[1], risk)
 
-    def readings_needed(self, leads: Leads, risk: float) -> Ints:
+    def readings_needed(self, leads: PairedDifferences, risk: float) -> Ints:
         return _first_look(self.looks, leads, lambda look: self._rejects(leads, np.array(look), look, risk))
 
-    def _rejects(self, leads: Leads, counts: np.ndarray, look: int, risk: float) -> Mask:
+    def _rejects(self, leads: PairedDifferences, counts: np.ndarray, look: int, risk: float) -> Mask:
         from scipy.special import ndtri
 
         critical = -ndtri(risk * _share_of_risk(look, self.looks))
@@ -191,14 +191,14 @@ class BoundedReadings:
         self.least = least
         self.most = most
 
-    def rejects(self, leads: Leads, risk: float) -> Mask:
+    def rejects(self, leads: PairedDifferences, risk: float) -> Mask:
         return self._reaches(self._log_wealth(leads), risk)
 
-    def readings_needed(self, leads: Leads, risk: float) -> Ints:
+    def readings_needed(self, leads: PairedDifferences, risk: float) -> Ints:
         growth = self._log_wealth(leads) / np.maximum(leads.count, 1)
         return _first_look(self.looks, leads, lambda look: self._reaches(look * growth, risk))
 
-    def _log_wealth(self, leads: Leads) -> Floats:
+    def _log_wealth(self, leads: PairedDifferences) -> Floats:
         """The log of each gambler's wealth, with a row for each stake and a column for each pair."""
         worst_loss = self.most - (leads.margin.factor * self.least + leads.margin.shift)
         # A tolerance as wide as the range leaves no loss at all. Assuming a small one is safe.

@@ -1,12 +1,11 @@
 """Warnings that a run gives while there is still time to act on them."""
 
 import asyncio
-from contextlib import suppress
 from functools import reduce
 from itertools import islice
 
 from orchestrator.core.problem import add_cost
-from orchestrator.model.errors import InputWarning, warn_of_input
+from orchestrator.model.errors import warn_of_input, warn_without_raising
 from orchestrator.model.vocabulary import setting
 from orchestrator.runtime.past import Past
 from orchestrator.runtime.results import warn_of_doubt
@@ -56,15 +55,14 @@ class LiveWarnings:
         if self._run.log is not None:
             self._run.log.emit({"event": "run.warned", "warning": message})
             self._run.log.flush()
-        with suppress(InputWarning):  # The run must go on even if the program turns warnings into errors.
-            warn_of_input(message)
+        warn_without_raising(message)
 
     def check_first_values(self) -> None:
         """Warn if the first few values that the oracle has measured are all equal."""
         if not self._watches_values:
             return
         state = self._run.state
-        bought = (state.values[query] for query in state.purchases if query in state.values)
+        bought = (state.values[query] for query in state.asked if query in state.values)
         if len(first := list(islice(bought, _EQUAL_VALUES_TO_WARN_OF))) < _EQUAL_VALUES_TO_WARN_OF:
             return
         self._watches_values = False
