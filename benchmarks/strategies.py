@@ -1,6 +1,6 @@
 """Cost and elapsed time of every strategy beside the optimum, on a virtual clock.
 
-    python benchmarks/strategies.py FOLDER [--goal G] [--slots N] [--picture FILE]
+    python benchmarks/strategies.py FOLDER [--goal G] [--slots N] [--lookahead L] [--picture FILE]
 
 Every table in FOLDER that has all its values is used. A query costs 1 unless --costs is given.
 """
@@ -87,7 +87,7 @@ async def main(arguments: argparse.Namespace) -> None:
         for name in (name for name, strategy in STRATEGIES.items() if strategy.proves):
             if name == "sorting" and (not problem.sort or problem.overlapping):
                 continue
-            settings = Settings(strategy=name, concurrency=arguments.slots)
+            settings = Settings(strategy=name, concurrency=arguments.slots, lookahead=arguments.lookahead)
             found = [await measure(problem, values, settings, latency) for latency in LATENCIES]
             cells = " | ".join(f"{cost / optimum:.3f} in {elapsed:.1f}" for cost, elapsed in found)
             print(f"| {label if name == 'guarded' else ''} | `{name}` | {cells} |", flush=True)
@@ -144,6 +144,7 @@ if __name__ == "__main__":
     parser.add_argument("folder", type=Path)
     parser.add_argument("--goal", default="min")
     parser.add_argument("--slots", type=int, default=1_000_000)
+    parser.add_argument("--lookahead", type=float, default=Settings().lookahead)
     parser.add_argument("--costs", action="store_true")
     parser.add_argument("--skip", default="*.raw.csv", help="a pattern of file names to leave out")
     parser.add_argument("--picture", type=Path)
