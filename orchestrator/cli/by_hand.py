@@ -124,9 +124,10 @@ def tell(
         warn_of_input(message)
     if not run.is_race and (outside := [name for name in result.outside if name in told]):
         warn_of_input(_outside_in_words(run, outside))
-    for change in result.corrections[corrected_before:][:_MOST_VALUES_SHOWN]:
+    changes = result.corrections[corrected_before:]
+    for change in changes[:_MOST_VALUES_SHOWN]:
         note(_correction_in_words(run, change))
-    if (rest := len(result.corrections) - corrected_before - _MOST_VALUES_SHOWN) > 0:
+    if (rest := len(changes) - _MOST_VALUES_SHOWN) > 0:
         note(f"... and {rest:,} more corrections.")
     present(run, result, out, as_json)
 

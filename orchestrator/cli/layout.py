@@ -56,6 +56,7 @@ def aligned(rows: Sequence[Sequence[str]], indent: str = "", *, wrap: bool = Tru
         last = max((at for at, cell in enumerate(row) if cell), default=0)
         start = indent + "".join(cell.ljust(widths[at] + 2) for at, cell in enumerate(row[:last]))
         room = WIDTH - len(start)
-        first, *rest = fitted(row[last], room if wrap and room >= _NARROWEST_WRAPPED_COLUMN else 10**9)
+        is_wrapped = wrap and room >= _NARROWEST_WRAPPED_COLUMN
+        first, *rest = fitted(row[last], room) if is_wrapped else row[last].split("\n")
         lines += [(start + first).rstrip(), *(" " * len(start) + line for line in rest)]
     return lines

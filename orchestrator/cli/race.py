@@ -50,7 +50,10 @@ def _rounded_mean(estimate: Estimate) -> str:
         return f"{estimate.mean:g}"
     error = estimate.spread / math.sqrt(estimate.readings)
     digits = math.floor(math.log10(abs(estimate.mean))) - math.floor(math.log10(error)) + 2
-    return f"{float(f'{estimate.mean:.{min(max(digits, 2), 15)}g}'):.15g}"
+    digits = min(max(digits, 2), 15)
+    rounded = float(f"{estimate.mean:.{digits}g}")
+    # Formatted again, so that 1200 does not show as 1.2e+03.
+    return f"{rounded:.15g}"
 
 
 def item_rows(run: Run, race: Race, result: Result) -> list[tuple[str, ...]]:

@@ -18,7 +18,7 @@ from orchestrator.model.vocabulary import column_setting, setting
 UNCERTAINTY = "uncertainty"
 # So many times the median error is more likely a slip of the decimal mark than a bad prediction.
 _WILD_ERROR = 25
-# Bounds are written to the decimal place of this significant digit of their width.
+# Bounds get as many decimals as show their width to this many digits: three for a width of 11.592.
 _DIGITS_OF_THE_WIDTH = 5
 Limits = tuple[float, float]
 """The least and the greatest value that is possible at all, such as 0 and 100 for a yield."""

@@ -5,10 +5,10 @@ that it is not. With a `lookahead` of L, an item that is needed with a chance of
 an idle slot. Less likely items are asked while the risk of all look-ahead in flight stays within an
 allowance. That is a share of the ledger's floor, so it grows with the size of the job.
 
-The allowance starts small, because most runs end within a few rounds anyway. A run that it keeps
-holding back has groups that need many items, and gets through only a few of them a round. So the
-allowance then doubles with each round, up to a limit. The count of rounds is not stored: a run that is
-opened again starts with the small allowance.
+The allowance starts small, because most runs end within a few rounds anyway. But if some groups
+need many items, a small allowance lets through only a few of them a round. So once it has refused
+queries for several rounds, it doubles with each further round, up to a limit. The count of rounds is
+not stored: a run that is opened again starts with the small allowance.
 """
 
 # As a share of L times the floor.
