@@ -1,11 +1,9 @@
 """`http://host/x/{id}`: an API that answers at once, or that takes a job and is polled."""
 
 import json
-import re
 import time
-from collections.abc import Awaitable, Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, Literal, NoReturn, Self
-from urllib.parse import parse_qsl, quote, urlsplit
 
 import httpx
 from pydantic import Field
@@ -13,6 +11,14 @@ from pydantic import Field
 from orchestrator import InDoubtError, InputError, OracleSetup, Pending, Query, TransientError
 from orchestrator_workers import _template
 from orchestrator_workers._exchange import HttpError, Reply, exchange
+from orchestrator_workers._http_request import (
+    check_url,
+    fill_body,
+    for_header,
+    for_url,
+    refuse_secrets,
+    texts_in,
+)
 from orchestrator_workers._numbers import result_in
 from orchestrator_workers._options import Options, option_error
 
@@ -26,10 +32,6 @@ _MOST_REDIRECTS = 5
 _OUTCOME_UNKNOWN = (500, 502, 504)
 _LONGEST_CONFLICT = 3600
 _SHORTEST_WAIT = 1.0
-_SECRET_NAME = re.compile(
-    r"authorization|auth$|cookie|token(?!i[sz]er|s$)|secret|passw|pwd|credential|(api|access)[-_]?key|(^|-)key$|signature",
-    re.IGNORECASE,
-)
 
 
 class HttpOptions(Options):
@@ -69,15 +71,10 @@ class Http:
         self._url = setup.spec
         self._options = options = setup.parse_options(HttpOptions)
         urls = [self._url, *filter(None, [options.poll_url, options.cancel_url])]
-        named = [*options.headers.items(), *_texts("body", options.body)]
+        named = [*options.headers.items(), *texts_in("body", options.body)]
         for url in urls:
-            named += _check_url(url)
-        for name, text in named:
-            if _SECRET_NAME.search(name) and "{" not in text:
-                raise InputError(
-                    f"oracle: {name!r} looks like a secret, and would be stored with the run; "
-                    "put it in an environment variable, and write ${NAME} in single quotes"
-                )
+            named += check_url(url)
+        refuse_secrets(named)
         for name, text in options.headers.items():
             if not ((name + text).isascii() and (name + text).isprintable()):
                 raise option_error("headers", f"{name!r} may hold only printable ASCII")
@@ -130,8 +127,8 @@ class Http:
         options = self._options
         key = _template.submission_key(query)
         method = options.method or ("GET" if options.body is None else "POST")
-        url = _template.fill(self._url, fields, _for_url)
-        reply = await self._exchange(method, url, fields, _filled(options.body, fields), key)
+        url = _template.fill(self._url, fields, for_url)
+        reply = await self._exchange(method, url, fields, fill_body(options.body, fields), key)
         if reply.status == 409 and query.attempt > 1:
             self._await_the_first_request(key, reply)
         if reply.status == 303:
@@ -166,11 +163,11 @@ class Http:
         """Ask after a job. Returns its value, or raises Pending if it is still running."""
         options = self._options
         if ticket.startswith(_LOCATION):
-            origin = httpx.URL(_template.fill(self._url, fields, _for_url))
-            path = _template.fill(ticket.removeprefix(_LOCATION), {}, _for_url)
+            origin = httpx.URL(_template.fill(self._url, fields, for_url))
+            path = _template.fill(ticket.removeprefix(_LOCATION), {}, for_url)
             url = str(origin.copy_with(raw_path=path.encode()))
         elif options.poll_url:
-            url = _template.fill(options.poll_url, {**fields, "job": ticket}, _for_url)
+            url = _template.fill(options.poll_url, {**fields, "job": ticket}, for_url)
         else:
             raise HttpError("this query has a job, and no option `poll_url` says where to ask for it")
         is_the_result = False
@@ -229,7 +226,7 @@ class Http:
         Tickets are stored, so a secret that the server repeats in it is turned back into its `${VARIABLE}`.
         """
         path = self._followed(reply, url).raw_path.decode()
-        return _LOCATION + _template.with_variables(path, self._templates, _for_url)
+        return _LOCATION + _template.with_variables(path, self._templates, for_url)
 
     @property
     def cancel_job(self) -> Callable[[Query], Awaitable[None]] | None:
@@ -242,7 +239,7 @@ class Http:
         assert options.cancel_url is not None
         if str(query.ticket).startswith(_LOCATION):
             raise HttpError("the job is known only by its Location, which `cancel_url` cannot take")
-        url = _template.fill(options.cancel_url, fields, _for_url)
+        url = _template.fill(options.cancel_url, fields, for_url)
         # Under the submission's own key, a server would replay its first reply or refuse the request.
         self._require_success(
             await self._exchange(options.cancel_method, url, fields, None, f"{fields['key']}-cancel")
@@ -286,65 +283,13 @@ class Http:
         assert self._client is not None, "enter the oracle with `async with` first"
         headers = {"Idempotency-Key": key, "Accept": "application/json"}
         headers |= {
-            name: _template.fill(text, fields, _for_header) for name, text in self._options.headers.items()
+            name: _template.fill(text, fields, for_header) for name, text in self._options.headers.items()
         }
         return await exchange(self._client, method, url, headers, body, self._conceal)
 
 
 def _origin_of(url: httpx.URL) -> tuple[str, str, int | None]:
     return url.scheme, url.host, url.port
-
-
-def _check_url(url: str) -> list[tuple[str, str]]:
-    """Refuse a faulty URL. Returns its parameters and password by name, to be checked for secrets."""
-    try:
-        parts = urlsplit(url)
-        httpx.URL(re.sub(r"\$?\{[^{}]*\}", "1", url))
-    except (ValueError, httpx.InvalidURL):
-        raise InputError("oracle: the URL is not valid") from None
-    if parts.scheme not in ("http", "https") or not parts.hostname:
-        raise InputError("oracle: write a whole URL, such as http://127.0.0.1:8000/x/{id}")
-    if _template.names_in([parts.netloc]):
-        raise InputError("oracle: a table may fill in a URL's path and query, but not its host")
-    # Many APIs take their key as a user's name with no password.
-    secret = parts.password or parts.username
-    return parse_qsl(parts.query) + ([("password", secret)] if secret else [])
-
-
-def _for_url(text: str) -> str:
-    # A client would resolve `.` and `..` as steps in the path.
-    return text.replace(".", "%2E") if text in (".", "..") else quote(text, safe="")
-
-
-def _for_header(text: str) -> str:
-    return text if text.isascii() and text.isprintable() and text == text.strip() else quote(text, safe="")
-
-
-def _texts(name: str, body: object) -> Iterator[tuple[str, str]]:
-    """Each text in a JSON body, with the key under which it stands."""
-    if isinstance(body, str):
-        yield name, body
-    elif isinstance(body, dict):
-        for key, part in body.items():
-            yield from _texts(key, part)
-    elif isinstance(body, list):
-        for part in body:
-            yield from _texts(name, part)
-
-
-def _filled(body: object, fields: Mapping[str, object]) -> object:
-    if isinstance(body, dict):
-        return {key: _filled(part, fields) for key, part in body.items()}
-    if isinstance(body, list):
-        return [_filled(part, fields) for part in body]
-    if not isinstance(body, str):
-        return body
-    # A text that is just one field keeps that field's JSON type.
-    return (
-        fields[body[1:-1]]
-        if body[:1] + body[-1:] == "{}" and body[1:-1] in fields
-        else _template.fill(body, fields)
-    )
 
 
 def _at(reply: object, path: str) -> object:
