@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,7 @@ from orchestrator.core.progress import Progress
 from orchestrator.model import entries
 from orchestrator.model.censoring import Measurement, range_of
 from orchestrator.model.errors import InputError, StorageError
-from orchestrator.model.instance import Instance, Item
+from orchestrator.model.instance import Instance
 from orchestrator.model.query import Query
 from orchestrator.model.result import Result
 from orchestrator.model.settings import MANUAL, Settings
@@ -25,6 +25,7 @@ from orchestrator.runtime.events import logged_events
 from orchestrator.runtime.findings import Findings, snapshot_of
 from orchestrator.runtime.journal_format import Header
 from orchestrator.runtime.lock import lock
+from orchestrator.runtime.numbering import QueryNumbering
 from orchestrator.runtime.screening import calibration_event, is_calibration
 from orchestrator.runtime.state import RunState
 from orchestrator.runtime.transitions import TransitionError
@@ -40,7 +41,7 @@ def holds_a_run(directory: Path) -> bool:
     return (directory / journal.FILE_NAME).exists()
 
 
-class Run:
+class Run(QueryNumbering):
     """An instance with its run state, its findings and, if it has a directory, its journal.
 
     `read` gives a view of a stored run, and `open` makes this process its one writer. For a new run, call
@@ -51,8 +52,7 @@ class Run:
     def __init__(
         self, run_id: str, instance: Instance, truth: Mapping[str, Measurement], directory: Path | None
     ) -> None:
-        self.id = run_id
-        self.instance = instance
+        super().__init__(run_id, instance)
         self.truth = dict(truth)
         """The values that a replaying oracle answers from. It is empty for any other oracle."""
         self.directory = directory
@@ -173,38 +173,8 @@ class Run:
     # What the run is about
 
     @cached_property
-    def ids(self) -> list[str]:
-        return [item.id for item in self.instance.items]
-
-    @cached_property
-    def positions(self) -> dict[str, int]:
-        return {name: item for item, name in enumerate(self.ids)}
-
-    @cached_property
     def group_names(self) -> list[str]:
         return list(self.instance.groups)
-
-    def query_of(self, name: str, reading: int = 1) -> int:
-        """The number of the query for a reading of an item.
-
-        An item's first query has the item's position for its number, and each further reading adds the
-        number of items. So a query's number and key never depend on the order in which queries were asked.
-        """
-        return self.positions[name] + (reading - 1) * len(self.instance.items)
-
-    def position_of(self, query: int) -> int:
-        return query % len(self.instance.items)
-
-    def reading_of(self, query: int) -> int:
-        return query // len(self.instance.items) + 1
-
-    def item_of(self, query: int) -> Item:
-        items = self.instance.items
-        return items[query % len(items)]
-
-    def ids_of(self, queries: Iterable[int]) -> list[str]:
-        """The ids of these queries' items, without repeats."""
-        return list(dict.fromkeys(self.item_of(query).id for query in queries))
 
     def describe(self, query: int) -> str:
         """A query's name in messages: its item's id, with the reading's number where that matters."""
@@ -217,10 +187,6 @@ class Run:
         """The fields that name a query in an event."""
         name = self.item_of(query).id
         return {"item": name, "reading": self.reading_of(query)} if self.is_race else {"item": name}
-
-    def key(self, query: int) -> str:
-        """A query's key, which stays the same over retries and restarts, and differs between runs."""
-        return f"{self.id}-{query}"
 
     def request(self, query: int) -> Query:
         """What the oracle is given for the present attempt at a query."""
