@@ -32,6 +32,13 @@ from orchestrator.cli import app
 from orchestrator.model.result import Estimate, RaceReport, Result, ScreeningReport, Status
 from orchestrator.model.settings import Settings
 from orchestrator.service.app import ROUTERS
+from orchestrator_workers._instrument import VisaOptions
+from orchestrator_workers.command import CommandOptions
+from orchestrator_workers.http import HttpOptions
+from orchestrator_workers.replay import ReplayOptions
+from orchestrator_workers.sensor import SensorOptions
+from orchestrator_workers.simulated import SimulatedOptions
+from orchestrator_workers.slurm import SlurmOptions
 
 DOCS = ROOT / "docs"
 EXAMPLES = ROOT / "examples"
@@ -180,10 +187,13 @@ def test_the_tests_that_the_docs_name_exist():
     assert not missing
 
 
-def rows(page):
-    """The cells of each row of the page's tables."""
-    lines = (DOCS / page).read_text().splitlines()
-    return [line.strip("| ").split(" | ") for line in lines if line.startswith("| ")]
+def rows(page, heading=None):
+    """The cells of each row of the page's tables, or of those in one section."""
+    text = (DOCS / page).read_text()
+    if heading is not None:
+        text = text.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    lines = [line for line in text.splitlines() if line.startswith("| ")]
+    return [[cell.strip() for cell in re.split(r"(?<= )\|(?= )", line.strip("|"))] for line in lines]
 
 
 def as_written(default):
@@ -225,6 +235,59 @@ def test_the_defaults_of_the_commands_flags_are_the_codes():
         if flag.opts[0].startswith("--") and flag.default is not None and flag.default is not False
     }
     assert {flag: documented.get(flag) for flag in defaults} == defaults
+
+
+def default_in_words(field):
+    """The words by which the reference states a default. An empty one, or a long list, has none."""
+    default = field.default
+    if isinstance(default, bool):
+        return [str(default).lower()]
+    if default in (None, "", "\n", [], {}) or (isinstance(default, list) and len(default) > 5):
+        return []
+    return [as_written(each) for each in (default if isinstance(default, list) else [default])]
+
+
+def own_options(model, parent):
+    return {name: field for name, field in model.model_fields.items() if name not in parent.model_fields}
+
+
+@pytest.mark.parametrize(
+    ("oracle", "options"),
+    [
+        ("replay", ReplayOptions.model_fields),
+        ("simulated", own_options(SimulatedOptions, ReplayOptions)),
+        ("sensor", own_options(SensorOptions, ReplayOptions)),
+    ],
+    ids=["replay", "simulated", "sensor"],
+)
+def test_the_defaults_of_the_trial_oracles_are_the_codes(oracle, options):
+    [cell] = [cells[2] for cells in rows("oracles.md") if cells[0] == f"`{oracle}`"]
+    defaults = {
+        name: as_written(field.default) for name, field in options.items() if field.default is not None
+    }
+    assert dict(re.findall(r"`(\w+)` ([\d.]+)", cell)) == defaults
+
+
+@pytest.mark.parametrize(
+    ("heading", "options"),
+    [
+        ("Programs", CommandOptions.model_fields),
+        ("Slurm", own_options(SlurmOptions, CommandOptions)),
+        ("HTTP", HttpOptions.model_fields),
+        ("Instruments", VisaOptions.model_fields),
+    ],
+    ids=["command", "slurm", "http", "visa"],
+)
+def test_the_oracles_options_and_their_defaults_are_the_codes(heading, options):
+    documented = {
+        name: re.findall(r"`[^`]+`|[\w.]+", cells[1])
+        for cells in rows("oracles.md", heading)
+        if len(cells) == 3
+        for name in re.findall(r"`(\w+)`", cells[0])
+    }
+    assert documented.keys() == options.keys()
+    for name, field in options.items():
+        assert set(default_in_words(field)) <= set(documented[name]), name
 
 
 @pytest.mark.parametrize(
