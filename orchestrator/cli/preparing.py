@@ -81,7 +81,7 @@ def calibrate(
     import asyncio
     import json
 
-    from orchestrator.forecast.tradeoff import tradeoffs
+    from orchestrator.forecast.tradeoff import ENOUGH_GROUPS, tradeoffs
     from orchestrator.formats.files import read_table, write_table
     from orchestrator.formats.source import Source
     from orchestrator.learning.calibration import UNCERTAINTY, add_bounds
@@ -139,6 +139,8 @@ def calibrate(
             for c in each.choices
         ]
         say_table([("coverage", "tolerance", "items measured", "groups right"), *cells], "  ")
+        if each.groups < ENOUGH_GROUPS:
+            say("That is too few groups to tell how often the answers are right.")
     question = [*(["--goal", goal] if goal else []), *(["--top", top] if top else [])]
     say()
     say(introduced("Next:", command("plan", out, *question)))

@@ -17,7 +17,8 @@ from orchestrator.model.settings import Settings
 from orchestrator.strategies.simulation import simulate
 
 _MOST_MEMBERSHIPS = 3000
-_ENOUGH_HELD_OUT_GROUPS = 20
+ENOUGH_GROUPS = 20
+"""With fewer, one wrong group moves the share that is right by more than five points."""
 
 
 class Choice(BaseModel):
@@ -78,7 +79,7 @@ async def tradeoffs(
             [others[~np.isnan(others)], *(measured_errors([each]) for each in rows if each is not source)]
         )
         trials.append(_Trial("held-out", source, held_out, source.value, rest))
-    if len(held_out) < _ENOUGH_HELD_OUT_GROUPS:
+    if len(held_out) < ENOUGH_GROUPS:
         own = rows[0]
         drawn = np.clip(own.prediction + own.scale * rng.choice(errors, len(own.scale)), *limits)
         groups = _groups(own, own.prediction, top)

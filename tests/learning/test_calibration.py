@@ -115,6 +115,19 @@ class TestValuesFarFromZero:
         assert "your measurements" in done.stderr
 
 
+@pytest.mark.parametrize(("groups", "is_too_few"), [(12, True), (40, False)])
+def test_a_share_right_that_rests_on_few_groups_says_so(groups, is_too_few):
+    rng = random.Random(0)
+    rows = [
+        {"id": at, "prediction": at % 5, "value": at % 5 + rng.gauss(0, 1), "groups": at // 5}
+        for at in range(5 * groups)
+    ]
+    write_csv("past.csv", rows)
+    write_csv("new.csv", [row | {"id": f"new {row['id']}", "value": ""} for row in rows])
+    done = cli("calibrate", "new.csv", "--past", "past.csv", "--out", "out.csv")
+    assert ("too few groups" in done.stdout) == is_too_few
+
+
 def test_calibrate_pools_the_noise_of_replicates():
     Path("past.csv").write_text("id,value\na,1\na,3\nb,10\nb,12\nb,14\nc,7\n")
     assert cli("calibrate", "past.csv", "--json")["noise"] == pytest.approx((10 / 3) ** 0.5)
