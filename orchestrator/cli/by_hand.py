@@ -145,7 +145,7 @@ def _outside_in_words(run: "Run", names: list[str]) -> str:
 
 
 def _correction_in_words(run: "Run", change: "CorrectedValue") -> str:
-    what = f"reading {change.reading} of {change.item!r}" if run.is_race else repr(change.item)
+    what = run.describe(run.query_of(change.item, change.reading))
     if change.new is None:
         return f"Withdrew {change.old} for {what}."
     return f"Corrected {what} from {change.old} to {change.new}."

@@ -97,7 +97,7 @@ def item_rows(run: Run, race: Race, result: Result) -> list[tuple[str, ...]]:
 
 
 def undecided_rows(result: Result) -> list[tuple[str, ...]]:
-    rows: list[tuple[str, ...]] = [("undecided", "still in the race", "more readings")]
+    rows: list[tuple[str, ...]] = [("undecided", "still in the race", "more readings in all")]
     for name, group in islice(result.open.items(), _MOST_GROUPS_SHOWN):
         more = "not known" if group.more_readings is None else f"about {group.more_readings:,}"
         rows.append((name, some(group.contenders, 4), more))

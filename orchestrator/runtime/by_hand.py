@@ -9,6 +9,7 @@ from orchestrator.model.query import Query
 from orchestrator.model.readings import Told
 from orchestrator.model.settings import Settings
 from orchestrator.model.vocabulary import as_a_correction, setting
+from orchestrator.model.words import counted
 from orchestrator.runtime.changes import told_entries
 from orchestrator.runtime.distrust import doubt_in_words, is_stopped_by_distrust, why_stopped
 from orchestrator.runtime.results import log_finish, result_of
@@ -79,7 +80,7 @@ class BatchIssuer:
         if self._scheduler.short_of_money:
             return "the budget allows no more; raise it to go on"
         if run.state.pending:
-            note = f"what comes next depends on answers that are still awaited ({len(run.state.pending):,})"
+            note = f"what comes next depends on the {counted(len(run.state.pending), 'value')} still awaited"
             if run.is_race and not _engine_has_run(run):
                 return f"{note}. A lookahead of 1 fills a batch with readings that may prove needless"
             elsewhere = _note_on_oracle_queries(run) if _engine_has_run(run) else None

@@ -11,10 +11,11 @@ from typing import Any
 
 from orchestrator.model import entries
 from orchestrator.model.censoring import Measurement, admits, limit_of, misses_bounds
-from orchestrator.model.errors import InputError, some, validated
+from orchestrator.model.errors import InputError, validated
 from orchestrator.model.instance import Instance, fixed_value
 from orchestrator.model.settings import OracleChoice, Settings
 from orchestrator.model.vocabulary import as_a_correction, from_this_run, setting, worded
+from orchestrator.model.words import listed
 from orchestrator.runtime.past import Past, require_enough
 from orchestrator.runtime.run import Run, instance_json
 from orchestrator.runtime.transitions import AWAITED, GIVEN_UP, Phase
@@ -171,8 +172,8 @@ def told_entries(
         if old is not None and correct:
             new.append(entries.Correction(query, value, now))
         elif old is not None:
-            name = f"{item.id}, reading {run.reading_of(query)}" if run.is_race else item.id
-            conflicts.append(f"{name}: {old!r}, now {'failed' if value is None else repr(value)}")
+            given = "failed" if value is None else repr(value)
+            conflicts.append(f"{run.describe(query)} was {old!r} and is now told as {given}")
         elif value is None:
             if phase in AWAITED:
                 new.append(entries.Fault(query, "reported as failed", "failed", now))
@@ -184,7 +185,7 @@ def told_entries(
             new.append(entries.KnownValue(query, value, now))
     if conflicts:
         raise InputError(
-            f"another value is already recorded ({some(conflicts)}), so nothing was taken; "
+            f"another value is already recorded ({listed(conflicts, 3)}), so nothing was taken; "
             f"if the new one is right, tell it {as_a_correction()}"
             + (". If it is a further reading, give it a number that is not yet used" if run.is_race else "")
         )

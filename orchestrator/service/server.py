@@ -44,6 +44,7 @@ def serve_forever(
             f"Serving {directory} at "
             f"http://{f'[{address}]' if ':' in address else address}:{listener.getsockname()[1]}"
         )
+        log("Open that address in a browser, and sign in with the token. Ctrl-C stops the service.")
         if not given:
             print(f"Token: {token}", file=sys.stdout, flush=True)
         settings = uvicorn.Config(

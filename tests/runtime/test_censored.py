@@ -85,7 +85,7 @@ def test_by_hand_two_that_cannot_be_told_apart_block_their_group_until_a_correct
     assert "'a' is <0.5" in result.message
     assert "--correct" in cli("status", "run").stdout
     assert tell("run", {"a": "<0.5"}).status == "blocked"
-    with pytest.raises(InputError, match="already recorded"):
+    with pytest.raises(InputError, match=r"already recorded \('a' was '<0.5' and is now told as 0.1\)"):
         tell("run", {"a": 0.1})
     assert tell("run", {"a": 0.7}, correct=True).answer == {"all": ["b"]}
     assert status("run").corrections[0].old == "<0.5"
