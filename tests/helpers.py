@@ -4,6 +4,7 @@ import asyncio
 import csv
 import json
 import os
+import pty
 import random
 import re
 import signal
@@ -11,7 +12,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
@@ -94,6 +95,21 @@ def started(*command, **options):
         finally:
             if process.poll() is None:
                 os.killpg(process.pid, signal.SIGKILL)
+
+
+def at_a_terminal(*words, code=0, columns=80, **options):
+    """What a command writes to its standard error, when that is a terminal."""
+    ours, theirs = pty.openpty()
+    terminal = os.environ | {"TERM": "xterm", "COLUMNS": str(columns)}
+    with started(COMMAND, *words, stderr=theirs, env=terminal, **options) as process:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):  # Linux gives an error at the end, once the other side has closed.
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+        assert process.wait() == code, shown
+    os.close(ours)
+    return shown.decode().replace("\r\n", "\n")
 
 
 def wait_until(condition, seconds=90):

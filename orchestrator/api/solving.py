@@ -29,7 +29,7 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
     The answers are proven from the items' bounds. With `accuracy`, they are screened from the predictions
     instead. With `confidence`, they come from a race of repeated noisy readings.
 
-    Without a directory, this writes no file and prints nothing. With one, each value is saved as it
+    Without a directory, this writes no file. With one, each value is saved as it
     arrives: call again with the same directory to resume. Settings that are left out then keep their values.
 
     Args:
@@ -62,8 +62,9 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         measure_winners (bool): Also measure the items of each answer, so that each has a value.
         strategy (str): The algorithm that chooses the queries. The default, `auto`, picks one that suits the
             question.
-        gamma (float): A proof costs at most this many times the optimum, which is the cheapest proof in
-            hindsight. The default, 2, is also the least. More leaves more room to trust the predictions.
+        gamma (float): With the default strategy, a proof costs at most this many times the optimum (the
+            cheapest proof in hindsight), if the bounds hold and no item fails. The result's `guarantee` says
+            what applies. The default, 2, is also the least. More leaves more room to trust the predictions.
         lookahead (float): How readily an idle slot is given a query that may prove needless: from 0, which
             saves money, to 1, which saves time; 0.05 by default.
         cover_seconds (float): The time limit of one search for a vertex cover, which is how the cheapest set
@@ -74,7 +75,8 @@ async def solve(instance: Instance, oracle: Oracle | str, **options: Unpack[Solv
         timeout (float | None): Seconds allowed for one attempt.
         deadline (float | None): Seconds allowed for one query in all, with its retries and a job's waiting.
         retries (int): How many further attempts may follow a transient fault; 3 by default.
-        backoff (float): Seconds before the first retry, doubling after that; 0.5 by default.
+        backoff (float): About how many seconds to wait before the first retry; 0.5 by default. The wait
+            doubles with each further one, up to a minute.
         rate (float | None): The most calls of the oracle a second.
         charge_retries (bool): Count the cost of every attempt against the budget, not only that of the first.
         in_doubt (str): For a query that may or may not have run: `retry` it, which is the default, or `hold`

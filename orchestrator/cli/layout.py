@@ -1,5 +1,6 @@
 """Fitting prose, commands and tables into a terminal of 80 columns."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 
@@ -7,6 +8,9 @@ WIDTH = 80
 PROGRAM = "orchestrator"
 # A column narrower than this would be harder to read than a line that is too long.
 _NARROWEST_WRAPPED_COLUMN = 20
+_SPACE_AFTER_A_FLAG = re.compile(r"(?<!\S)(--[a-z-]+) ")
+# It stands for a space at which a line must not be broken. Printable text never holds it.
+_GLUE = "\0"
 
 
 def fitted(text: str, width: int = WIDTH) -> list[str]:
@@ -18,15 +22,20 @@ def fitted(text: str, width: int = WIDTH) -> list[str]:
         elif line.lstrip().startswith(f"{PROGRAM} "):
             lines += _fitted_command(line, width)
         else:
-            lines += textwrap.wrap(
-                line,
-                width,
-                subsequent_indent=_indent_of(line),
-                # Ids, paths and flags must stay whole.
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
+            lines += _fitted_prose(line, width)
     return lines
+
+
+def _fitted_prose(line: str, width: int) -> list[str]:
+    """Ids and paths stay whole, and a flag stays beside the word after it, which may be its value."""
+    lines = textwrap.wrap(
+        _SPACE_AFTER_A_FLAG.sub(rf"\1{_GLUE}", line),
+        width,
+        subsequent_indent=_indent_of(line),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+    return [each.replace(_GLUE, " ") for each in lines]
 
 
 def _indent_of(line: str) -> str:

@@ -89,7 +89,11 @@ Strategy = Annotated[
 ]
 Gamma = Annotated[
     float | None,
-    Option(metavar="X", help="Spend at most X times the cost of the cheapest proof; 2 by default."),
+    Option(
+        metavar="X",
+        help="The promise on a proof's cost, in multiples of the cheapest proof; 2 by default. "
+        "For a hard limit, give --budget.",
+    ),
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="For all random choices; 0 by default.")]
 Concurrency = Annotated[int | None, Option(metavar="N", help="The most queries in flight; 8 by default.")]
@@ -161,10 +165,10 @@ def past_at(
                 "--past-column, --past-sheet and --past-decimal apply to the table that --past names"
             )
         return None
-    return read_past(path, past_reading(how, column, sheet, decimal))
+    return read_past(path, past_options(how, column, sheet, decimal))
 
 
-def past_reading(
+def past_options(
     how: "ReadOptions", column: Sequence[str] | None, sheet: str | None, decimal: Literal[".", ","] | None
 ) -> "ReadOptions":
     own = (

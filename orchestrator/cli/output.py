@@ -56,10 +56,11 @@ def say_error(message: object) -> None:
 
 
 def _complain(text: str) -> None:
-    if sys.stderr.isatty():
-        note(text)
-    else:
-        log_line(text)
+    # The lines after the first may be a table or a command to paste, so they are never broken.
+    prose, _, rest = text.partition("\n")
+    (note if sys.stderr.isatty() else log_line)(prose)
+    if rest:
+        log_line(rest)
 
 
 def log_line(text: str) -> None:

@@ -94,7 +94,7 @@ def calibrate(
     if past is not None:
         earlier = read_table(
             Source.of(past),
-            o.past_reading(how, past_column, past_sheet, past_decimal),
+            o.past_options(how, past_column, past_sheet, past_decimal),
             [UNCERTAINTY],
             ["prediction", "value"],
         )

@@ -39,21 +39,25 @@ def narrate_race(run: Run) -> None:
     run.observer = observe
 
 
-def mean_in_words(result: Result, name: str) -> str:
-    estimate = result.estimates[name]
-    return f"{_rounded_mean(estimate)} ({counted(estimate.readings, 'reading')})"
+def mean_in_words(run: Run, estimate: Estimate) -> str:
+    return f"{_rounded_mean(run, estimate)} ({counted(estimate.readings, 'reading')})"
 
 
-def _rounded_mean(estimate: Estimate) -> str:
-    """The mean, down to the second digit of its standard error. Further digits would be noise."""
-    if not (estimate.mean and estimate.spread):
-        return f"{estimate.mean:g}"
-    error = estimate.spread / math.sqrt(estimate.readings)
-    digits = math.floor(math.log10(abs(estimate.mean))) - math.floor(math.log10(error)) + 2
-    digits = min(max(digits, 2), 15)
-    rounded = float(f"{estimate.mean:.{digits}g}")
-    # Formatted again, so that 1200 does not show as 1.2e+03.
-    return f"{rounded:.15g}"
+def _rounded_mean(run: Run, estimate: Estimate) -> str:
+    """The mean, down to the second digit of the tolerance, and with three digits at the least.
+
+    Its standard error is no guide. Readings are compared in pairs, so a race can tell apart means that
+    differ by far less than that.
+    """
+    mean = estimate.mean
+    tolerance = run.problem.tolerance or run.problem.relative_tolerance * abs(mean)
+    if not mean or tolerance <= 0:
+        return f"{mean:g}"
+    magnitude = math.floor(math.log10(abs(mean)))
+    digits = min(max(magnitude - math.floor(math.log10(tolerance)) + 2, 3), 15)
+    if -5 < magnitude < 15:
+        return f"{mean:.{max(digits - 1 - magnitude, 0)}f}"
+    return f"{mean:.{digits}g}"
 
 
 def item_rows(run: Run, race: Race, result: Result) -> list[tuple[str, ...]]:
@@ -88,7 +92,7 @@ def item_rows(run: Run, race: Race, result: Result) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = [("item", "mean", "spread", "readings", "")]
     for item in sorted(group.members, key=rank)[:_MOST_ITEMS_SHOWN]:
         estimate = result.estimates.get(name := run.ids[item])
-        mean = _rounded_mean(estimate) if estimate else ""
+        mean = _rounded_mean(run, estimate) if estimate else ""
         spread = f"{estimate.spread:.2g}" if estimate and estimate.spread is not None else ""
         rows.append((name, mean, spread, f"{estimate.readings if estimate else 0:,}", outcome(item)))
     if (rest := len(group.members) - _MOST_ITEMS_SHOWN) > 0:

@@ -38,7 +38,7 @@ Deadline = Annotated[
 ]
 Timeout = Annotated[float | None, Option(metavar="SECONDS", help="The time limit of one attempt.")]
 Retries = Annotated[
-    int | None, Option(metavar="N", help="Further attempts after a passing fault; 3 by default.")
+    int | None, Option(metavar="N", help="Further attempts after a transient fault; 3 by default.")
 ]
 Backoff = Annotated[
     float | None, Option(metavar="SECONDS", help="The wait before the first retry; 0.5 by default.")

@@ -19,6 +19,7 @@ from orchestrator.cli.screening import screening_figures
 from orchestrator.formats.answers import ANSWERS_HEADER, answer_rows
 from orchestrator.formats.writing import check_replaceable, write_rows
 from orchestrator.model import entries
+from orchestrator.model.censoring import misses_bounds
 from orchestrator.model.errors import some
 from orchestrator.model.instance import fixed_value
 from orchestrator.model.result import Range, Result, kind_of_answer
@@ -113,7 +114,7 @@ def _answers(run: Run, result: Result) -> Iterator[tuple[str, str, str]]:
     def value_of(name: str, group: str) -> str:
         item = run.instance.items[at := run.positions[name]]
         if name in result.estimates:
-            return mean_in_words(result, name)
+            return mean_in_words(run, result.estimates[name])
         if at in run.state.censored:
             return run.state.censored[at]
         if (value := exact(name)) is not None:
@@ -165,10 +166,7 @@ def _figures_of_values(run: Run, result: Result) -> Iterator[tuple[str, str]]:
         yield from screening_figures(result, result.screening)
     elif result.optimum is not None:
         yield "Optimum", _optimum(run, result.optimum, is_sound=is_sound)
-        guarantee = f"{result.guarantee.statement} (strategy: {result.strategy})"
-        if is_sound and not result.guarantee.holds:
-            guarantee = f"the answers stand, but {guarantee}"
-        yield "Guarantee", guarantee
+        yield "Guarantee", f"{result.guarantee.statement} (strategy: {result.strategy})"
     if result.outside:
         yield (
             "Outside",
@@ -177,6 +175,23 @@ def _figures_of_values(run: Run, result: Result) -> Iterator[tuple[str, str]]:
                 "The answers use them, and trust the bounds of the unmeasured items"
             ),
         )
+    if run.state.is_a_proof and (unseen := _unseen_misses(run)):
+        yield (
+            "Trial",
+            (
+                f"the table shows {counted(len(unseen), 'unmeasured value')} outside the bounds: "
+                f"{some(unseen)}. That can make a proven answer wrong, and a real run would not see it"
+            ),
+        )
+
+
+def _unseen_misses(run: Run) -> list[str]:
+    """The items that a trial did not measure, and whose values in the table lie outside their bounds."""
+    return [
+        item.id
+        for at, item in enumerate(run.instance.items)
+        if item.id in run.truth and run.state.result(at) is None and misses_bounds(item, run.truth[item.id])
+    ]
 
 
 def _figures(run: Run, result: Result, out: Path | None) -> Iterator[tuple[str, str | list[str]]]:

@@ -64,6 +64,7 @@ def run_at_terminal(
         try:
             result = runner.run(launch.execute(cluster, on_start=watch.start))
         except StorageError as error:
+            watch.hide_bar()
             say_error(error)
             raise typer.Exit(UNFINISHED) from None
         except asyncio.CancelledError:
@@ -97,7 +98,7 @@ class _Watch:
     """Shows a run's progress bar, and stops it on Ctrl-C: gently the first time, at once the second."""
 
     def __init__(self, stack: ExitStack) -> None:
-        self._stack = stack
+        self._bar = stack.enter_context(ExitStack())
         self.interrupted = False
 
     def start(self, engine: Engine) -> None:
@@ -122,9 +123,13 @@ class _Watch:
             from rich.live import Live
 
             console = Console(stderr=True)
-            self._stack.enter_context(
+            self._bar.enter_context(
                 Live(console=console, transient=True, get_renderable=lambda: _progress(engine))
             )
+
+    def hide_bar(self) -> None:
+        """While the bar shows, it breaks each long line that is written to standard error."""
+        self._bar.close()
 
 
 def _progress(engine: Engine) -> "RenderableType":

@@ -124,7 +124,7 @@ class MeasuredSelection(Selection):
         return (self.members[self._first_unknown],)
 
     def partners(self, item: int) -> Iterator[int]:
-        """None: the lowest unknown item is needed by itself, so there is no use for pairs."""
+        """There are none: the lowest unknown item is needed by itself, so there is no use for pairs."""
         return iter(())
 
     def provable_without(self, lost: list[int]) -> bool:

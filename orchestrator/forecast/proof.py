@@ -57,7 +57,7 @@ class ProofForecast(Forecast):
     decided_groups: int
     """How many groups the bounds and any known values already solve."""
     contenders: int
-    """How many items have a value that could still change an answer."""
+    """How many unmeasured items could still change an answer."""
     needed: list[str]
     """The items that every proof needs."""
     floor: float

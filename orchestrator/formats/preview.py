@@ -1,6 +1,6 @@
 """A first look at a table, for a person who will say which column is which.
 
-ReadOptions a table never guesses. These guesses are only shown, and count once the person has seen them.
+Reading a table never guesses. These guesses are only shown, and count once the person has seen them.
 """
 
 import re

@@ -4,7 +4,7 @@
 """
 
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal, localcontext
 from typing import Self
 
 import numpy as np
@@ -172,10 +172,12 @@ def write_bounds(rows: Rows, calibration: Calibration, limits: Limits) -> int:
 
 def _rounded_outward(lower: float, upper: float, limits: Limits) -> tuple[float, float]:
     """The bounds with few enough digits for a person to read. Widening them cannot lower the coverage."""
-    places = _DIGITS_OF_THE_WIDTH - 1 - Decimal(upper - lower).adjusted()
 
     def rounded(bound: float, direction: str) -> float:
-        return float(Decimal(repr(bound)).scaleb(places).to_integral_value(direction).scaleb(-places))
+        # The host program may have lowered the precision of its own decimals.
+        with localcontext(Context(prec=28, traps=[])):
+            places = _DIGITS_OF_THE_WIDTH - 1 - Decimal(upper - lower).adjusted()
+            return float(Decimal(repr(bound)).scaleb(places).to_integral_value(direction).scaleb(-places))
 
     # Rounding must not carry a bound further beyond a limit than it is already.
     least = min(limits[0], lower)

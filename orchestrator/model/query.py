@@ -159,8 +159,10 @@ class OracleSetup:
     def conceal(self, text: str) -> str:
         """Blank out the secrets in a text that is about to be stored or shown.
 
-        Secrets are the credentials in URLs, the values of the environment variables that the spec or the
-        options name as `${VARIABLE}`, and those of variables with names such as `API_TOKEN`.
+        Secrets are the `user:password@` of URLs, the values of the environment variables that the spec or
+        the options name as `${VARIABLE}`, and those of variables with names such as `API_TOKEN`. A value of
+        under 4 characters is left, since it would match innocent text, and so is one of under 6 that only
+        its variable's name marks as a secret.
 
         Args:
             text: The whole text. Shorten it only afterwards, since half of a secret is not recognised.

@@ -49,7 +49,8 @@ class Settings(BaseModel):
     max_readings: int = Field(default=USUAL_MAX_READINGS, ge=1, le=MOST_READINGS)
     """In a race, the most readings of one item."""
     gamma: float = Field(default=2.0, ge=2, le=1e6)
-    """A proof costs at most this many times the optimum, which is the cheapest proof in hindsight."""
+    """With the default strategy, a proof costs at most this many times the optimum (the cheapest proof in
+    hindsight), if the bounds hold and no item fails."""
     concurrency: int = Field(default=8, ge=1, le=10_000_000)
     """The most queries in flight at once."""
     budget: float | None = Field(default=None, ge=0)
@@ -72,7 +73,7 @@ class Settings(BaseModel):
     retries: int = Field(default=3, ge=0, le=1000)
     """How many further attempts may follow a transient fault, such as a lost connection."""
     backoff: float = Field(default=0.5, ge=0)
-    """Seconds before the first retry. The wait doubles with each further one."""
+    """About how many seconds to wait before the first retry. The wait doubles, up to a minute."""
     rate: float | None = Field(default=None, ge=1e-9)
     """The most calls of the oracle a second."""
     charge_retries: bool = False

@@ -123,9 +123,9 @@ def _identifier(run: Run) -> Identify:
     return identify
 
 
-def told_in(run: Run, source: Source, reading: ReadOptions, lookups: RunLookups) -> Mapping[str, Told]:
+def told_in(run: Run, source: Source, options: ReadOptions, lookups: RunLookups) -> Mapping[str, Told]:
     """A file's results by id."""
-    return (replicates_from if run.is_race else answers_from)(source, reading, lookups)
+    return (replicates_from if run.is_race else answers_from)(source, options, lookups)
 
 
 def holds_only_what_is_told(run: Run, source: Source, lookups: RunLookups) -> bool:

@@ -35,7 +35,7 @@ class KnownFile:
     """A file or run directory of known values, with the user's options for reading it."""
 
     path: Path
-    reading: ReadOptions
+    options: ReadOptions
 
 
 KnownSource = KnownFile | Mapping[str, Told] | Result | Series | Frame | str | os.PathLike[str]
@@ -148,7 +148,7 @@ def _read(source: Any, run: Run, *, repeats: bool) -> _Found:
     if isinstance(source, str | os.PathLike):
         source = KnownFile(Path(source), ReadOptions(serves="known"))
     if isinstance(source, KnownFile):
-        return _read_path(source.path, source.reading, run, repeats=repeats)
+        return _read_path(source.path, source.options, run, repeats=repeats)
     if not hasattr(source, "items") and not hasattr(source, "columns"):
         raise InputError("known: give a mapping or a Series of values by id, a frame, a Result, or a path")
     given = values_by_id(source, _UNNAMED, run.ids, repeats=repeats)
@@ -157,7 +157,7 @@ def _read(source: Any, run: Run, *, repeats: bool) -> _Found:
     return _Found(_UNNAMED, given)
 
 
-def _read_path(path: Path, reading: ReadOptions, new_run: Run, *, repeats: bool) -> _Found:
+def _read_path(path: Path, options: ReadOptions, new_run: Run, *, repeats: bool) -> _Found:
     if path.is_dir() or path.name == journal.FILE_NAME:
         run = Run.read(path if path.is_dir() else path.parent)
         jobs = [query for query in run.state.failed if run.state.phase(query) is Phase.JOB_UNREACHED]
@@ -169,7 +169,7 @@ def _read_path(path: Path, reading: ReadOptions, new_run: Run, *, repeats: bool)
         wells=lambda: wells_of(new_run, range(len(new_run.ids))),
         meta_of=partial(meta_of, new_run),
     )
-    return _Found(str(path), (readings_in if repeats else values_in)(Source.of(path), reading, to_this_run))
+    return _Found(str(path), (readings_in if repeats else values_in)(Source.of(path), options, to_this_run))
 
 
 def _is_a_log(path: Path) -> bool:

@@ -32,7 +32,7 @@ _COLUMNS_NEEDED = ("prediction", "value")
 
 @dataclass(frozen=True)
 class Past:
-    """Earlier items with their predictions and values, to calibrate a screening or bounds from.
+    """Earlier items with their predictions and values, to calibrate a screening or forecast a proof.
 
     The goal and tolerance of `instance` are ignored. Methods take those from `question`, the new instance.
     """
@@ -92,7 +92,7 @@ class Past:
         return measured_groups(problem.only(whole), ids, values, seed), left_out
 
     def errors(self, question: Instance) -> PastErrors:
-        """The errors of the past predictions, from which `calibrate` makes bounds."""
+        """The errors of the past predictions, from which `plan` draws likely values for a proof."""
         if not (found := PastErrors.of(*self._as_problem(question, takes_limits=False))).errors:
             raise InputError(f"{self.name}: no item has both a prediction and a measured value")
         return found
@@ -128,9 +128,9 @@ class Past:
 PastSource = Past | Frame | Result | str | os.PathLike[str]
 
 
-def read_past(source: PastSource, reading: ReadOptions | None = None) -> Past:
-    """Read past results from a frame, a Result, a table or a run directory. `reading` applies to a table."""
-    how = reading or ReadOptions(serves="past")
+def read_past(source: PastSource, options: ReadOptions | None = None) -> Past:
+    """Read past results from a frame, a Result, a table or a run directory. `options` apply to a table."""
+    how = options or ReadOptions(serves="past")
     if isinstance(source, Past):
         return source
     if isinstance(source, Result):

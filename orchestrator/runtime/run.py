@@ -326,9 +326,7 @@ class Run(QueryNumbering):
             self._findings = None  # In a proof, a censored result changes the bounds.
         elif type(entry) is entries.Fault and len(state.failed) > failures:
             return findings.knowledge.lose(entry.query)
-        elif type(entry) is entries.Correction or _settings_behind_findings(
-            settings
-        ) != _settings_behind_findings(state.settings):
+        elif type(entry) is entries.Correction or _changes_findings(settings, state.settings):
             self._findings = None
         return ()
 
@@ -337,10 +335,10 @@ class Run(QueryNumbering):
         sink.emit({"event": event, "group": self.group_names[index]})
 
 
-def _settings_behind_findings(settings: Settings) -> object:
-    """The settings that the findings depend on. If any of them changes, the findings are rebuilt."""
-    race = settings.confidence, settings.noise, settings.reading_range, settings.max_readings
-    return settings.measure_winners, settings.accuracy, race
+def _changes_findings(old: Settings, new: Settings) -> bool:
+    """Whether the settings differ in one that the findings depend on, so that those must be rebuilt."""
+    names = ("measure_winners", "accuracy", "confidence", "noise", "reading_range", "max_readings")
+    return old is not new and any(getattr(old, name) != getattr(new, name) for name in names)
 
 
 def instance_json(instance: Instance) -> str:

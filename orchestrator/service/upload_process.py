@@ -27,23 +27,23 @@ from orchestrator.runtime.told import queries_told
 from orchestrator.service.upload_documents import FilledBatch, FilledRow, ParsedTable, ReadRequest, Upload
 
 
-def _parsed_table(source: Source, reading: ReadOptions, how: Upload, warnings: list[str]) -> ParsedTable:
-    table = read_table(source, reading)
+def _parsed_table(source: Source, options: ReadOptions, how: Upload, warnings: list[str]) -> ParsedTable:
+    table = read_table(source, options)
     if how.margin is not None:
         table.apply_margin(how.margin)
     instance = table.instance(goal=how.goal, top=how.top, tolerance=how.tolerance, within=how.within)
     readings = {}
     if replicate_columns(list(instance.items[0].meta)):
         with suppress(InputError):  # Such columns may well hold something else.
-            readings = readings_in(source, reading)
+            readings = readings_in(source, options)
     return ParsedTable.model_construct(
         instance=instance, values=table.results, readings=readings, warnings=warnings
     )
 
 
-def _filled_batch(source: Source, reading: ReadOptions, directory: Path, warnings: list[str]) -> FilledBatch:
+def _filled_batch(source: Source, options: ReadOptions, directory: Path, warnings: list[str]) -> FilledBatch:
     run = Run.read(directory)
-    told = queries_told(run, told_in(run, source, reading, lookups_of(run)))
+    told = queries_told(run, told_in(run, source, options, lookups_of(run)))
     rows = [
         FilledRow(item=run.item_of(query).id, reading=run.reading_of(query), value=value)
         for query, value in told.items()
@@ -54,14 +54,14 @@ def _filled_batch(source: Source, reading: ReadOptions, directory: Path, warning
 def _read(request: ReadRequest, data: bytes) -> BaseModel:
     how = Upload.model_validate(request.how)
     named = [(ours, theirs) for ours, _, theirs in (pair.partition("=") for pair in how.column)]
-    reading = read_options(named, how.encoding, how.decimal, how.sheet)
+    options = read_options(named, how.encoding, how.decimal, how.sheet)
     source = Source.unpacked(how.name, data)
     with collected_warnings() as warnings:
         if request.kind == "preview":
-            return preview_of(source, reading)
+            return preview_of(source, options)
         if request.run is not None:
-            return _filled_batch(source, reading, request.run, warnings)
-        return _parsed_table(source, reading, how, warnings)
+            return _filled_batch(source, options, request.run, warnings)
+        return _parsed_table(source, options, how, warnings)
 
 
 def _reply_and_exit(request: ReadRequest, data: bytes, pipe: BinaryIO) -> NoReturn:

@@ -1,15 +1,13 @@
 """The command line as a whole: a run's output, bad input, help and start-up."""
 
-import os
-import pty
 import subprocess
 import sys
-from contextlib import chdir, suppress
+from contextlib import chdir
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from helpers import CATALYSTS, COMMAND, ROOT, best_catalysts, cli, read_csv, started
+from helpers import CATALYSTS, ROOT, at_a_terminal, best_catalysts, cli, read_csv
 from lab_files import written
 from typer.testing import CliRunner
 
@@ -43,20 +41,18 @@ class TestAProofOfTheExample:
 
 
 def test_a_terminal_gets_a_progress_bar():
-    ours, theirs = pty.openpty()
-    flags = ["run", CATALYSTS, "--oracle", "simulated", "-o", "latency=0.05"]
-    with started(
-        COMMAND, *flags, stderr=theirs, env=os.environ | {"TERM": "xterm", "COLUMNS": "120"}
-    ) as process:
-        os.close(theirs)
-        shown = b""
-        with suppress(OSError):
-            while chunk := os.read(ours, 4096):
-                shown += chunk
-        assert process.wait() == 0
-    os.close(ours)
-    assert b"groups answered" in shown
-    assert b"any proof costs at least" in shown
+    shown = at_a_terminal("run", CATALYSTS, "--oracle", "simulated", "-o", "latency=0.05", columns=120)
+    assert "groups answered" in shown
+    assert "any proof costs at least" in shown
+
+
+@pytest.mark.parametrize(("value", "is_named"), [(0.2, True), (7, False)])
+def test_a_trial_names_an_unmeasured_value_that_is_outside_its_bounds(value, is_named):
+    Path("table.csv").write_text(
+        f"id,lower,upper,prediction,value\na,0,2,1,1\nb,1.5,5,3,3\nc,6,9,7,{value}\n"
+    )
+    summary = cli("run", "table.csv", "--oracle", "replay").stdout
+    assert ("1 unmeasured value outside the bounds: 'c'" in summary) == is_named
 
 
 def test_an_open_groups_guess_is_never_given_as_an_answer():

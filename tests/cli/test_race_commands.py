@@ -90,3 +90,18 @@ def test_a_tables_own_replicates_are_pointed_out(replayed):
 
 def test_no_limit_beyond_a_replayed_file_is_advised(replayed):
     assert "the oracle has no more readings" in replayed.stdout and "--max-readings" not in replayed.stdout
+
+
+def test_the_means_show_a_lead_that_is_small_beside_the_spread_that_the_items_share():
+    write_csv("items.csv", [{"id": "a"}, {"id": "b"}])
+    shared = [900, 1700, 1100, 1440] * 5
+    readings = [
+        {"id": name, "reading": number, "value": value + lag + 0.001 * lag * (number % 2)}
+        for number, value in enumerate(shared, 1)
+        for name, lag in (("a", 0), ("b", 2))
+    ]
+    write_csv("readings.csv", readings)
+    words = ["run", "items.csv", "--confidence", 0.95, "--tolerance", 0.5, "--oracle", "replay"]
+    lines = [line.split() for line in cli(*words, "-o", "file=readings.csv").stdout.splitlines()]
+    means = {cells[0]: float(cells[1]) for cells in lines if cells[:1] in (["a"], ["b"])}
+    assert means["b"] - means["a"] == pytest.approx(2, abs=0.02)

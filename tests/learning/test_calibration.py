@@ -1,5 +1,7 @@
 """Bounds and noise that `calibrate` works out from past results."""
 
+import decimal
+import math
 import random
 from contextlib import chdir
 from pathlib import Path
@@ -8,9 +10,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers import cli, read_csv, write_csv
+from hypothesis import given
+from hypothesis import strategies as st
 from races import luck
 
 from orchestrator import InputError
+from orchestrator.learning.calibration import _rounded_outward
 from orchestrator.learning.conformal import Calibration
 
 
@@ -24,6 +29,15 @@ def test_coverage_holds_even_with_the_fewest_rows():
 def test_fewer_rows_than_the_coverage_needs_are_refused():
     with pytest.raises(InputError, match="at least 19 rows"):
         Calibration.fit(np.arange(18.0), 0.9)
+
+
+@given(st.floats(-1e6, 1e6), st.floats(1e-4, 1e3), st.sampled_from([2, 6, 28]))
+def test_rounding_widens_bounds_a_little_whatever_the_hosts_decimal_precision(lower, width, precision):
+    upper = lower + width
+    with decimal.localcontext(prec=precision):
+        low, high = _rounded_outward(lower, upper, (-math.inf, math.inf))
+    assert lower - width / 100 <= low <= lower
+    assert upper <= high <= upper + width / 100
 
 
 class TestSkewedErrorsOfTwoSizes:

@@ -37,7 +37,7 @@ class ProgramOptions(Options):
         le=1e9,
         description="Seconds after which the program is ended, with the result `>cutoff`.",
     )
-    retry_exit_codes: list[int] = Field(default=[75], description="Exit codes of passing faults.")
+    retry_exit_codes: list[int] = Field(default=[75], description="Exit codes of transient faults.")
 
     @field_validator("pattern")
     @classmethod

@@ -14,7 +14,7 @@ class SimulatedOptions(ReplayOptions):
 
     latency: float = Field(default=0.1, ge=0, description="Mean seconds a query.")
     jitter: float = Field(default=0.5, ge=0, le=1, description="The latency's spread, as a share of it.")
-    faults: float = Field(default=0.0, ge=0, le=1, description="The chance that an attempt fails in passing.")
+    faults: float = Field(default=0.0, ge=0, le=1, description="The chance of a transient fault.")
     dead: float = Field(default=0.0, ge=0, le=1, description="The share of items that fail for good.")
 
 
@@ -32,7 +32,7 @@ class Simulated(Replay):
         if options.dead and random.Random(f"{self._seed}/{query.item.id}").random() < options.dead:
             raise RuntimeError("the simulated sample is lost")
         if rng.random() < options.faults:
-            raise TransientError("a simulated passing fault")
+            raise TransientError("a simulated transient fault")
         return self.value(query)
 
 

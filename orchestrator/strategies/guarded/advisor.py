@@ -48,7 +48,7 @@ class Advisor(ABC):
 
     @abstractmethod
     def obligations(self, front: int) -> list[tuple[int, ...]]:
-        """Witness sets, from each of which the front needs an item. None while it waits for a reply.
+        """Witness sets, from each of which the front needs an item. Empty while it waits for a reply.
 
         Their fresh members must pass `is_wanted`. Otherwise the policy would drop the plan unsent, and
         make the same plan again for ever.

@@ -44,7 +44,11 @@ class Allowance:
         self._at_risk += self._risk_of[item]
 
     def note_replies(self, items: list[int], still_in_flight: int) -> None:
-        """Free their risk, and count the wait. A round is as many replies as there were queries in flight."""
+        """Release the risk of these answered items.
+
+        If a query was refused since the last call, the replies also count as time for which the run was held
+        back. A round is as many replies as there were queries in flight.
+        """
         for item in items:
             self._at_risk -= self._risk_of.pop(item, 0.0)
         if self._has_refused and items:
