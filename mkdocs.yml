@@ -64,6 +64,7 @@ nav:
       - Proving from bounds: proofs.md
       - Racing noisy readings: race.md
       - When the bounds do not hold: doubt.md
+      - Learning from a history: learning.md
       - Managing a run: runs.md
       - Python and notebooks: python.md
       - In a browser: page.md

@@ -85,11 +85,12 @@ def generate(
     """Write an instance with its true values."""
     from orchestrator.experiments import families
     from orchestrator.experiments.spec import Spec
-    from orchestrator.formats.files import write_table
+    from orchestrator.formats.files import check_table_replaceable, write_table
 
     chosen = {"instances": [o.nested("--option", option) | {"kind": kind}]}
     (family,) = validated(Spec, chosen, lambda at: f"--option {dotted(at[3:])}").instances
     assert not isinstance(family, families.LowerBound)
+    check_table_replaceable(out)
     table = families.generate(family, seed or 0, error, spoil)
     write_table(table, out)
     goal = table.question.get("goal", "min")

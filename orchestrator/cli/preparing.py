@@ -82,11 +82,12 @@ def calibrate(
     import json
 
     from orchestrator.forecast.tradeoff import ENOUGH_GROUPS, tradeoffs
-    from orchestrator.formats.files import read_table, write_table
+    from orchestrator.formats.files import check_table_replaceable, read_table, write_table
     from orchestrator.formats.source import Source
     from orchestrator.learning.calibration import UNCERTAINTY, add_bounds
 
     _refuse_to_overwrite(past, out)
+    check_table_replaceable(out, file)
     table = read_table(
         Source.of(file), replace(how, lenient=past is not None), [UNCERTAINTY], ["id", "prediction"]
     )
@@ -115,11 +116,11 @@ def calibrate(
         }
         say_exactly(json.dumps(figures | {"tradeoffs": [each.model_dump() for each in compared]}) + "\n")
         return
-    unit = " times the uncertainty" if (rows[0].scale != 1).any() else ""
+    unit = ", in units of its uncertainty" if (rows[0].scale != 1).any() else ""
     say(
         f"From {counted(found.measured_rows, 'measured row')}, "
-        f"bounds with {coverage * 100:g}% coverage are "
-        f"the prediction {calibration.low:+.4g} to {calibration.high:+.4g}{unit}."
+        f"bounds with {coverage * 100:g}% coverage run "
+        f"from {_offset(calibration.low)} the prediction to {_offset(calibration.high)} it{unit}."
     )
     say(f"Wrote {out}: {counted(len(table.items), 'item')}, of which {len(table.values):,} are known.")
     if found.moved:
@@ -144,6 +145,10 @@ def calibrate(
     question = [*(["--goal", goal] if goal else []), *(["--top", top] if top else [])]
     say()
     say(introduced("Next:", command("plan", out, *question)))
+
+
+def _offset(error: float) -> str:
+    return f"{abs(error):.4g} {'below' if error < 0 else 'above'}"
 
 
 def _say_noise(path: Path, how: "ReadOptions", as_json: bool) -> None:
@@ -203,12 +208,13 @@ def learn(
     history_sheet: Annotated[str | None, Option(metavar="NAME", help="The history's sheet.")] = None,
 ) -> None:
     """Learn predictions, or the likely mandatory items, from past snapshots."""
-    from orchestrator.formats.files import write_table
+    from orchestrator.formats.files import check_table_replaceable, write_table
     from orchestrator.formats.history import read_history
     from orchestrator.formats.source import Source
     from orchestrator.learning import from_snapshots
 
     _refuse_to_overwrite(history, out)
+    check_table_replaceable(out, file)
     table = o.table_at(file, o.read_options_from(column, encoding, decimal, sheet))
     how = o.read_options_from(history_column, encoding, decimal, history_sheet)
     how = replace(how, serves="history", shared_flags=("encoding", "decimal"))
@@ -224,8 +230,8 @@ def learn(
         say(f"{counted(learnt.bounded_from_history, 'item')} got bounds from the range of the readings.")
     if learnt.error_before is not None and learnt.error_after is not None:
         say(
-            f"Mean prediction error {'k_h' if target == 'hop' else 'k_M'} on the last {learnt.held_out:,}, "
-            "learning from the others: "
+            f"Mean prediction error {'k_h' if target == 'hop' else 'k_M'} "
+            f"on the last {counted(learnt.held_out, 'snapshot')}, learning from the others: "
             f"{number(learnt.error_after)} (the table's own predictions: {number(learnt.error_before)})."
         )
     say(

@@ -7,9 +7,7 @@ from itertools import islice
 
 from orchestrator.cli.output import (
     command,
-    note,
     say_warning,
-    to_find,
 )
 from orchestrator.core.race.progress import Race
 from orchestrator.model.entries import Answer, Entry
@@ -25,7 +23,7 @@ _MOST_GROUPS_SHOWN = 5
 
 
 def narrate_race(run: Run) -> None:
-    """Say what the race is for. Warn once, while it can still be stopped, if its assumptions look wrong."""
+    """Warn once, while the race can still be stopped, if its assumptions look wrong."""
 
     def observe(entry: Entry) -> None:
         # Looking only at each doubling of the readings keeps the cost of it small.
@@ -35,7 +33,6 @@ def narrate_race(run: Run) -> None:
             run.observer = None
 
     import_module("scipy.stats")  # Left until it is needed, this would stall the readings in flight.
-    note(to_find(run.instance))
     run.observer = observe
 
 
@@ -115,11 +112,8 @@ def race_figures(run: Run, result: Result) -> Iterator[tuple[str, str]]:
     known = sum(not query.attempts for query in result.queries)
     known += len(run.state.censored.keys() - run.state.asked.keys())
     each = f", from {min(counts):,} to {max(counts):,} each" if len(set(counts)) > 1 else ""
-    yield (
-        "Readings",
-        f"{sum(counts):,} of {counted(len(counts), 'item')}{each}"
-        + (f"; {known:,} were known already" if known else ""),
-    )
+    taken = f"{sum(counts):,}, on {counted(len(counts), 'item')}{each}" if counts else "none yet"
+    yield "Readings", taken + (f"; {known:,} were known already" if known else "")
     budget = "" if result.budget is None else f" of a budget of {number(result.budget)}"
     spent = f"{number(result.spent)}{budget}"
     if len(set(counts)) > 1 and not known:

@@ -8,6 +8,7 @@ from typer import Option
 from orchestrator.cli import options as o
 from orchestrator.cli.output import say_table
 from orchestrator.model.errors import InputError, some, warn_of_input
+from orchestrator.model.words import counted
 
 ORACLE_HELP = (
     "replay, simulated, sensor, manual, python:MODULE:FUNCTION, 'command:PROGRAM {id}', "
@@ -170,7 +171,7 @@ def run(
         ]
         if not run.truth and (count := int(run.problem.askable[unrecorded].sum())):
             message = (
-                f"the `value` column holds {count:,} values that this run may pay for again; "
+                f"the `value` column holds {counted(count, 'value')} that this run may pay for again; "
                 f"add --known {file} to use them"
             )
             warn_of_input(message)

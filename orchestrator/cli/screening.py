@@ -9,7 +9,6 @@ from orchestrator.cli.output import (
     note,
     say_warning,
     table_lines,
-    to_find,
 )
 from orchestrator.core.screening.progress import Screening
 from orchestrator.forecast.screening import bill_rows, bills_compared, quality_of_predictions
@@ -20,7 +19,6 @@ from orchestrator.runtime.screening import CONFIDENCE, percent, report_of, why_n
 
 
 def announce_start(run: Run, screening: Screening) -> None:
-    note(to_find(run.instance))
     if screening.sample is None:
         reason = why_no_pilot(screening.accuracy, len(screening.draw.groups))
         note(f"The answers will be an estimate: {reason}.")

@@ -34,7 +34,7 @@ _MOST_ITEMS_SHOWN = 5
 _HEADLINES = {
     "solved": "Solved",
     "running": "Running",
-    "waiting": "Waiting for answers",
+    "waiting": "Waiting for values",
     "budget": "Out of budget",
     "blocked": "Blocked",
     "stopped": "Stopped",
@@ -98,6 +98,8 @@ def _headline(run: Run, result: Result) -> str:
     sound = len(result.answer) - len(result.doubtful)
     kind = GROUPS_ARE[kind_of_answer(result)]
     tolerance = f", to within {tolerance_in_words(instance.tolerance)}" if instance.tolerance else ""
+    if isinstance(instance.tolerance, str):
+        tolerance += " of the best mean"
     doubtful = f", and doubtful in {len(result.doubtful):,}" if result.doubtful else ""
     but = f", but {run.findings.misses()}" if needs_caution(run) else ""
     return (
@@ -251,7 +253,14 @@ def _next_steps(run: Run, result: Result, ray_flags: Sequence[str]) -> list[str]
             return ["mend the cause, then", f"{resume} --retry-failed"]
         case "stopped" if distrusts_bounds(run):
             anew = command("run", "TABLE", "--known", run.directory)
-            return ["mend the table, then", f"{anew} ...", "or, to go on anyway,", f"{resume} --trust-bounds"]
+            return [
+                "if the bounds are wrong, mend the table, then",
+                f"{anew} ...",
+                "if the values are wrong,",
+                f"{tell} --correct",
+                "or, to go on anyway,",
+                f"{resume} --trust-bounds",
+            ]
         case "stopped" if is_refuted(run):
             return [
                 f"{tell} --correct",

@@ -18,6 +18,7 @@ from orchestrator.cli.output import (
     introduced,
     note,
     say_error,
+    to_find,
 )
 from orchestrator.cli.race import narrate_race
 from orchestrator.cli.screening import announce_calibration, announce_start
@@ -59,6 +60,8 @@ def run_at_terminal(
         again = command("resume", request.directory, *ray_flags)
         if launch.oracle is not None:
             note(introduced("If this is interrupted, go on with:", again))
+        note(to_find(launch.run.instance))
+        if launch.oracle is not None:
             (narrate_race if launch.run.is_race else _narrate_screening)(launch.run)
         watch = _Watch(stack)
         try:

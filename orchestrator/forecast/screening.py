@@ -96,9 +96,9 @@ def quality_of_predictions(report: ScreeningReport) -> str:
     if not places:
         return f"rank correlation {correlation}"
     usual = places[math.ceil(0.9 * len(places)) - 1]
-    most = f", in the first {usual:,} in nine groups of ten" if 1 < usual < places[-1] else ""
-    worst = f", and at worst in place {places[-1]:,}" if places[-1] > 1 else ""
+    most = f", among the top {usual:,} in 90% of them" if 1 < usual < places[-1] else ""
+    worst = f", and never below place {places[-1]:,}" if places[-1] > 1 else ""
     return (
-        f"rank correlation {correlation}; the best was predicted first in {places.count(1):,} of "
+        f"rank correlation {correlation}; the true best was the top prediction in {places.count(1):,} of "
         f"{counted(len(places), 'group')}{most}{worst}"
     )

@@ -179,7 +179,10 @@ class AnswerSheet:
         """The result in a filled cell of the row `cells`. None for the word `failed`."""
         if as_text(cell).lower() == _FAILED:
             return None
-        advice = "; leave it blank if it is not measured yet, or write `failed`"
+        advice = (
+            "; leave it blank if it is not measured yet, or write `failed` for a lost sample. "
+            "If nothing was detected, write 0, or a limit such as <1"
+        )
         value = self._numbers.read("value", row, column, cell, advice_for_text=advice)
         return value if self._qualifier_at is None else beside.qualified(value, cells[self._qualifier_at])
 

@@ -17,7 +17,7 @@ from orchestrator.formats.replicates import by_number, replicates_from
 from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.formats.strict_json import parse_json
 from orchestrator.formats.table import Table
-from orchestrator.formats.writing import check_writable, write_rows, write_text
+from orchestrator.formats.writing import check_replaceable, check_writable, write_rows, write_text
 from orchestrator.model.censoring import Measurement
 from orchestrator.model.errors import InputError, warn_of_input
 from orchestrator.model.instance import Goal, Instance
@@ -221,6 +221,17 @@ def write_instance(instance: Instance, path: PathLike) -> None:
         True
     """
     write_table(Table.of(instance), Path(path))
+
+
+def check_table_replaceable(path: Path, source: Path | None = None) -> None:
+    """Refuse to write a table with bounds over a file of another kind, which may hold measurements.
+
+    `source` is the file that the table was read from. That may be replaced, since all of it is written back.
+    """
+    if path.name.lower().endswith((".json", ".hif")) or (source and path.resolve() == source.resolve()):
+        check_writable(path, ".json")
+    else:
+        check_replaceable(path, "id,lower,upper,")
 
 
 def write_table(table: Table, path: Path) -> None:

@@ -3,6 +3,7 @@
 `conformal.py` has the method. This module reads the rows, warns of doubtful ones, and writes the bounds.
 """
 
+import math
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal, localcontext
 from typing import Self
@@ -12,6 +13,7 @@ import numpy as np
 from orchestrator.core.problem import Floats
 from orchestrator.formats.table import Table
 from orchestrator.learning.conformal import Calibration
+from orchestrator.model.censoring import range_of
 from orchestrator.model.errors import InputError, some, warn_of_input
 from orchestrator.model.vocabulary import column_setting, setting
 
@@ -89,7 +91,7 @@ def rows_of(table: Table, past: Table | None, limits: Limits) -> list[Rows]:
     for each in (table, past):
         if each is not None and each.censored:
             message = (
-                f"{each.name}: results beyond a range are no values, and are left out: "
+                f"{each.name}: results beyond a range give no error, and are left out of the fit: "
                 f"{some(list(each.censored))}. If their predictions were far off, the bounds will cover "
                 "fewer values than they should"
             )
@@ -160,14 +162,37 @@ def write_bounds(rows: Rows, calibration: Calibration, limits: Limits) -> int:
     """
     moved = 0
     columns = (column.tolist() for column in bounded(rows, calibration, limits))
-    for item, lower, upper, prediction in zip(rows.table.items, *columns, strict=True):
+    for at, (item, lower, upper, prediction) in enumerate(zip(rows.table.items, *columns, strict=True)):
         if (value := rows.table.values.get(item["id"])) is not None:
             item.update(lower=value, upper=value)
         elif "lower" not in item or item["lower"] != item.get("upper"):
-            moved += prediction != item["prediction"]
             lower, upper = _rounded_outward(lower, upper, limits)
+            if item["id"] in rows.table.censored:
+                lower, upper = _bounds_of_a_censored_row(rows.table, at, lower, upper, limits)
+                prediction = prediction if lower < prediction < upper else (lower + upper) / 2
+            moved += prediction != item["prediction"]
             item.update(lower=lower, upper=upper, prediction=prediction)
     return moved
+
+
+def _bounds_of_a_censored_row(table: Table, at: int, lower: float, upper: float, limits: Limits) -> Limits:
+    """Narrow a row's bounds to what its result beyond a range, such as `>95`, allows.
+
+    If the result misses them, the prediction says nothing of this row, and only `limits` can bound it.
+    """
+    result = table.censored[table.items[at]["id"]]
+    least, most = range_of(result)
+    if least < upper and lower < most:
+        return max(least, lower), min(most, upper)
+    least = max(least, limits[0])
+    most = min(most, limits[1])
+    if not -math.inf < least < most < math.inf:
+        name, side = ("maximum", "above") if result.startswith(">") else ("minimum", "below")
+        raise InputError(
+            f"{table.place(at, 'value')}: {result} is {side} the bounds from its prediction, {lower:g} to "
+            f"{upper:g}. To bound it, give a {setting(name)} that is {side} every value"
+        )
+    return least, most
 
 
 def _rounded_outward(lower: float, upper: float, limits: Limits) -> tuple[float, float]:

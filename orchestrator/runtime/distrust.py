@@ -5,7 +5,7 @@ the other kinds of run in words.
 """
 
 from orchestrator.model.errors import some
-from orchestrator.model.vocabulary import from_this_run, setting
+from orchestrator.model.vocabulary import as_a_correction, from_this_run, setting
 from orchestrator.runtime.race import violations_in_words, why_out_of_range
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.screening import screening_warning, worse_than_chance
@@ -58,9 +58,9 @@ def why_stopped(run: Run) -> str:
     if run.findings.race is not None:
         return why_out_of_range(run, run.findings.race)
     return (
-        f"{_refutation(run)}. Mend the table and start a new run {from_this_run()}, "
-        f"which keeps what is measured; or go on with {setting('trust_bounds', True)}, which leaves the "
-        "answers doubtful"
+        f"{_refutation(run)}. If the values are wrong, tell them again {as_a_correction()}. If not, mend the "
+        f"table and start a new run {from_this_run()}, which keeps what is measured; or go on with "
+        f"{setting('trust_bounds', True)}, which leaves the answers doubtful"
     )
 
 

@@ -114,10 +114,10 @@ def _first_group_beyond_range(run: Run) -> tuple[int, list[int]] | None:
 
 
 def _is_at_a_dead_end(run: Run) -> bool:
-    """For a manual proof with censored results: whether no further value could solve an open group."""
+    """For a manual proof: whether failures or censored results keep every open group from being solved."""
     state = run.state
     knowledge = run.findings.knowledge
-    if not state.censored or not isinstance(knowledge, Knowledge):
+    if not (state.failed or state.censored) or not isinstance(knowledge, Knowledge):
         return False
     for index in knowledge.open_groups():
         group = knowledge.groups[index]

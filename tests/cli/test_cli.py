@@ -55,6 +55,12 @@ def test_a_trial_names_an_unmeasured_value_that_is_outside_its_bounds(value, is_
     assert ("1 unmeasured value outside the bounds: 'c'" in summary) == is_named
 
 
+@pytest.mark.parametrize("oracle", ["manual", "replay"])
+def test_a_run_says_what_it_is_to_find(oracle):
+    done = cli("run", CATALYSTS, "--oracle", oracle, "--budget", 1, code=3)
+    assert "To find: the lowest of each of 42 groups" in done.stderr
+
+
 def test_an_open_groups_guess_is_never_given_as_an_answer():
     cli("run", CATALYSTS, "--oracle", "replay", "--budget", 5, "--out", "answers.csv", code=3)
     rows = [row for row in read_csv("answers.csv") if row["status"] == "open"]

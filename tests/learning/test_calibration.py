@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import cli, read_csv, write_csv
+from helpers import ROOT, cli, read_csv, write_csv
 from hypothesis import given
 from hypothesis import strategies as st
 from races import luck
@@ -140,6 +140,26 @@ def test_a_share_right_that_rests_on_few_groups_says_so(groups, is_too_few):
     write_csv("new.csv", [row | {"id": f"new {row['id']}", "value": ""} for row in rows])
     done = cli("calibrate", "new.csv", "--past", "past.csv", "--out", "out.csv")
     assert ("too few groups" in done.stdout) == is_too_few
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["calibrate", ROOT / "examples" / "predictions.csv"],
+        ["learn", "links.csv", "--history", "history.csv"],
+        ["generate", "hypergraph"],
+    ],
+    ids=lambda words: words[0],
+)
+def test_a_new_table_replaces_an_earlier_one_but_not_a_filled_batch(words):
+    Path("links.csv").write_text("id\na\nb\n")
+    Path("history.csv").write_text("a,b\n1,2\n2,1.5\n1.2,3\n")
+    Path("batch.csv").write_text(batch := "id,value,lower,upper\na,1.5,0,2\n")
+    assert "holds something else" in cli(*words, "--out", "batch.csv", code=2).stderr
+    assert Path("batch.csv").read_text() == batch
+    Path("table.csv").write_text("id,lower,upper,prediction,value\nold,0,2,1,\n")
+    cli(*words, "--out", "table.csv")
+    assert "old" not in [row["id"] for row in read_csv("table.csv")]
 
 
 def test_calibrate_pools_the_noise_of_replicates():

@@ -134,14 +134,31 @@ def test_the_service_takes_one(client):
     assert "<2" in client.get(f"/v1/runs/{run}/answers.csv").text
 
 
-def test_calibrate_never_takes_one_for_a_value():
+def table_with_a_censored_row(result):
+    """Its errors run from -1 to 1, so the prediction alone gives the last row the bounds 0 and 2."""
     rows = [{"id": at, "prediction": at, "value": at + at % 3 - 1} for at in range(60)]
-    write_csv("t.csv", [*rows, *({"id": f"x{at}", "prediction": 1, "value": ">9000"} for at in range(9))])
-    assert "no values" in cli("calibrate", "t.csv", "--out", "out.csv").stderr
-    assert [float(read_csv("out.csv")[-1][end]) for end in ("lower", "upper")] == pytest.approx(
-        [0, 2], abs=0.001
-    )
-    assert read_values("out.csv")["x0"] == ">9000"
+    write_csv("t.csv", [*rows, {"id": "x", "prediction": 1, "value": result}])
+
+
+@pytest.mark.parametrize(
+    ("result", "bounds"), [(">1.5", [1.5, 2]), ("<0.5", [0, 0.5]), (">95", [95, 100]), ("<-3", [-10, -3])]
+)
+def test_calibrate_keeps_a_rows_bounds_to_what_its_result_allows(result, bounds):
+    table_with_a_censored_row(result)
+    done = cli("calibrate", "t.csv", "--minimum", -10, "--maximum", 100, "--out", "out.csv")
+    assert "left out of the fit" in done.stderr
+    row = read_csv("out.csv")[-1]
+    assert [float(row["lower"]), float(row["upper"])] == pytest.approx(bounds, abs=0.001)
+    assert float(row["lower"]) < float(row["prediction"]) < float(row["upper"])
+    assert read_values("out.csv")["x"] == result
+
+
+@pytest.mark.parametrize(("result", "flag"), [(">95", "--maximum"), ("<-3", "--minimum")])
+def test_calibrate_invents_no_bound_for_a_result_that_refutes_its_prediction(result, flag):
+    table_with_a_censored_row(result)
+    refusal = cli("calibrate", "t.csv", "--out", "out.csv", code=2).stderr
+    assert "row 62" in refusal
+    assert flag in refusal
 
 
 def test_a_screening_keeps_its_accuracy_and_blocks_the_groups_that_the_range_cannot_decide():

@@ -1,5 +1,6 @@
 """What the strategies still prove in spite of broken bounds, dead items and budgets."""
 
+import tempfile
 from functools import cache
 
 import pytest
@@ -9,7 +10,7 @@ from helpers import play
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from orchestrator import solve
+from orchestrator import ask, solve, solve_sync, status, tell
 
 
 @pytest.mark.filterwarnings("ignore::orchestrator.InputWarning")
@@ -46,6 +47,22 @@ async def test_all_that_can_be_proven_without_a_dead_item_is_proven(strategy, da
     }
     assert provable <= result.answer.keys()
     assert result.status == ("blocked" if result.open else "solved")
+
+
+@settings(max_examples=60)
+@given(st.data())
+def test_a_run_by_hand_says_that_it_waits_only_while_there_is_something_to_measure(data):
+    case = data.draw(cases_served_by("guarded"))
+    dead = data.draw(st.sets(st.sampled_from(case.items), min_size=1, max_size=2), "dead")
+    with tempfile.TemporaryDirectory() as run:
+        solve_sync(case.instance, "manual", directory=run)
+        while status(run).status == "waiting":
+            [name] = [query.item.id for query in ask(run, 1)]
+            tell(run, {name: None if int(name) in dead else case.named_values[name]})
+        result = status(run)
+    assert result.status == ("blocked" if result.open else "solved")
+    rest = {v: case.values[v] for v in case.items if v not in dead}
+    assert not any(case.is_solved(case.groups[int(name)], rest, case.tolerance) for name in result.open)
 
 
 @pytest.mark.parametrize("strategy", ["guarded", "hop", "leftmost", "exhaustive"])
