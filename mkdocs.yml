@@ -80,6 +80,7 @@ nav:
       - Python API: api.md
       - The service: service.md
       - Sweeps: sweeps.md
+      - Upgrading: upgrading.md
       - Performance: performance.md
   - Development:
       - Contributing: CONTRIBUTING.md

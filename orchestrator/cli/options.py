@@ -199,6 +199,7 @@ def known_at(
         columns=own.columns or how.columns,
         keep=own.keep or how.keep,
         lenient=is_shared,
+        inherited=not own.columns,
         serves="known",
     )
     return [KnownFile(path, own) for path in paths or ()]

@@ -17,7 +17,7 @@ from orchestrator.formats.numbers import is_blank
 from orchestrator.formats.plate import Wells, grid_of_a_plate, rows_by_well
 from orchestrator.formats.source import ReadOptions, Source
 from orchestrator.model.censoring import Measurement
-from orchestrator.model.errors import InputError
+from orchestrator.model.errors import InputError, warn_of_input
 
 TICKET_COLUMN = "job ticket"
 _FAILED = "failed"
@@ -76,6 +76,10 @@ class AnswerSheet:
         self.grid = _grid_of(source, replace(options, columns=named), known)
         if options.lenient:
             named = {name: header for name, header in named.items() if self.position(header) is not None}
+        if options.inherited:
+            named = {
+                name: header for name, header in named.items() if not self._has_own(name, header, options)
+            }
         wells = (header for header in WELL_HEADERS if self.position(header) is not None)
         self._is_by_well = False
         if "id" not in named and self.position("id") is None and (header := next(wells, None)):
@@ -86,6 +90,16 @@ class AnswerSheet:
         self._key_at = self.position("key")
         self._ticket_at = self.position(TICKET_COLUMN)
         self._qualifier_at: int | None = None
+
+    def _has_own(self, name: str, header: str, options: ReadOptions) -> bool:
+        """Whether the file has a column `name` beside `header`, which is the main table's header for it."""
+        if self.position(name) in (None, self.position(header)):
+            return False
+        warn_of_input(
+            f"{self.grid.name}: its column {name!r} is read, and not {header!r}; "
+            f"for that one, give {options.column_advice(name, header)}"
+        )
+        return True
 
     def position(self, header: str) -> int | None:
         return self.grid.position(header)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from orchestrator.formats.grid.sheet import Cell, Row, Uncomputed, as_text
 from orchestrator.formats.header import Grid, plain
-from orchestrator.formats.numbers import as_unit, is_blank
+from orchestrator.formats.numbers import as_unit, is_blank, is_number
 from orchestrator.formats.source import ReadOptions
 from orchestrator.model.censoring import Measurement, censored, split_relation
 from orchestrator.model.errors import warn_of_input
@@ -149,23 +149,45 @@ def refuse_mixed_units(
 ) -> None:
     """Refuse a table whose column of units has two different ones within a group.
 
+    It is only warned of if the column may be about something else, such as a dose or a reactor.
+    """
+    for at in _candidate_columns(grid, taken, options):
+        header = grid.header[at]
+        if not _is_about(header, grid.header[value_at], _UNIT_WORDS):
+            continue
+        if (clash := _first_clash_of_units(grid, rows, at, value_at, options)) is None:
+            continue
+        (first_row, first_unit), (row, unit) = clash
+        fault = grid.fault(
+            row,
+            at,
+            f"the unit is {unit!r:.40} here and {first_unit!r:.40} in row {first_row}; convert the values "
+            f"to one unit, or give {_advice_to_ignore(grid, at, options)} if none are compared",
+        )
+        follows_other_numbers = at > 0 and at - 1 not in taken and is_number(dict(rows)[row][at - 1])
+        is_about_those = follows_other_numbers and _words(header) <= _UNIT_WORDS
+        may_be_labels = len(unit) == len(first_unit) == 1  # A and B are also amperes and bytes.
+        if is_about_those or may_be_labels:
+            warn_of_input(str(fault))
+        else:
+            raise fault
+
+
+def _first_clash_of_units(
+    grid: Grid, rows: Sequence[Row], at: int, value_at: int, options: ReadOptions
+) -> tuple[tuple[int, str], tuple[int, str]] | None:
+    """Two rows of one group that have different units in the column `at`, each as its number and its unit.
+
     Values are compared only within a group, so two groups may have different units.
     """
     groups_at = grid.position(options.columns.get("groups", "groups"))
-    for at in _candidate_columns(grid, taken, options):
-        if not _is_about(grid.header[at], grid.header[value_at], _UNIT_WORDS):
+    first: dict[str, tuple[int, str]] = {}
+    for number, cells in rows:
+        if is_blank(cells[value_at]) or is_blank(text := as_text(cells[at])):
             continue
-        first: dict[str, tuple[int, str]] = {}
-        for number, cells in rows:
-            if is_blank(cells[value_at]) or is_blank(text := as_text(cells[at])):
-                continue
-            unit = as_unit(text) or text
-            for group in [""] if groups_at is None else as_text(cells[groups_at]).split("|"):
-                row, other = first.setdefault(group.strip(), (number, unit))
-                if other != unit and (_looks_like_a_unit(unit) or _looks_like_a_unit(other)):
-                    raise grid.fault(
-                        number,
-                        at,
-                        f"the unit is {unit!r:.40} here and {other!r:.40} in row {row}; convert the values "
-                        f"to one unit, or give {_advice_to_ignore(grid, at, options)} if none are compared",
-                    )
+        unit = as_unit(text) or text
+        for group in [""] if groups_at is None else as_text(cells[groups_at]).split("|"):
+            row, other = first.setdefault(group.strip(), (number, unit))
+            if other != unit and (_looks_like_a_unit(unit) or _looks_like_a_unit(other)):
+                return (row, other), (number, unit)
+    return None

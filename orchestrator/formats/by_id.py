@@ -41,6 +41,8 @@ def values_by_id(source: Any, field: str, ids: Sequence[str], *, repeats: bool =
     if hasattr(type(source), "columns"):
         read = replicates_from if repeats else answers_from
         return read(source_of_frame(source, field), ReadOptions(decimal=".", serves="frame"))
+    if isinstance(source, list | tuple) and not source:
+        return {}
     if not hasattr(source, "items"):
         raise InputError(
             f"{field}: give a mapping from ids to values, a Series or a frame; read_values reads a file"

@@ -36,6 +36,8 @@ class ReadOptions:
     """Our columns whose cells are not to be read."""
     lenient: bool = False
     """Whether `columns` was given for several files, and so may name headers that this one lacks."""
+    inherited: bool = False
+    """Whether `columns` was given for the main table. If so, a column with our own name takes precedence."""
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     sheet: str | None = None
@@ -124,9 +126,11 @@ class Source:
     def holds_json_records(self) -> bool:
         """Whether it has a JSON object for each row, a line each or in an array."""
         start = self._start()
+        # `write_instance` writes delimited text under any name but .json and .hif.
+        is_delimited = start.startswith(b"id,")
         is_one_a_line = re.match(rb'\{"[^\r\n]*\}[\r\n]+\{"', start) is not None
         return (
-            self.suffix in (".jsonl", ".ndjson")
+            (self.suffix in (".jsonl", ".ndjson") and not is_delimited)
             or is_one_a_line
             or re.match(rb'\[\s*\{\s*"', start) is not None
         )

@@ -71,6 +71,8 @@ class TransientError(Exception):
         ('the queue is full', 4.2)
     """
 
+    job_ended = False  # For a subclass whose own __init__ does not call this one.
+
     def __init__(self, message: str, retry_after: float | None = None, *, job_ended: bool = False) -> None:
         super().__init__(message)
         self.job_ended = job_ended

@@ -127,7 +127,7 @@ def require_instance(run: Run, instance: Instance) -> None:
         raise InputError(
             f"{run.directory} holds a run of another instance, with other {', '.join(differing)}. "
             f"Choose another directory, and add {setting('known', str(run.directory))} so that "
-            "nothing it measured is bought again"
+            "nothing it measured is bought again; or `resume` that run as it is stored"
         )
 
 

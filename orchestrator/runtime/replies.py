@@ -16,7 +16,7 @@ TRANSIENT_ERRORS = (TransientError, ConnectionError, TimeoutError)
 
 
 class ReplyError(Exception):
-    """The reply is not a number at all. Paying for another attempt would only bring the same again."""
+    """The reply is of a type that holds no value. Another attempt would be paid for, and bring the same."""
 
 
 def value_in(reply: object) -> Measurement:
@@ -26,6 +26,9 @@ def value_in(reply: object) -> Measurement:
     number = _unwrapped(reply)
     if beyond := as_censored(number):
         return beyond
+    # An instrument that is busy may give nothing, or a word, and a number the next time.
+    if number is None or isinstance(number, str):
+        raise TransientError(f"the oracle returned {reply!r:.200}, which is not a number")
     if isinstance(number, bool) or not isinstance(number, Real | Decimal):
         hint = "; for right or wrong, return 1 or 0" if isinstance(number, bool) else ""
         raise ReplyError(f"the oracle returned {reply!r:.200}, which is not a number{hint}")

@@ -1,4 +1,8 @@
-"""The service's request and reply bodies, and its limits."""
+"""The service's request and reply bodies, and its limits.
+
+Each class's name is also that of its OpenAPI schema, and so of a class in every generated client. A rename
+would break those.
+"""
 
 from typing import Any, Literal
 
@@ -34,7 +38,7 @@ class RefusalError(Exception):
         self.field = field
 
 
-class ErrorReply(BaseModel):
+class Problem(BaseModel):
     """Why a request was refused, and which of its fields is at fault, if one is."""
 
     error: str
@@ -95,7 +99,7 @@ class Plan(BaseModel):
     warnings: list[str]
 
 
-class AskRequest(_Body):
+class Asking(_Body):
     """How many queries of a manual run to take, and for how long."""
 
     count: int = Field(default=8, ge=1, le=MOST_CONCURRENCY)
@@ -103,7 +107,7 @@ class AskRequest(_Body):
     lookahead: float | None = Field(default=None, ge=0, le=1)
 
 
-class TellRequest(_Body):
+class Telling(_Body):
     """Measured values to record."""
 
     values: dict[str, ToldInJson] = Field(
@@ -111,19 +115,19 @@ class TellRequest(_Body):
     )
 
 
-class CorrectionRequest(_Body):
+class Correcting(_Body):
     """Values to record in place of wrong ones."""
 
     values: dict[str, ToldInJson] = Field(description=f"By id. Null withdraws a value. {_READINGS}")
 
 
-class BudgetRequest(_Body):
+class Budgeting(_Body):
     """A run's new budget, for all its queries so far and to come."""
 
     budget: float | None = Field(ge=0, description="Null for no limit.")
 
 
-class ResumeRequest(_Body):
+class Resuming(_Body):
     """What to change in a run as it resumes. A setting that is left out stays as it is."""
 
     retry_failed: bool = False

@@ -17,7 +17,7 @@ from orchestrator.runtime.overview import overview_of
 from orchestrator.runtime.results import result_of
 from orchestrator.runtime.run import Run
 from orchestrator.runtime.status import RunStatus, status_of
-from orchestrator.service.documents import AskRequest, RefusalError, State, Summary
+from orchestrator.service.documents import Asking, RefusalError, State, Summary
 from orchestrator.service.run_thread import Change, RunThread
 
 T = TypeVar("T")
@@ -173,7 +173,7 @@ class HostedRun:
         if self.note.state in states:
             raise RefusalError(409, f"the run is {self.note.state}", "run")
 
-    async def ask(self, request: AskRequest) -> BatchDocument:
+    async def ask(self, request: Asking) -> BatchDocument:
         self.refuse_if("paused", "cancelled")
         if not self.is_manual:
             raise RefusalError(409, f"the oracle {self.note.oracle!r} answers this run's queries", "run")

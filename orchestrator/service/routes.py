@@ -25,7 +25,8 @@ from orchestrator.service.streams import EventStream
 
 router = new_router()
 Prefer = Annotated[
-    list[str] | None, Header(description="`return=minimal` gives the summary in place of the whole result.")
+    list[str] | None,
+    Header(description="`return=minimal` gives the run's `Summary` in place of the `Result`."),
 ]
 _MINIMAL = re.compile(r'(^|,)\s*return\s*=\s*"?minimal"?\s*($|[,;])', re.IGNORECASE)
 
@@ -89,10 +90,10 @@ async def events(
     return EventStream(host, hosted, label, after if last_event_id is None else last_event_id, follow)
 
 
-@router.post("/runs/{run}/ask", response_model=BatchDocument, openapi_extra=takes(d.AskRequest))
+@router.post("/runs/{run}/ask", response_model=BatchDocument, openapi_extra=takes(d.Asking))
 async def ask(hosted: TheRun, body: Body) -> Response:
     """Take queries of a manual run. None is handed out again while its lease runs."""
-    request = await parsed(d.AskRequest, body)
+    request = await parsed(d.Asking, body)
     async with hosted.lock:
         return await json_response(await hosted.ask(request))
 
@@ -104,22 +105,16 @@ async def pending(hosted: TheRun) -> Response:
         return await json_response(await hosted.in_thread(lambda run: batch_document(*awaited(run))))
 
 
-@router.post("/runs/{run}/tell", response_model=Result | d.Summary, openapi_extra=takes(d.TellRequest))
+@router.post("/runs/{run}/tell", response_model=Result, openapi_extra=takes(d.Telling))
 async def tell(host: TheHost, hosted: TheRun, body: Body, prefer: Prefer = None) -> Response:
     """Give values. They are on disk before the reply. Another value for an answered item is refused."""
-    return await _record_values(
-        host, hosted, (await parsed(d.TellRequest, body)).values, prefer, correct=False
-    )
+    return await _record_values(host, hosted, (await parsed(d.Telling, body)).values, prefer, correct=False)
 
 
-@router.post(
-    "/runs/{run}/corrections", response_model=Result | d.Summary, openapi_extra=takes(d.CorrectionRequest)
-)
+@router.post("/runs/{run}/corrections", response_model=Result, openapi_extra=takes(d.Correcting))
 async def correct(host: TheHost, hosted: TheRun, body: Body, prefer: Prefer = None) -> Response:
     """Replace recorded values. The journal keeps the old ones, and groups reopen if they must."""
-    return await _record_values(
-        host, hosted, (await parsed(d.CorrectionRequest, body)).values, prefer, correct=True
-    )
+    return await _record_values(host, hosted, (await parsed(d.Correcting, body)).values, prefer, correct=True)
 
 
 async def _record_values(
@@ -156,10 +151,10 @@ def _changing(settings: Mapping[str, Any]) -> Change:
     return lambda run: reconfiguration(run, changed_settings(run, settings), run.state.oracle)
 
 
-@router.post("/runs/{run}/budget", response_model=Result, openapi_extra=takes(d.BudgetRequest))
+@router.post("/runs/{run}/budget", response_model=Result, openapi_extra=takes(d.Budgeting))
 async def set_budget(host: TheHost, hosted: TheRun, body: Body) -> Response:
     """Change the budget. A run that had spent it goes on."""
-    budget = (await parsed(d.BudgetRequest, body)).budget
+    budget = (await parsed(d.Budgeting, body)).budget
     hosted.refuse_if("cancelled")
     async with hosted.lock:
         await _apply(host, hosted, _changing({"budget": budget}))
@@ -186,10 +181,10 @@ async def _halt(hosted: HostedRun, state: d.State) -> Response:
     return await json_response(found)
 
 
-@router.post("/runs/{run}/resume", response_model=Result, openapi_extra=takes(d.ResumeRequest))
+@router.post("/runs/{run}/resume", response_model=Result, openapi_extra=takes(d.Resuming))
 async def resume(host: TheHost, hosted: TheRun, body: Body) -> Response:
     """Go on with a run that is paused or stopped, with any changed settings."""
-    request = await parsed(d.ResumeRequest, body)
+    request = await parsed(d.Resuming, body)
     async with hosted.lock:
         hosted.refuse_if_not_ours()
         await hosted.set_state("active")

@@ -12,7 +12,7 @@ from orchestrator.service.host import Host
 from orchestrator.service.hosted import HostedRun
 
 _REFUSALS: dict[int | str, dict[str, Any]] = {
-    status: {"model": d.ErrorReply} for status in (401, 404, 409, 413, 422, 429, 503)
+    status: {"model": d.Problem} for status in (401, 404, 409, 413, 422, 429, 503)
 }
 
 

@@ -46,13 +46,11 @@ async def test_passing_faults_are_retried_with_backoff_and_one_key():
     ("reply", "attempts"),
     [
         *((reply, 2) for reply in (math.nan, math.inf, 10**400, "nan", np.array([math.nan]))),
-        *(
-            (reply, 1)
-            for reply in (None, True, 1j, "", "n/a", "1_0", {"mean": 1}, [1, 2], np.ones(2), [True])
-        ),
+        *((reply, 2) for reply in (None, "", "n/a", "1_0")),
+        *((reply, 1) for reply in (True, 1j, {"mean": 1}, [1, 2], np.ones(2), [True])),
     ],
 )
-async def test_a_reply_without_a_value_is_retried_only_if_it_is_a_number(reply, attempts):
+async def test_a_reply_without_a_value_is_retried_unless_its_type_is_hopeless(reply, attempts):
     result = await solve(
         all_needed(2), lambda query: reply if query.item.id == "i0" else np.float32(5), retries=1, backoff=0
     )

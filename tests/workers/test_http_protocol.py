@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from orchestrator import InputError, Instance, solve_sync
+from orchestrator import InputError, InputWarning, Instance, solve_sync
 
 LOST = None
 VALUE = (200, {}, {"value": 5})
@@ -112,11 +112,19 @@ def test_no_value_is_taken_from_a_first_reply_that_has_failed(status):
     assert play([(status, {}, {"status": "failed", "value": -1})])[0] == []
 
 
-def test_a_job_that_succeeds_without_a_value_at_the_path_is_not_polled_for_ever():
+def test_a_job_that_ends_without_a_value_at_the_path_is_not_polled_for_ever():
     values, requests = play(
-        [(202, {}, {"id": "1"}), (200, {}, {"status": "SUCCESS"})], polled=True, retries=0
+        [(202, {}, {"id": "1"}), (200, {}, {"status": "FINISHED"})], polled=True, retries=0
     )
     assert (values, len(requests)) == ([], 2)
+
+
+def test_a_poll_that_says_success_of_itself_is_repeated_with_a_warning():
+    running = (200, {}, {"status": "success", "state": "running"})
+    ended = (200, {}, {"status": "success", "value": 4})
+    with pytest.warns(InputWarning, match="set the option `path`"):
+        values, _ = play([(202, {}, {"id": "1"}), running, running, ended], polled=True, retries=0)
+    assert values == [4]
 
 
 def test_a_key_in_place_of_a_users_name_is_refused():

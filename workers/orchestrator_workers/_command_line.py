@@ -3,14 +3,18 @@
 import re
 import shlex
 import shutil
+import warnings
 from pathlib import Path
 
-from orchestrator import InputError, OracleSetup, Query
+from orchestrator import InputError, InputWarning, OracleSetup, Query
 from orchestrator_workers import _template
 
 _QUOTED = re.compile(r"""\\.|'[^']*'|"(?:\\.|[^"\\])*\"""", re.DOTALL)
-# A lone & or ; inside a word, as in a URL, is left alone.
-_SHELL_SYNTAX = re.compile(r"[|<>]+|&&|[&;](?!\S)")
+# A pipe or a redirection that starts a word is surely meant for a shell.
+_SHELL_SYNTAX = re.compile(r"(?<!\S)(\|+|[\d&]?>+|<+(?!\S)|&&)")
+# These may be too, but programs also take arguments such as `pH<7` and `CC>>CO`. A lone & or ; inside a word,
+# as in a URL, is left alone.
+_LIKELY_SHELL_SYNTAX = re.compile(r"[|<>]+|&&|[&;](?!\S)")
 # Without this, a pipe hides that the program at its start has crashed.
 _PIPEFAIL = "set -o pipefail; "
 
@@ -29,14 +33,7 @@ class CommandLine:
             raise InputError(f"oracle: the command cannot be split into words: {error}") from None
         if not self._words:
             raise InputError(f"oracle: write {kind}:PROGRAM ARGUMENTS, such as '{kind}:./measure {{id}}'")
-        if syntax := _SHELL_SYNTAX.search(
-            _QUOTED.sub("x", _template.replace_fields(setup.target, lambda _: "x"))
-        ):
-            raise InputError(
-                f"oracle: the command runs without a shell, so {syntax[0]!r} would reach the program as an "
-                "argument. If that is meant, put it in quotes. For a shell, give this oracle, in which a "
-                f"table's cells stay text:\n  {_for_a_terminal(f'{kind}:{_through_a_shell(setup.target)}')}"
-            )
+        _check_for_shell_syntax(kind, setup.target)
         _template.check(self._words, setup.instance, also=["cwd"])
         if _template.names_in(self._words[:1]):
             raise InputError("oracle: a table may fill in a command's arguments, but not the program")
@@ -59,6 +56,21 @@ class CommandLine:
         if "/" in program and not program.startswith("/"):
             words[0] = shlex.quote(f"{self._cwd}/") + words[0]
         return " ".join(words)
+
+
+def _check_for_shell_syntax(kind: str, command: str) -> None:
+    unquoted = _QUOTED.sub("x", _template.replace_fields(command, lambda _: "x"))
+    sure = _SHELL_SYNTAX.search(unquoted)
+    if (syntax := sure or _LIKELY_SHELL_SYNTAX.search(unquoted)) is None:
+        return
+    message = (
+        f"oracle: the command runs without a shell, so {syntax[0]!r} would reach the program as an "
+        "argument. If that is meant, put it in quotes. For a shell, give this oracle, in which a "
+        f"table's cells stay text:\n  {_for_a_terminal(f'{kind}:{_through_a_shell(command)}')}"
+    )
+    if sure:
+        raise InputError(message)
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _through_a_shell(command: str) -> str:

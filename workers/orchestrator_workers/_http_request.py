@@ -10,15 +10,17 @@ from orchestrator import InputError
 from orchestrator_workers import _template
 
 _SECRET_NAME = re.compile(
-    r"authorization|auth$|cookie|token(?!i[sz]er|s$)|secret|passw|pwd|credential|(api|access)[-_]?key|(^|-)key$|signature",
+    r"authorization|auth$|cookie|token(?!i[sz]er|s$)|secret|passw|pwd$|credentials?$|(api|access)[-_]?key|(^|-)key$|signature",
     re.IGNORECASE,
 )
+_PLAIN_NAME = re.compile(r"[a-z_.]{0,16}|.{0,7}")
 
 
 def refuse_secrets(named: Iterable[tuple[str, str]]) -> None:
     """Refuse a text that is written out in full under a name such as `token` or `password`."""
     for name, text in named:
-        if _SECRET_NAME.search(name) and "{" not in text:
+        is_a_working_directory = name.lower() == "pwd" and text.startswith("/")
+        if _SECRET_NAME.search(name) and "{" not in text and not is_a_working_directory:
             raise InputError(
                 f"oracle: {name!r} looks like a secret, and would be stored with the run; "
                 "put it in an environment variable, and write ${NAME} in single quotes"
@@ -36,8 +38,9 @@ def check_url(url: str) -> list[tuple[str, str]]:
         raise InputError("oracle: write a whole URL, such as http://127.0.0.1:8000/x/{id}")
     if _template.names_in([parts.netloc]):
         raise InputError("oracle: a table may fill in a URL's path and query, but not its host")
-    # Many APIs take their key as a user's name with no password.
-    secret = parts.password or parts.username
+    # Many APIs take their key as a user's name with no password. A plain name, such as `guest`, is no key.
+    name = parts.username or ""
+    secret = parts.password or (None if _PLAIN_NAME.fullmatch(name) else name)
     return parse_qsl(parts.query) + ([("password", secret)] if secret else [])
 
 

@@ -21,12 +21,15 @@ from orchestrator_workers._http_request import (
 )
 from orchestrator_workers._numbers import result_in
 from orchestrator_workers._options import Options, option_error
+from orchestrator_workers._warnings import warn_without_raising
 
 # A ticket starts with this if it is a path on the server, and not a job's name. Stored runs hold such
 # tickets, so it must not change.
 _LOCATION = "Location: "
 _REDIRECTS = (301, 302, 303, 307, 308)
-_DONE = ("done", "complete", "completed", "success", "succeeded", "successful", "finished")
+_DONE = ("done", "complete", "completed", "succeeded", "finished")
+# Some APIs say this of a job that has ended, and others of every poll that they could answer.
+_PERHAPS_DONE = ("success", "successful")
 _MOST_REDIRECTS = 5
 # After these statuses the measurement may have been taken: the server could have failed after doing the work.
 _OUTCOME_UNKNOWN = (500, 502, 504)
@@ -91,6 +94,7 @@ class Http:
             )
         self._client: httpx.AsyncClient | None = None
         self._conceal = setup.conceal
+        self._has_warned = False
         self._conflicts: dict[str, float] = {}
         """For each key that was answered with 409 Conflict, when that first happened."""
 
@@ -185,6 +189,12 @@ class Http:
         # What a 303 points to is the result, unless it has a status of its own.
         if self._is_done(document) or (is_the_result and status is None and reply.status != 202):
             return self._value(document)
+        if status in _PERHAPS_DONE and not (options.done_statuses or self._has_warned):
+            self._has_warned = True
+            warn_without_raising(
+                f"a job has the status {status!r} but no value at {options.path or 'value'!r}, so it is "
+                "polled again. If it has ended, stop the run and set the option `path`"
+            )
         raise Pending(ticket, self._wait(reply))
 
     def _status(self, document: object) -> str | None:

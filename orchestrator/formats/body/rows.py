@@ -112,7 +112,8 @@ def _is_filler(cells: list[Cell], width: int, *, may_be_a_comment: bool) -> bool
         return width > 1
     if not any(map(is_number, cells[1:])):
         return is_prose or len(cells) > width or (len(cells) < width and len(first) > 1)
-    return is_prose and len(cells) != width
+    is_a_short_row = 2 < len(cells) < width and all(map(is_number, cells[1:]))
+    return is_prose and len(cells) != width and not is_a_short_row
 
 
 def _misfit(grid: Grid, cells: Sequence[Cell], width: int) -> str:

@@ -43,8 +43,13 @@ def check_summary_rows(
         row, label = labels[at]
         is_in_the_footer = len(labels) - at == len(suspects) - count
         is_a_total = is_in_the_footer and bool(re.fullmatch(_TOTALS, label.casefold().rstrip(":")))
-        is_a_total = is_a_total and (at == len(labels) - 1 or len(suspects) < len(labels) - 1)
-        could_add_up = label.casefold() == "all" or _SUMS_AND_MEANS.fullmatch(label.casefold())
+        # Above the last row, `sum` or `mean` may be one of several methods that are compared.
+        is_a_method = label.casefold() in ("sum", "mean", "average") or len(suspects) >= len(labels) - 1
+        is_a_total = is_a_total and (at == len(labels) - 1 or not is_a_method)
+        # `all` is a common name for an item, and two small numbers often add up to a third by chance.
+        could_add_up = (label.casefold() == "all" and at - starts[count] > 2) or _SUMS_AND_MEANS.fullmatch(
+            label.casefold()
+        )
         if is_a_total or (
             could_add_up and any(_adds_up(each[starts[count] : at], each[at]) for each in numbers)
         ):
