@@ -180,12 +180,15 @@ def past_options(
 
 
 def known_at(
-    paths: Sequence[Path] | None, own: "ReadOptions", how: "ReadOptions | None" = None
+    paths: Sequence[Path] | None,
+    own: "ReadOptions",
+    how: "ReadOptions | None" = None,
+    table: Path | None = None,
 ) -> list["KnownFile"]:
     """The files that `--known` names, each with the way to read it.
 
     `own` comes from `--known-column` and the like. Where those name no columns, a file may have the
-    headers of the run's table, which `how` gives.
+    headers of the run's `table`, which `how` gives. If it is that table itself, it surely has them.
     """
     from orchestrator.formats.source import ReadOptions
     from orchestrator.runtime.known import KnownFile
@@ -193,16 +196,19 @@ def known_at(
     if not paths and own != ReadOptions():
         raise InputError("--known-column, --known-sheet and the like apply to the table that --known names")
     how = how or ReadOptions()
+    inherits = not own.columns
     is_shared = not own.columns or len(paths or ()) > 1
     own = replace(
         own,
         columns=own.columns or how.columns,
         keep=own.keep or how.keep,
         lenient=is_shared,
-        inherited=not own.columns,
         serves="known",
     )
-    return [KnownFile(path, own) for path in paths or ()]
+    itself = None if table is None else table.resolve()
+    return [
+        KnownFile(path, replace(own, inherited=inherits and path.resolve() != itself)) for path in paths or ()
+    ]
 
 
 def table_at(path: Path, how: "ReadOptions", margin: float | None = None) -> "Table":

@@ -70,7 +70,7 @@ def plan(
     instance = table.instance(goal=goal, top=top, tolerance=tolerance, within=within)
     earlier = o.past_at(past, how, past_column, past_sheet, past_decimal)
     sources = o.known_at(
-        known, o.read_options_from(known_column, known_encoding, known_decimal, known_sheet), how
+        known, o.read_options_from(known_column, known_encoding, known_decimal, known_sheet), how, file
     )
     found = asyncio.run(forecast_for(instance, settings, sources, earlier))
     if as_json:

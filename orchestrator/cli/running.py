@@ -153,7 +153,7 @@ def run(
         values=table.results,
         default_name=_name_after(file),
         known=o.known_at(
-            known, o.read_options_from(known_column, known_encoding, known_decimal, known_sheet), how
+            known, o.read_options_from(known_column, known_encoding, known_decimal, known_sheet), how, file
         ),
         past=o.past_at(past, how, past_column, past_sheet, past_decimal),
     )

@@ -148,7 +148,9 @@ def _figures_of_values(run: Run, result: Result) -> Iterator[tuple[str, str]]:
     problem = run.given_problem
     state = run.state
     measured = len(state.results().keys() & state.asked.keys())
-    known = int((problem.lower == problem.upper).sum()) + state.result_count - measured
+    is_known = problem.lower == problem.upper
+    is_known[list(state.results())] = True
+    known = int(is_known.sum()) - measured
     yield (
         "Measured",
         f"{measured:,} of {counted(problem.size, 'item')} ({measured / problem.size:.0%})"

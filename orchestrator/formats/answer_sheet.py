@@ -93,7 +93,7 @@ class AnswerSheet:
 
     def _has_own(self, name: str, header: str, options: ReadOptions) -> bool:
         """Whether the file has a column `name` beside `header`, which is the main table's header for it."""
-        if self.position(name) in (None, self.position(header)):
+        if name in options.keep or self.position(name) in (None, self.position(header)):
             return False
         warn_of_input(
             f"{self.grid.name}: its column {name!r} is read, and not {header!r}; "

@@ -22,6 +22,7 @@ _QUALIFIER_WORDS = _SURE_QUALIFIER_WORDS | {
     "rel",
 }
 _UNIT_WORDS = {"unit", "units", "uom", "einheit", "unité", "unidad"}
+_SPREAD_WORDS = {"sd", "se", "sem", "std", "stdev", "error", "err", "ci", "cv", "n", "uncertainty"}
 _VALUE_WORDS = {"standard", "std", "published", "result", "value", "activity", "measured", "measurement"}
 _RELATIONS_IN_WORDS = {
     **dict.fromkeys(("gt", "ge", "=>", "&gt;", "above", "greater than", "more than"), ">"),
@@ -165,8 +166,9 @@ def refuse_mixed_units(
             f"to one unit, or give {_advice_to_ignore(grid, at, options)} if none are compared",
         )
         follows_other_numbers = at > 0 and at - 1 not in taken and is_number(dict(rows)[row][at - 1])
-        is_about_those = follows_other_numbers and _words(header) <= _UNIT_WORDS
-        may_be_labels = len(unit) == len(first_unit) == 1  # A and B are also amperes and bytes.
+        follows_a_spread = bool(_words(grid.header[at - 1]) & _SPREAD_WORDS)
+        is_about_those = follows_other_numbers and not follows_a_spread and _words(header) <= _UNIT_WORDS
+        may_be_labels = {unit, first_unit} <= set("ABCD")  # A and B are also amperes and bytes.
         if is_about_those or may_be_labels:
             warn_of_input(str(fault))
         else:

@@ -60,7 +60,8 @@ def check_replaceable(path: Path, opening: str) -> None:
     check_writable(path)
     if path.is_file() and os.access(path, os.R_OK):
         with path.open(encoding="utf-8", errors="replace") as file:
-            start = file.read(len(opening)).replace("\t", ",")
+            # A header is written in quotes if one of its cells holds a delimiter.
+            start = file.read(3 * len(opening)).replace("\t", ",").replace('"', "")[: len(opening)]
         if start not in ("", opening):
             raise InputError(f"{path} exists and holds something else; choose another name, or delete it")
 

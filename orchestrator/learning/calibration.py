@@ -91,7 +91,7 @@ def rows_of(table: Table, past: Table | None, limits: Limits) -> list[Rows]:
     for each in (table, past):
         if each is not None and each.censored:
             message = (
-                f"{each.name}: results beyond a range give no error, and are left out of the fit: "
+                f"{each.name}: results beyond a range are left out of the fit: "
                 f"{some(list(each.censored))}. If their predictions were far off, the bounds will cover "
                 "fewer values than they should"
             )
@@ -176,16 +176,18 @@ def write_bounds(rows: Rows, calibration: Calibration, limits: Limits) -> int:
 
 
 def _bounds_of_a_censored_row(table: Table, at: int, lower: float, upper: float, limits: Limits) -> Limits:
-    """Narrow a row's bounds to what its result beyond a range, such as `>95`, allows.
+    """Bounds for a row whose result is beyond a range, such as `>95`.
 
-    If the result misses them, the prediction says nothing of this row, and only `limits` can bound it.
+    On the result's open side, `limits` is the safe bound. Without one, the bound from the prediction serves,
+    unless the result refutes it.
     """
     result = table.censored[table.items[at]["id"]]
     least, most = range_of(result)
-    if least < upper and lower < most:
-        return max(least, lower), min(most, upper)
+    is_compatible = least < upper and lower < most
     least = max(least, limits[0])
     most = min(most, limits[1])
+    if is_compatible and math.isinf(most - least):
+        return max(least, lower), min(most, upper)
     if not -math.inf < least < most < math.inf:
         name, side = ("maximum", "above") if result.startswith(">") else ("minimum", "below")
         raise InputError(

@@ -61,6 +61,12 @@ def test_a_run_says_what_it_is_to_find(oracle):
     assert "To find: the lowest of each of 42 groups" in done.stderr
 
 
+def test_a_value_that_the_bounds_fix_and_that_is_also_given_counts_once():
+    Path("table.csv").write_text("id,lower,upper,value\na,1,1,1\nb,2,5,\n")
+    done = cli("run", "table.csv", "--oracle", "manual", "--known", "table.csv")
+    assert "; 1 more were known" in done.stdout
+
+
 def test_an_open_groups_guess_is_never_given_as_an_answer():
     cli("run", CATALYSTS, "--oracle", "replay", "--budget", 5, "--out", "answers.csv", code=3)
     rows = [row for row in read_csv("answers.csv") if row["status"] == "open"]

@@ -141,7 +141,7 @@ def table_with_a_censored_row(result):
 
 
 @pytest.mark.parametrize(
-    ("result", "bounds"), [(">1.5", [1.5, 2]), ("<0.5", [0, 0.5]), (">95", [95, 100]), ("<-3", [-10, -3])]
+    ("result", "bounds"), [(">1.5", [1.5, 100]), ("<0.5", [-10, 0.5]), (">95", [95, 100]), ("<-3", [-10, -3])]
 )
 def test_calibrate_keeps_a_rows_bounds_to_what_its_result_allows(result, bounds):
     table_with_a_censored_row(result)
@@ -151,6 +151,14 @@ def test_calibrate_keeps_a_rows_bounds_to_what_its_result_allows(result, bounds)
     assert [float(row["lower"]), float(row["upper"])] == pytest.approx(bounds, abs=0.001)
     assert float(row["lower"]) < float(row["prediction"]) < float(row["upper"])
     assert read_values("out.csv")["x"] == result
+
+
+def test_without_a_limit_the_prediction_bounds_a_results_open_side():
+    table_with_a_censored_row(">1.5")
+    cli("calibrate", "t.csv", "--out", "out.csv")
+    assert [float(read_csv("out.csv")[-1][end]) for end in ("lower", "upper")] == pytest.approx(
+        [1.5, 2], abs=0.001
+    )
 
 
 @pytest.mark.parametrize(("result", "flag"), [(">95", "--maximum"), ("<-3", "--minimum")])

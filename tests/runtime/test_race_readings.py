@@ -112,7 +112,7 @@ def test_a_blank_keeps_its_place_in_a_list(bench):
 
 
 def test_another_value_for_a_recorded_reading_is_refused(bench):
-    with pytest.raises(InputError, match=r"0\.0, reading 2: 2\.0, now 2\.2"):
+    with pytest.raises(InputError, match=r"reading 2 of '0\.0' was 2\.0 and is now told as 2\.2"):
         tell("run", {"0.0": {2: 2.2}})
 
 

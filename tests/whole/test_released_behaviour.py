@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
-from helpers import all_needed, api, cli
+from helpers import all_needed, api, cli, write_csv
 
-from orchestrator import InputWarning, TransientError, read_instance, solve_sync, write_instance
+from orchestrator import InputError, InputWarning, TransientError, read_instance, solve_sync, write_instance
 
 
 def test_a_known_files_own_column_comes_before_the_tables_header_for_it():
@@ -16,6 +16,28 @@ def test_a_known_files_own_column_comes_before_the_tables_header_for_it():
     words = ["run", "table.csv", "--column", "value=Yield", "--known", "known.csv", "--oracle", "manual"]
     assert [query["value"] for query in cli(*words, "--json", code=3)["queries"]] == [2]
     assert "--known-column value=Yield" in cli(*words, code=3).stderr
+
+
+def test_the_table_itself_is_read_with_its_own_headers_when_it_is_given_as_known():
+    Path("table.csv").write_text("id,lower,upper,value,Yield\na,0,100,90,10\nb,0,100,5,80\n")
+    words = ["run", "table.csv", "--column", "value=Yield", "--known", "table.csv", "--oracle", "manual"]
+    assert cli(*words, "--goal", "max", "--json")["answer"] == {"all": ["b"]}
+
+
+@pytest.mark.parametrize("rest", ["sd,unit\na,5,0.2,uM\nb,300,12,nM\n", "unit\na,5,h\nb,300,s\n"])
+def test_units_that_are_surely_mixed_are_still_refused(rest):
+    Path("table.csv").write_text(f"id,prediction,{rest}")
+    with pytest.raises(InputError, match="one unit"):
+        read_instance("table.csv")
+
+
+def test_calibrate_replaces_its_own_table_whose_header_is_in_quotes():
+    write_csv(
+        "t.csv", [{"id": at, "prediction": at, "value": at + at % 3, "Temp, C": 20} for at in range(40)]
+    )
+    cli("calibrate", "t.csv", "--out", "out.csv")
+    assert Path("out.csv").read_text().startswith('"id"')
+    cli("calibrate", "t.csv", "--out", "out.csv")
 
 
 @pytest.mark.parametrize("argument", ["pH<7", "CC>>CO", "x|y", "<none>", ";"])
